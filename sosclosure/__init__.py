@@ -1,0 +1,1 @@
+"""Exact proofs about discrete-time dynamical systems, by sums of squares."""

@@ -1,0 +1,1 @@
+"""Exact expressions, sets, interval arithmetic and polynomial enclosures."""

@@ -1,0 +1,1 @@
+"""LTL, Büchi automata and the HOA format."""

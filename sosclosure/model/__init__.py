@@ -1,0 +1,1 @@
+"""Systems, specifications and problem files."""

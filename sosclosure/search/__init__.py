@@ -1,0 +1,1 @@
+"""Finding certificates and counterexamples. Nothing here is trusted."""

@@ -1,0 +1,1 @@
+"""Sum-of-squares programs. This layer knows nothing of dynamical systems."""
