@@ -1,0 +1,108 @@
+"""SOS programs over flint polynomials: the core under `Program` and under the certificate search."""
+
+from collections.abc import Mapping, Sequence
+
+import psutil
+
+from sosclosure.check.squares import Poly
+from sosclosure.errors import LimitError
+from sosclosure.sos import solvers
+from sosclosure.sos.assembly import Assembly, Linear, assemble
+from sosclosure.sos.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
+from sosclosure.sos.size import Size, size_of
+from sosclosure.sos.solution import Solution
+
+__all__ = ["Affine", "Builder", "Multipliers", "Size", "Solution"]
+
+
+class Builder:
+    """Collects unknowns and constraints. Nothing large exists until `solve`.
+
+    An `Affine` maps an unknown to the polynomial that it multiplies, and None to the fixed part.
+    """
+
+    def __init__(self) -> None:
+        self._unknowns = 0
+        self._identities: list[Identity] = []
+        self._linear: list[Linear] = []
+
+    def unknowns(self, count: int, *, low: float | None = None, high: float | None = None) -> range:
+        """New scalar unknowns, with optional bounds."""
+        new = range(self._unknowns, self._unknowns + count)
+        self._unknowns += count
+        for unknown in new:
+            if low is not None:
+                self.linear({unknown: 1.0, None: -low})
+            if high is not None:
+                self.linear({unknown: -1.0, None: high})
+        return new
+
+    def nonnegative(
+        self,
+        p: Affine,
+        *,
+        inequalities: Sequence[Poly] = (),
+        equalities: Sequence[Poly] = (),
+        degree: int | None = None,
+        multiplier_degree: int | None = None,
+        sparse: bool = True,
+    ) -> int:
+        """Require p = s0 + sum s_i g_i + sum q_j h_j, and return a handle for `Solution.multipliers`.
+
+        `degree` bounds every product. It is raised to an even one that covers p, and by default covers
+        every constraint too. `multiplier_degree` bounds each s_i and q_j. With `sparse`, each square
+        uses only variables that occur together.
+        """
+        return self.add(
+            putinar_identity(
+                p, inequalities, equalities, degree=degree, multiplier_degree=multiplier_degree, sparse=sparse
+            )
+        )
+
+    def equal_zero(self, p: Affine) -> None:
+        """Require every coefficient of p to vanish."""
+        self.add(zero_identity(p))
+
+    def add(self, identity: Identity) -> int:
+        """Require an identity whose layout the caller chose, and return its handle."""
+        self._check_unknowns(identity.parts)
+        self._identities.append(identity)
+        return len(self._identities) - 1
+
+    def linear(self, coefficients: Mapping[int | None, float], *, equality: bool = False) -> None:
+        """Require sum(coefficient * unknown) + coefficients[None] to be >= 0, or == 0."""
+        self._check_unknowns(coefficients)
+        self._linear.append(Linear({key: float(value) for key, value in coefficients.items()}, equality))
+
+    def _check_unknowns(self, used: Mapping) -> None:
+        if not all(key is None or 0 <= key < self._unknowns for key in used):
+            raise ValueError("an unknown does not come from this builder")
+
+    @property
+    def size(self) -> Size:
+        layouts = [identity.layout for identity in self._identities]
+        free = self._unknowns + sum(block.order for layout in layouts for block in layout.free)
+        equations = len(self._linear)
+        equations += sum(one.layout.equations or len(one.support) for one in self._identities)
+        return size_of(free, [block.order for layout in layouts for block in layout.squares], equations)
+
+    def assemble(self, maximize: Mapping[int, float]) -> Assembly:
+        """The conic program. Raises LimitError, before building it, if it would not fit in memory."""
+        self._check_unknowns(maximize)
+        refuse_if_too_large(self.size)
+        return assemble(self._unknowns, self._identities, self._linear, maximize)
+
+    def solve(
+        self, maximize: Mapping[int, float], *, solver: str | None = None, time_limit: float | None = None
+    ) -> Solution:
+        """Maximise sum(weight * unknown). A solver's failure is a status, not an exception."""
+        assembly = self.assemble(maximize)
+        return Solution(assembly, solvers.solve(assembly.conic, solver=solver, time_limit=time_limit))
+
+
+def refuse_if_too_large(size: Size) -> None:
+    if size.memory > 1e8 and size.memory > (total := psutil.virtual_memory().total) / 2:
+        raise LimitError(
+            f"the program has {size}, and needs about {size.memory / 1e9:.3g} GB of this machine's "
+            f"{total / 1e9:.3g} GB; lower the degree, or use fewer variables in each term and constraint"
+        )

@@ -1,0 +1,30 @@
+"""The maximal cliques of a chordal extension of a graph."""
+
+import heapq
+from collections.abc import Collection, Iterable
+
+
+def chordal_cliques(groups: Iterable[Collection[int]]) -> list[tuple[int, ...]]:
+    """Cliques such that every group lies in one, found by eliminating a vertex of least degree."""
+    neighbours: dict[int, set[int]] = {}
+    for group in groups:
+        for vertex in group:
+            neighbours.setdefault(vertex, set()).update(group)
+    queue = sorted((len(around), vertex) for vertex, around in neighbours.items())
+    containing: dict[int, list[set[int]]] = {vertex: [] for vertex in neighbours}
+    cliques = []
+    while queue:
+        degree, vertex = heapq.heappop(queue)
+        if len(neighbours.get(vertex, ())) != degree:
+            continue
+        clique = neighbours.pop(vertex)
+        maximal = not any(clique <= earlier for earlier in containing[vertex])
+        if maximal:
+            cliques.append(tuple(sorted(clique)))
+        for other in clique - {vertex}:
+            neighbours[other] |= clique
+            neighbours[other].discard(vertex)
+            heapq.heappush(queue, (len(neighbours[other]), other))
+            if maximal:
+                containing[other].append(clique)
+    return sorted(cliques)

@@ -1,0 +1,51 @@
+"""The semidefinite program that every solver is given, and what comes back."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+Status = Literal["solved", "inaccurate", "infeasible", "unbounded", "failed"]
+
+
+@dataclass(frozen=True)
+class Conic:
+    """Maximise objective . x subject to matrix @ x = rhs. This is the Gram form.
+
+    x holds `free` scalars, then `nonnegative` scalars, then one positive semidefinite matrix of each
+    of `orders`, which ascend from 2. The dual, or moment form, minimises rhs . y subject to
+    matrix' y - objective being zero on the free scalars and in the same cones on the rest.
+    """
+
+    matrix: sp.csr_array
+    rhs: np.ndarray
+    objective: np.ndarray
+    free: int
+    nonnegative: int
+    orders: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solver's answer. When the program is infeasible, y may hold the ray that shows it."""
+
+    status: Status
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    solver: str = ""
+
+
+@lru_cache(maxsize=256)
+def triangle(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Row, column and scale of a stored matrix: its lower triangle by rows, sqrt(2) off the diagonal."""
+    rows, columns = np.tril_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def square_matrix(stored: np.ndarray, order: int) -> np.ndarray:
+    rows, columns, scale = triangle(order)
+    matrix = np.empty((order, order))
+    matrix[rows, columns] = matrix[columns, rows] = stored / scale
+    return matrix

@@ -1,0 +1,50 @@
+"""A conic program as a cvxpy problem, for other solvers and for users who want to change it."""
+
+from collections import Counter
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from sosclosure.errors import InputError
+from sosclosure.sos.conic import Conic, Status, triangle
+
+_STATUS: dict[str, Status] = {
+    cp.OPTIMAL: "solved",
+    cp.OPTIMAL_INACCURATE: "inaccurate",
+    cp.INFEASIBLE: "infeasible",
+    cp.INFEASIBLE_INACCURATE: "infeasible",
+    cp.UNBOUNDED: "unbounded",
+    cp.UNBOUNDED_INACCURATE: "unbounded",
+}
+
+
+def gram_constraints(conic: Conic, x: Any) -> list[Any]:
+    """The equations, then the cones. Blocks of one order share a constraint, which compiles faster."""
+    constraints = [conic.matrix @ x == conic.rhs]
+    start = conic.free + conic.nonnegative
+    if conic.nonnegative:
+        constraints.append(x[conic.free : start] >= 0)
+    for order, copies in Counter(conic.orders).items():
+        rows, columns, scale = triangle(order)
+        stored = np.empty((order, order), int)
+        stored[rows, columns] = stored[columns, rows] = np.arange(len(rows))
+        places = (start + len(rows) * np.arange(copies)[:, None] + stored.ravel()).ravel()
+        weights = np.tile(1 / scale[stored.ravel()], copies)
+        pick = sp.csr_array((weights, (np.arange(len(places)), places)), shape=(len(places), x.size))
+        shape = (copies, order, order) if copies > 1 else (order, order)
+        constraints.append(cp.PSD(cp.reshape(pick @ x, shape, order="C")))
+        start += copies * len(rows)
+    return constraints
+
+
+def solve_with_cvxpy(conic: Conic, solver: str) -> tuple[Status, np.ndarray | None, np.ndarray | None]:
+    x = cp.Variable(len(conic.objective))
+    problem = cp.Problem(cp.Maximize(conic.objective @ x), gram_constraints(conic, x))
+    try:
+        problem.get_problem_data(solver)
+    except cp.SolverError:
+        raise InputError(f"solver: {solver} cannot solve semidefinite programs; try CLARABEL") from None
+    problem.solve(solver=solver)
+    return _STATUS.get(problem.status, "failed"), x.value, problem.constraints[0].dual_value
