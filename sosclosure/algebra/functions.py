@@ -1,0 +1,96 @@
+"""Rigorous ranges of the elementary functions, from Arb's ball arithmetic at the ends of an interval."""
+
+from collections.abc import Sequence
+
+from flint import arb, ctx, fmpq
+
+from sosclosure.algebra.expressions import call, constant
+from sosclosure.algebra.intervals import REALS, UNIT, Interval, point
+from sosclosure.algebra.rationals import ONE, ZERO
+
+PRECISION = 96
+# Past this, exp is bounded by its value here on one side only, so that no huge rational is built.
+_EXP_CUTOFF = fmpq(2000)
+
+
+def ball_interval(ball: arb) -> Interval:
+    if not ball.is_finite():
+        return REALS
+    middle, radius = (_dyadic(*part.man_exp()) for part in (ball.mid(), ball.rad()))
+    return Interval(middle - radius, middle + radius)
+
+
+def _dyadic(mantissa: int, exponent: int) -> fmpq:
+    return mantissa * fmpq(2) ** int(exponent)
+
+
+with ctx.workprec(PRECISION):
+    PI = ball_interval(arb.pi())
+
+
+def function_range(name: str, args: Sequence[Interval]) -> Interval:
+    """An interval around all values of a function whose arguments range over nonempty intervals."""
+    if name == "pi":
+        return PI
+    first, last = args[0], args[-1]
+    if name == "if":
+        return args[1] if first.at_least(0) else last if first.at_most(0, True) else args[1].join(last)
+    if name == "abs":
+        return first.absolute()
+    if name == "max":
+        return Interval(first.meet(last).low, first.join(last).high)
+    if name == "min":
+        return Interval(first.join(last).low, first.meet(last).high)
+    if name in ("sin", "cos"):
+        return _wave_range(name, first)
+    if name == "sqrt":
+        return _rising_range(name, first, Interval(ZERO, None))
+    if not is_smooth(name, first):
+        return REALS
+    if name == "inv":
+        return Interval(*(ZERO if end is None else 1 / end for end in reversed(first)))
+    return _rising_range(name, first, {"exp": Interval(ZERO, None), "tanh": UNIT}.get(name, REALS))
+
+
+def is_smooth(name: str, argument: Interval) -> bool:
+    """Whether an interval lies strictly inside the domain of a function of one argument."""
+    if name in ("log", "sqrt"):
+        return argument.at_least(0, True)
+    if name == "inv":
+        return argument.absolute().at_least(0, True)
+    if name == "tan":
+        return _wave_range("cos", argument).absolute().at_least(0, True)
+    return True
+
+
+def _value(name: str, argument: fmpq) -> Interval:
+    exact = call(name, constant(argument)) if argument <= 0 or argument == 1 or name == "sqrt" else None
+    if exact is not None and exact.is_rational:
+        return point(exact.offset)
+    if name in ("exp", "tanh") and abs(argument) > _EXP_CUTOFF:
+        if argument > 0:
+            return Interval(_value(name, _EXP_CUTOFF).low, None)
+        return Interval(None, _value(name, -_EXP_CUTOFF).high)
+    with ctx.workprec(PRECISION):
+        return ball_interval(getattr(arb(argument), name)())
+
+
+def _rising_range(name: str, argument: Interval, limits: Interval) -> Interval:
+    low = None if argument.low is None else _value(name, argument.low).low
+    high = None if argument.high is None else _value(name, argument.high).high
+    return Interval(low, high).meet(limits)
+
+
+def _wave_range(name: str, argument: Interval) -> Interval:
+    if not argument.is_bounded or argument.radius > 4:
+        return UNIT
+    low, high = argument.ends
+    values = _value(name, low).join(_value(name, high))
+    # The extreme (-1)^k is taken at k*pi by cos, and at (k + 1/2)*pi by sin.
+    shift = point(fmpq(-1, 2) if name == "sin" else ZERO)
+    first, last = argument.times(function_range("inv", [PI])).plus(shift).ends
+    if last - first >= 2:
+        return UNIT
+    for k in range(int(first.ceil()), int(last.floor()) + 1):
+        values = values.join(point(-ONE if k % 2 else ONE))
+    return values.meet(UNIT)

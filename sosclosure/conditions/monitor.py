@@ -1,0 +1,91 @@
+"""Every property in one form: an automaton that watches the system's state for a violation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, negate, substitute
+from sosclosure.automata.graphs import strongly_connected_components
+from sosclosure.automata.guards import Guard
+from sosclosure.automata.reduction import universal_states
+from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """From (q, x) the product steps to (r, x') if x is in `edges[q][r]` and x' follows x.
+
+    A run is bad if the product can follow it to some (q, x) with x in `forbidden[q]`, or can follow it
+    for ever with x in `recurrent[q]` infinitely often. `forbidden` may mention the disturbances of the
+    step from x: one bad choice is enough.
+    """
+
+    initial: tuple[int, ...] = (0,)
+    edges: tuple[Mapping[int, Formula], ...] = field(default_factory=lambda: ({0: TRUE},))
+    forbidden: tuple[Formula, ...] = (FALSE,)
+    recurrent: tuple[Formula, ...] = (FALSE,)
+
+    @property
+    def size(self) -> int:
+        return len(self.edges)
+
+
+def property_monitor(spec: Specification) -> Monitor:
+    """The monitor whose bad runs are exactly those that violate the specification.
+
+    An edge into a state that accepts everything becomes a forbidden set. The violation then counts
+    even if the run goes on to leave the state set.
+    """
+    if isinstance(spec, Safety):
+        return Monitor(forbidden=(spec.unsafe,))
+    if isinstance(spec, Persistence):
+        return Monitor(recurrent=(spec.region,))
+    whole, lost = literal_monitor(spec), universal_states(spec.automaton)
+    edges = tuple(
+        {r: guard for r, guard in leaving.items() if q not in lost and r not in lost}
+        for q, leaving in enumerate(whole.edges)
+    )
+    forbidden = tuple(
+        TRUE if q in lost else any_of(guard for r, guard in leaving.items() if r in lost)
+        for q, leaving in enumerate(whole.edges)
+    )
+    # An infinite path ends up inside one component, so only edges within it can recur.
+    components = strongly_connected_components([list(leaving) for leaving in edges])
+    component = {q: index for index, members in enumerate(components) for q in members}
+    recurrent = tuple(
+        all_of([whole.recurrent[q], any_of(g for r, g in leaving.items() if component[r] == component[q])])
+        for q, leaving in enumerate(edges)
+    )
+    return Monitor(whole.initial, edges, forbidden, recurrent)
+
+
+def literal_monitor(spec: Temporal) -> Monitor:
+    """The Büchi automaton as it stands, with its guards turned into sets."""
+    automaton = spec.automaton
+    edges: list[dict[int, Formula]] = [{} for _ in range(automaton.size)]
+    for edge in automaton.edges:
+        edges[edge.source][edge.target] = guard_set(edge.guard, spec.labels)
+    recurrent = tuple(TRUE if q in automaton.accepting else FALSE for q in range(automaton.size))
+    return Monitor(automaton.initial, tuple(edges), (FALSE,) * automaton.size, recurrent)
+
+
+def guard_set(guard: Guard, labels: Mapping[str, Formula]) -> Formula:
+    return any_of(
+        all_of(labels[name] if positive else negate(labels[name]) for name, positive in cube) for cube in guard
+    )
+
+
+def escape_monitor(system: System, narrowing: Formula, stays: bool) -> Monitor:
+    """The monitor that forbids an undefined value, and a step out of `narrowing`.
+
+    With `stays` it forbids a step out of the state set too. Without, such a step ends the run.
+    """
+    successor = dict(zip(system.variables, system.update, strict=True))
+    escaped = substitute(escape_set(system, narrowing, stays), successor)
+    return Monitor(forbidden=(all_of([system.disturbance_set, any_of([negate(system.defined), escaped])]),))
+
+
+def escape_set(system: System, narrowing: Formula, stays: bool) -> Formula:
+    """The states that `escape_monitor` keeps runs out of. No run may start there either."""
+    if stays:
+        return negate(all_of([system.state, narrowing]))
+    return all_of([system.state, negate(narrowing)])
