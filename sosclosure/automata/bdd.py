@@ -55,7 +55,9 @@ class Diagrams:
 
     def to_guard(self, function: int) -> Guard:
         """A normal form with no needless cube or literal. It depends on the function alone."""
-        return tuple(sorted(self._cover(function, function)[0]))
+        cubes, _ = self._cover(function, function)
+        self.budget.spend(sum(map(len, cubes)))
+        return tuple(sorted(cubes))
 
     def _node(self, variable: int, low: int, high: int) -> int:
         if low == high:
@@ -109,6 +111,6 @@ class Diagrams:
                 *shared,
             )
             require_at_most(len(cubes), MAX_CUBES, "alternatives in one guard")
-            self.budget.spend(len(cubes))
+            self.budget.spend(len(cubes) + sum(map(len, cubes)) // 4)
             self._covers[lower, upper] = cubes, self.either(self._node(variable, covered0, covered1), covered)
         return self._covers[lower, upper]

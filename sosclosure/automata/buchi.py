@@ -1,7 +1,7 @@
 """Büchi automata with accepting states."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -69,11 +69,14 @@ class Automaton:
         )
 
     @classmethod
-    def from_ltl(cls, text: str) -> "Automaton":
-        """An automaton that accepts exactly the traces that satisfy a formula."""
+    def from_ltl(cls, text: str, *, labels: Collection[str] | None = None) -> "Automaton":
+        """An automaton that accepts exactly the traces that satisfy a formula.
+
+        Give the `labels` if any starts with F, G or X: without them, `Goal` is read as `G oal`.
+        """
         from sosclosure.automata.translate import violations
 
-        return violations(Formula("!", (parse_ltl(text),)))
+        return violations(Formula("!", (parse_ltl(text, labels),)))
 
     @classmethod
     def from_hoa(cls, text: str) -> "Automaton":

@@ -71,7 +71,7 @@ class _Reader:
         self._diagrams = Diagrams(self._names)
         self._aliases: dict[str, int] = {}
         self._size: int | None = None
-        self._initial: list[int] = []
+        self._initial: set[int] = set()
         self._set_count = 0
         self._duties = 0  # The acceptance sets that must be visited infinitely often, as bits.
         self._acceptance_name = ""
@@ -94,7 +94,7 @@ class _Reader:
             raise InputError(
                 "there is no 'Start:' line, so nothing would be accepted; add one like 'Start: 0'"
             )
-        for state in (*self._initial, *(edge[0] for edges in self._edges.values() for edge in edges)):
+        for state in (*sorted(self._initial), *(edge[0] for edges in self._edges.values() for edge in edges)):
             if state not in self._edges:
                 raise InputError(f"state {state} is used, but there is no 'State: {state}' in the body")
         return self._converted(self._size or max(self._edges) + 1)
@@ -103,7 +103,7 @@ class _Reader:
         moves = [collect(self._edges.get(state, []), self._diagrams) for state in range(size)]
         pendings = [{p for _, p in moves[q]} or {self._state_pending.get(q, EVERY_DUTY)} for q in range(size)]
         if self._duties.bit_count() > 1 or any(len(kinds) > 1 for kinds in pendings):
-            return reduced_automaton(Generalised(sorted(set(self._initial)), moves), self._diagrams)
+            return reduced_automaton(Generalised(sorted(self._initial), moves), self._diagrams)
         edges = [
             (source, self._diagrams.to_guard(guard), target)
             for source in range(size)
@@ -112,7 +112,7 @@ class _Reader:
         return Automaton(edges, self._initial, [q for q in range(size) if pendings[q] == {0}], size=size)
 
     def _find_propositions(self) -> list[str]:
-        """Look ahead for `AP:` and `acc-name:`, which may follow the lines that need them."""
+        """Look ahead for `AP:`, which may follow the aliases that need it."""
         tokens = Tokens(self._text)
         if not tokens.skip("HOA:"):
             raise tokens.unexpected("the text of a HOA file, which starts with 'HOA: v1'")
@@ -156,7 +156,7 @@ class _Reader:
             self._size = tokens.number("the number of states")
             require_at_most(self._size, MAX_STATES, "states after 'States:'")
         elif header == "start:":
-            self._initial.append(self._target())
+            self._initial.add(self._target())
         elif header == "alias:":
             if tokens.kind != "alias" or tokens.text in self._aliases:
                 raise tokens.unexpected("a new alias such as @a")

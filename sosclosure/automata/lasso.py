@@ -1,5 +1,6 @@
 """The meaning of LTL on words that end in a cycle. It shares no code with the translator."""
 
+import operator
 from collections.abc import Callable, Collection, Iterable
 
 from sosclosure.automata.formula import Formula
@@ -8,12 +9,12 @@ from sosclosure.errors import InputError
 Letters = Iterable[Collection[str]]
 
 _BOOLEAN: dict[str, Callable[..., bool]] = {
-    "!": lambda a: not a,
+    "!": operator.not_,
     "&": lambda *values: all(values),
     "|": lambda *values: any(values),
-    "xor": lambda a, b: a != b,
-    "->": lambda a, b: b or not a,
-    "<->": lambda a, b: a == b,
+    "xor": operator.ne,
+    "->": operator.le,
+    "<->": operator.eq,
 }
 
 # The value where nothing ever decides the matter, and the value now from that one step later.

@@ -7,6 +7,7 @@ label is in one of them, so that no label or edge lies on a state or on another 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, combinations, pairwise
+from math import inf
 from statistics import fmean
 
 _COLUMN_GAP = 30
@@ -51,6 +52,8 @@ def place(
         routes[source, target] = route if first == source else route[::-1]
     _untangle(columns)
     _spread(columns)
+    for route in 3 * list(routes.values()):
+        _straighten(route[1:-1], columns)
     return routes
 
 
@@ -82,8 +85,9 @@ def _untangle(columns: list[list[Box]]) -> None:
     orders = []
     for sweep in range(_SWEEPS):
         for column in columns[:: -1 if sweep % 2 else 1]:
-            pull = {box: [row[other] for other in (box.right if sweep % 2 else box.left)] for box in column}
-            column.sort(key=lambda box: fmean(pull[box] or [row[box]]))  # noqa: B023
+            neighbours = {box: (box.right if sweep % 2 else box.left) or [box] for box in column}
+            pull = {box: fmean([row[other] for other in neighbours[box]]) for box in column}
+            column.sort(key=pull.__getitem__)
             row.update({box: index for index, box in enumerate(column)})
         links = [[(row[box], row[other]) for box in column for other in box.right] for column in columns]
         crossings = sum((a - c) * (b - d) < 0 for gap in links for (a, b), (c, d) in combinations(gap, 2))
@@ -103,9 +107,28 @@ def _spread(columns: list[list[Box]]) -> None:
             _stack(column, [fmean([other.y for other in box.left + box.right] or [0]) for box in column])
 
 
+def _straighten(boxes: list[Box], columns: list[list[Box]]) -> None:
+    """Bring the boxes along an edge as near to one height as their neighbours allow."""
+    top = dict.fromkeys(boxes, -inf)
+    bottom = dict.fromkeys(boxes, inf)
+    for column in columns:
+        for upper, lower in pairwise(column):
+            if lower in top:
+                top[lower] = upper.y + _distance(upper, lower)
+            if upper in bottom:
+                bottom[upper] = lower.y - _distance(upper, lower)
+    height = min(max(fmean(box.y for box in boxes), *top.values()), *bottom.values())
+    for box in boxes:
+        box.y = min(max(height, top[box]), bottom[box])
+
+
+def _distance(upper: Box, lower: Box) -> float:
+    return upper.below + _ROW_GAP + lower.above
+
+
 def _stack(column: list[Box], wishes: list[float]) -> None:
     """The heights nearest to `wishes` that keep the boxes in order and apart: isotonic regression."""
-    offsets = [0.0, *accumulate(upper.below + _ROW_GAP + lower.above for upper, lower in pairwise(column))]
+    offsets = [0.0, *accumulate(_distance(upper, lower) for upper, lower in pairwise(column))]
     pools: list[list[float]] = []
     for wish, offset in zip(wishes, offsets, strict=True):
         pools.append([wish - offset])

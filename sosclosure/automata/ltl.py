@@ -49,6 +49,7 @@ _TOKEN = re.compile(
 )
 _BINDING = {"->": 1, "<->": 1, "|": 2, "xor": 3, "&": 4, "U": 5, "R": 5, "W": 5, "M": 5}
 _PREFIX = ("!", *PREFIX_LETTERS)
+_ENGLISH = {"always": "G", "eventually": "F", "next": "X", "until": "U", "implies": "->", "iff": "<->"}
 _CONSTANT_WORDS = {"true": "true", "1": "true", "false": "false", "0": "false"}
 
 
@@ -92,16 +93,21 @@ class _Parser:
         require_at_most(len(text), MAX_FORMULA_LENGTH, "characters in the formula")
         self._text = text
         self._names = None if names is None else sorted(names)
+        self._alike: dict[str, list[str]] = {}
+        for name in self._names or []:
+            self._alike.setdefault(unicodedata.normalize("NFKC", name), []).append(name)
         self._temporal = temporal
         self._operands: list[tuple[Formula, int]] = []  # each with its depth
         self._operators: list[tuple[str, int, _Token]] = []  # each with its number of operands
 
     def formula(self) -> Formula:
-        tokens = [_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(self._text)]
-        tokens = [token for token in tokens if token.kind != "space"]
-        for token in tokens:
+        tokens = []
+        for match in _TOKEN.finditer(self._text):
+            token = _Token(str(match.lastgroup), match.group(), match.start())
             if token.kind == "other":
                 raise self._error(token, f"unexpected {token.text!r}{_hint(token.text)}")
+            if token.kind != "space":
+                tokens.append(token)
         end = _Token("end", "", len(self._text.rstrip()))
         complete = False
         for token, following in zip([*tokens, end], [*tokens, end, end][1:], strict=True):
@@ -138,7 +144,10 @@ class _Parser:
             self._push(operator, self._operators.pop()[1] + 1 if chained else 2, token)
             return False
         if token.symbol != ")" and token.kind != "end":
-            hint = "" if self._temporal else " (a guard has no temporal operators)"
+            hint = "" if self._temporal else "; a guard has no temporal operators"
+            for word in (token.text, self._operands[-1][0].name) if self._temporal else ():
+                if meant := _operator_meant(word):
+                    hint = f"; if {word!r} is an operator, it is written {meant}"
             raise self._error(token, f"an operator such as & or -> is missing before {token.text!r}{hint}")
         self._reduce(0)
         if token.kind == "end":
@@ -204,12 +213,8 @@ class _Parser:
 
     def _declared(self, name: str) -> list[str]:
         """The declared label with this name, allowing for Unicode's several ways to write one letter."""
-        names = self._names or []
-        if name in names:
-            return [name]
-        plain = unicodedata.normalize("NFKC", name)
-        alike = [other for other in names if unicodedata.normalize("NFKC", other) == plain]
-        return alike if len(alike) == 1 else []
+        alike = self._alike.get(unicodedata.normalize("NFKC", name), [])
+        return alike if len(alike) == 1 else [other for other in alike if other == name]
 
     def _label(self, name: str, token: _Token) -> Formula:
         found = [name] if self._names is None else self._declared(name)
@@ -220,10 +225,13 @@ class _Parser:
     def _undefined(self, token: _Token, spellings: list[str]) -> InputError:
         names = {name.lower(): name for name in self._names or []}
         close = [name for text in spellings for name in difflib.get_close_matches(text.lower(), names, 1)]
-        if close:
+        pieces = re.split("([URWM])", token.text)
+        if len(pieces) > 1 and all(map(self._declared, pieces[::2])):
+            advice = f"did you mean {' '.join(pieces)}?"
+        elif close:
             advice = f"did you mean {name_text(names[close[0]])}?"
-        elif set(token.text.upper()) <= set(PREFIX_LETTERS):
-            advice = f"the operator is written in capitals, {token.text.upper()}"
+        elif meant := _operator_meant(token.text):
+            advice = f"the operator is written {meant}"
         elif names:
             advice = "the labels are " + ", ".join(map(name_text, list(names.values())[:MAX_PROPOSITIONS]))
         else:
@@ -238,6 +246,12 @@ class _Parser:
         before = self._text[: token.offset].split("\n")
         line = f"line {len(before)}, " if "\n" in self._text.strip() else ""
         return InputError(f"{line}column {len(before[-1]) + 1}: {message}")
+
+
+def _operator_meant(word: str) -> str:
+    capitals = word.upper()
+    in_lower_case = word != capitals and re.fullmatch("[FGX]+|[URWM]", capitals)
+    return capitals if in_lower_case else _ENGLISH.get(word.lower(), "")
 
 
 def _explicit(operand: Formula) -> str:

@@ -134,7 +134,11 @@ class Terms:
                 parts.append(part)
         join = self._diagrams.either if operator == "|" else self._diagrams.both
         parts.append(self._now(reduce(join, guards, neutral)))
-        for unary, group in groups.items():
+        for unary in sorted(groups, reverse=True):
+            group = groups[unary]
+            if unary == "F" and operator == "|":  # F a | GFb = F(a | GFb), which needs one state less
+                group += [part for part in parts if part != neutral and self[part].eventual]
+                parts = [part for part in parts if not self[part].eventual]
             parts.append(self._unary(unary, self._junction(operator, group) if group[1:] else group[0]))
         parts = sorted(set(parts) - {neutral})
         if 1 - neutral in parts:
