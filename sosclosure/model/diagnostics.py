@@ -1,0 +1,125 @@
+"""Notes on problems that are well formed, but may not say what their authors meant."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from flint import fmpq
+
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.intervals import REALS, Interval, box_formula, point
+from sosclosure.algebra.ranges import Ranges
+from sosclosure.algebra.rationals import ONE, ZERO, number_text, simplest_between
+from sosclosure.algebra.sets import Formula, Or, all_of, atoms, negate, variables_of
+from sosclosure.model.problem import Problem
+from sosclosure.model.system import Persistence, Safety
+
+Point = dict[str, fmpq]
+
+_MAX_PIECES = 60
+# The pieces tried for one question, times the terms in its formula.
+_MAX_EFFORT = 4_000
+_SHOWN_COORDINATES = 6
+
+
+def notes(problem: Problem) -> list[str]:
+    """What is certainly odd about a problem's sets. The search is brief, so it may miss something."""
+    system = problem.system
+    if _is_empty(system.state):
+        found = ["the state set is empty, so every run starts outside it"]
+        return [_NO_RUNS, *found] if initial_set_is_empty(problem) else found
+    found = []
+    if initial_set_is_empty(problem):
+        found.append(_NO_RUNS)
+    elif (outside := _explore(all_of([system.initial, negate(system.state)]))[1]) is not None:
+        found.append(
+            f"the initial set reaches outside the state set, as at {_text(outside, system.variables)}"
+        )
+    for name, region in _regions(problem):
+        if _is_empty(all_of([system.state, region])):
+            found.append(f"{name} never holds in the state set")
+    return found
+
+
+def initial_set_is_empty(problem: Problem) -> bool:
+    """Whether the initial set is certainly empty. False may also mean that it is not known."""
+    return _is_empty(problem.system.initial)
+
+
+_NO_RUNS = "the initial set is empty, so there are no runs and every property holds vacuously"
+
+
+def _regions(problem: Problem) -> list[tuple[str, Formula]]:
+    spec = problem.spec
+    if isinstance(spec, Safety):
+        return [("the condition unsafe", spec.unsafe)]
+    if isinstance(spec, Persistence):
+        return [("the condition finitely_often", spec.region)]
+    return [(f"the label {name!r}", region) for name, region in spec.labels.items()]
+
+
+def _is_empty(formula: Formula) -> bool:
+    return _explore(formula)[0]
+
+
+def _explore(formula: Formula) -> tuple[bool, Point | None]:
+    """Whether a set is certainly empty, and a point that is certainly in it, if one turns up."""
+    names = variables_of(formula)
+    terms = [atom.term for atom in atoms(formula)]
+    size = sum(len(part.terms) for term in terms for part in (term, *(a for c in term.calls for a in c.args)))
+    pending = deque([(Facts(), formula)])
+    for _ in range(min(_MAX_PIECES, max(3, _MAX_EFFORT // (size + 1)))):
+        known, piece = pending.popleft()
+        if (facts := known.assume(piece)) is not None:
+            for sample in _samples(facts, names):
+                if Ranges({name: point(value) for name, value in sample.items()}).truth(formula):
+                    return False, sample
+            pieces = _pieces(facts, names)
+            if not pieces:
+                break
+            pending.extend((facts, piece) for piece in pieces)
+        if not pending:
+            return True, None
+    return False, None
+
+
+def _pieces(facts: Facts, names: Sequence[str]) -> Sequence[Formula]:
+    """Sets that together cover what is left. There are none if it cannot be split."""
+    if facts.disjunctions:
+        shortest: Or = min(facts.disjunctions, key=lambda disjunction: len(disjunction.parts))
+        return shortest.parts
+    coupled = {
+        name
+        for atom in facts.bounds
+        if atom.term.calls or atom.term.degree > 1 or len(atom.term.terms) > 1
+        for name in atom.term.variables
+    }
+    sides = {name: facts.box.get(name, REALS) for name in names if name in coupled}
+    sides = {name: side for name, side in sides.items() if not side.is_point}
+    if not sides:
+        return ()
+    name = max(sides, key=lambda name: (0, sides[name].radius) if sides[name].is_bounded else (1, ZERO))
+    cut = _inside(sides[name])
+    return [box_formula({name: half}) for half in (Interval(None, cut), Interval(cut, None))]
+
+
+def _samples(facts: Facts, names: Sequence[str]) -> Iterator[Point]:
+    sides = {name: facts.box.get(name, REALS) for name in names}
+    middle = {name: _inside(side) for name, side in sides.items()}
+    yield middle
+    for end in (0, 1):
+        yield {name: middle[name] if side[end] is None else side[end] for name, side in sides.items()}
+
+
+def _inside(side: Interval) -> fmpq:
+    """A short number well inside an interval."""
+    low, high = side
+    if low is not None and high is not None:
+        return simplest_between(side.middle - side.radius / 4, side.middle + side.radius / 4)
+    if low is not None:
+        return fmpq((low + max(abs(low), ONE)).ceil())
+    return ZERO if high is None else -_inside(side.scaled(-1))
+
+
+def _text(sample: Point, variables: Sequence[str]) -> str:
+    coordinates = [f"{name} = {number_text(sample[name])}" for name in variables if name in sample]
+    return ", ".join(coordinates[:_SHOWN_COORDINATES] + ["..."] * (len(coordinates) > _SHOWN_COORDINATES))

@@ -1,0 +1,8 @@
+"""Limits on problems, beside those on expressions. They may be raised but never lowered."""
+
+MAX_PROBLEM_BYTES = 2_000_000
+MAX_VARIABLES = 1_000
+MAX_DISTURBANCES = 5_000
+MAX_DEFINITIONS = 20_000
+MAX_MAPS = 1_000
+MAX_LABELS = 1_000
