@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import psutil
-
 from sosclosure.check.squares import Poly
-from sosclosure.errors import LimitError
 from sosclosure.sos import solvers
 from sosclosure.sos.assembly import Assembly, Linear, assemble
 from sosclosure.sos.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
-from sosclosure.sos.size import Size, size_of
+from sosclosure.sos.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.solution import Solution
 
 __all__ = ["Affine", "Builder", "Multipliers", "Size", "Solution"]
@@ -98,11 +95,3 @@ class Builder:
         """Maximise sum(weight * unknown). A solver's failure is a status, not an exception."""
         assembly = self.assemble(maximize)
         return Solution(assembly, solvers.solve(assembly.conic, solver=solver, time_limit=time_limit))
-
-
-def refuse_if_too_large(size: Size) -> None:
-    if size.memory > 1e8 and size.memory > (total := psutil.virtual_memory().total) / 2:
-        raise LimitError(
-            f"the program has {size}, and needs about {size.memory / 1e9:.3g} GB of this machine's "
-            f"{total / 1e9:.3g} GB; lower the degree, or use fewer variables in each term and constraint"
-        )

@@ -1,5 +1,6 @@
 """The semidefinite program that every solver is given, and what comes back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -26,6 +27,10 @@ class Conic:
     nonnegative: int
     orders: tuple[int, ...]
 
+    def scales(self) -> np.ndarray:
+        """What each entry of x is divided by to give a plain matrix entry."""
+        return stored_scales(self.free + self.nonnegative, self.orders)
+
 
 @dataclass(frozen=True)
 class Point:
@@ -42,6 +47,10 @@ def triangle(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Row, column and scale of a stored matrix: its lower triangle by rows, sqrt(2) off the diagonal."""
     rows, columns = np.tril_indices(order)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def stored_scales(scalars: int, orders: Iterable[int]) -> np.ndarray:
+    return np.concatenate([np.ones(scalars), *(triangle(order)[2] for order in orders)])
 
 
 def square_matrix(stored: np.ndarray, order: int) -> np.ndarray:

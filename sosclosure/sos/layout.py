@@ -20,18 +20,14 @@ Support = tuple[Monomial, ...]
 
 
 class Block(NamedTuple):
-    """A part of the multiplier of one factor: a Gram matrix, or free coefficients, on a basis.
-
-    With `face`, the Gram matrix is indexed by those integer combinations of the basis instead.
-    """
+    """A part of the multiplier of one factor: a Gram matrix, or free coefficients, on a basis."""
 
     factor: int
     basis: Basis
-    face: tuple[tuple[int, ...], ...] | None = None
 
     @property
     def order(self) -> int:
-        return count(self.basis) if self.face is None else len(self.face)
+        return count(self.basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +37,8 @@ class Layout:
     factors: tuple[Support, ...]
     squares: tuple[Block, ...]
     free: tuple[Block, ...]
+    # Each 2 x 2 Gram matrix must also be diagonally dominant. Only `System` lowers this.
+    dominant: bool = False
 
     @cached_property
     def equations(self) -> int:
@@ -48,13 +46,15 @@ class Layout:
         total = 0
         seen: list[frozenset[int]] = []
         products: set[Monomial] = set()
-        for _, basis, _ in (block for block in self.squares if block.factor == 0):
+        for basis in (block.basis for block in self.squares if block.factor == 0):
             if isinstance(basis, AllMonomials):
                 shared = max((len(other.intersection(basis.variables)) for other in seen), default=None)
                 total += count(AllMonomials(basis.variables, 2 * basis.degree))
                 if shared is not None:
                     total -= count(AllMonomials(basis.variables[:shared], 2 * basis.degree))
                 seen = [*seen[-15:], frozenset(basis.variables)]
+            elif len(basis) > 500:
+                total += len(basis) * (len(basis) + 1) // 2
             else:
                 products.update(a + b for i, a in enumerate(basis) for b in basis[: i + 1])
         return total + len(products)

@@ -1,10 +1,19 @@
-"""How large a program is, and what solving it is likely to take."""
+"""How large a program is, what each solver is likely to take on it, and so which to try.
+
+The constants were fitted to random problems on a box. They need only be right to a small factor.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-# Clarabel factors a dense matrix with one row for each entry of a block; SCS only diagonalises blocks.
-_FIRST_ORDER_ABOVE = 1.0
+import psutil
+
+from sosclosure.errors import LimitError
+
+_HUGE = 10**30
+_SECOND_ORDER_MEMORY = 1.5e9
+_SECOND_ORDER_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
@@ -25,27 +34,79 @@ class Size:
         )
 
 
+class Attempt(NamedTuple):
+    solver: str
+    cost: float
+    memory: float
+    iterations: int = 0
+
+
 def _entries(order: int) -> float:
-    return min(order, 10**30) * (min(order, 10**30) + 1) / 2
+    return min(order, _HUGE) * (min(order, _HUGE) + 1) / 2
 
 
-def interior_cost(orders: Sequence[int]) -> float:
-    return 5e-4 + sum(4e-5 * t + 6e-7 * t**2 + 3e-10 * t**3 for t in map(_entries, orders))
+def _schur_entries(orders: Sequence[int], equations: int) -> float:
+    return sum(2 * t * min(equations, 6 * t) for t in map(_entries, orders))
 
 
-def interior_memory(orders: Sequence[int]) -> float:
-    return sum(2000 * t + 60 * t**2 for t in map(_entries, orders))
+def attempt_with(solver: str, free: int, orders: Sequence[int], equations: int) -> Attempt:
+    entries = [_entries(order) for order in orders]
+    stored, side = 2000 * (sum(entries) + min(free, _HUGE)), float(min(equations + free, _HUGE))
+    if solver == "SCS":
+        each = 2e-5 + sum(2e-6 + 2.5e-7 * t + 2e-9 * t**1.5 for t in entries)
+        return Attempt(solver, 20_000 * each, stored, 20_000)
+    if solver == "SCHUR":
+        each = 1e-3 * len(orders) + 1.5e-8 * (_schur_entries(orders, equations) + side**2) + 2.5e-11 * side**3
+        return Attempt(solver, 14 * each, stored + 48 * side**2)
+    # Clarabel factors a dense matrix with one row for each entry of a block.
+    cost = 5e-4 + sum(3e-5 * t + 5e-7 * t**2 + 3e-10 * t**3 for t in entries)
+    return Attempt(solver, cost, stored + sum(60 * t**2 for t in entries))
 
 
-def prefers_first_order(orders: Sequence[int]) -> bool:
-    return max(orders, default=0) > 30 and interior_cost(orders) > _FIRST_ORDER_ABOVE
+def multiprecision_cost(free: int, orders: Sequence[int], equations: int) -> float:
+    return 40 * (
+        1.5e-3 * len(orders) + 2.2e-6 * _schur_entries(orders, equations) + 4e-8 * (equations + free) ** 3
+    )
+
+
+def attempts(free: int, orders: Sequence[int], equations: int) -> list[Attempt]:
+    """The solvers to try, in order, until one gives an answer."""
+    clarabel, schur, scs = (
+        attempt_with(name, free, orders, equations) for name in ("CLARABEL", "SCHUR", "SCS")
+    )
+    if max(orders, default=0) <= 24:
+        return [clarabel, schur] if schur.cost < 1 + 3 * clarabel.cost and orders else [clarabel]
+    accurate = [
+        attempt
+        for attempt in sorted([clarabel, schur], key=lambda attempt: attempt.cost)
+        if attempt.memory < _SECOND_ORDER_MEMORY and attempt.cost < _SECOND_ORDER_SECONDS
+    ]
+    if not accurate:
+        return [scs]
+    if accurate[0].cost < 0.15:
+        return accurate
+    # SCS is far faster when it converges at all, so it gets about as long as the next solver would take.
+    share = min(1.0, accurate[0].cost / scs.cost)
+    brief = scs._replace(cost=scs.cost * share, iterations=int(scs.iterations * share))
+    return [brief, *(attempt for attempt in accurate if attempt.cost < 5 + 3 * accurate[0].cost)]
 
 
 def size_of(free: int, orders: Sequence[int], equations: int) -> Size:
-    entries = sum(map(_entries, orders))
-    cost, memory = interior_cost(orders), interior_memory(orders)
-    if prefers_first_order(orders):
-        cost = min(cost, _FIRST_ORDER_ABOVE + sum(1e-3 * t + 1e-5 * t**1.5 for t in map(_entries, orders)))
-        memory = 2000 * entries
+    first = attempts(free, orders, equations)[0]
     scalars = free + sum(order * (order + 1) // 2 for order in orders)
-    return Size(scalars, equations, len(orders), max(orders, default=0), cost, memory)
+    return Size(scalars, equations, len(orders), max(orders, default=0), first.cost, first.memory)
+
+
+def refuse_if_too_large(size: Size, memory: float | None = None) -> None:
+    """Raises LimitError if the program, or a solver that needs `memory`, would take half the machine's."""
+    needed = size.memory if memory is None else memory
+    if needed > 1e8 and needed > (total := psutil.virtual_memory().total) / 2:
+        advice = (
+            "lower the degree, couple fewer variables in each term and constraint, or pass sparsity='term'"
+            if needed == size.memory
+            else "leave out `solver`, so that one is chosen by size"
+        )
+        raise LimitError(
+            f"the program has {size}, and needs about {needed / 1e9:.3g} GB of this machine's "
+            f"{total / 1e9:.3g} GB; {advice}"
+        )

@@ -13,7 +13,6 @@ from sosclosure.sos.conic import Point, Status, square_matrix
 from sosclosure.sos.identity import Identity, Multipliers
 from sosclosure.sos.layout import Block
 from sosclosure.sos.monomials import Monomial, Terms, polynomial_of, unpack
-from sosclosure.sos.tables import unit_face
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Solution:
         generators = identity.ring.nvars() if identity.ring is not None else 1
         free, grams = self.blocks(handle)
         squares = [
-            _rounded_squares(block, gram * self.scale(handle, block), generators, bits)
+            (block.factor, _rounded_squares(block, gram * self.scale(handle, block), generators, bits))
             for block, gram in zip(identity.layout.squares, grams, strict=True)
         ]
         coefficients = []
@@ -75,12 +74,14 @@ class Solution:
         return gather(identity, squares, coefficients)
 
 
-def gather(identity: Identity, squares: Iterable[Squares], free: Iterable[Sequence[fmpq]]) -> Multipliers:
-    """Sorts the values of a layout's blocks by the factor that they multiply."""
+def gather(
+    identity: Identity, squares: Iterable[tuple[int, Squares]], free: Iterable[Sequence[fmpq]]
+) -> Multipliers:
+    """Sorts squares, and the coefficients of each free block, by the factor that they multiply."""
     sums: list[list[Squares]] = [[] for _ in range(identity.inequalities + 1)]
-    for block, part in zip(identity.layout.squares, squares, strict=True):
+    for factor, part in squares:
         if part.rows:
-            sums[block.factor].append(part)
+            sums[factor].append(part)
     polynomials: list[Terms] = [{} for _ in identity.factors[len(sums) :]]
     for block, coefficients in zip(identity.layout.free, free, strict=True):
         terms = polynomials[block.factor - len(sums)]
@@ -104,8 +105,6 @@ def _rounded_squares(block: Block, gram: np.ndarray, generators: int, bits: int)
     else:
         eigenvalues, vectors = np.linalg.eigh(gram)
         factor = (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))).T[::-1]
-    if block.face is not None:
-        factor = factor @ unit_face(block.face)
     integers, unit = dyadic(factor, bits)
     rows = tuple(tuple(row) for row in integers if any(row))
     basis = tuple(unpack(monomial, generators) for monomial in block.basis)

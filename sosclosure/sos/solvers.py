@@ -1,8 +1,9 @@
-"""Runs a solver on a conic program. Clarabel and SCS are called directly, any other through cvxpy."""
+"""Runs a solver on a conic program. Clarabel, SCS and our own are called directly, others through cvxpy."""
 
 import os
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,11 +16,14 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 from sosclosure.errors import InputError
+from sosclosure.sos.arithmetic import Floats
 from sosclosure.sos.conic import Conic, Point, Status, triangle
-from sosclosure.sos.size import prefers_first_order
+from sosclosure.sos.interior import Data, interior_point
+from sosclosure.sos.size import Attempt, attempt_with, attempts, refuse_if_too_large, size_of
 
 TOLERANCE = 1e-8
-_DIRECT = ("CLARABEL", "SCS")
+_DIRECT = {"CLARABEL": "clarabel", "SCS": "scs", "SCHUR": "numpy"}
+_LARGEST_IN_GRAM_FORM = 6
 _SILENCING = threading.RLock()
 
 
@@ -32,7 +36,7 @@ def solver_name(solver: object) -> str | None:
         import cvxpy
 
         if name not in cvxpy.installed_solvers():
-            known = ", ".join(cvxpy.installed_solvers())
+            known = ", ".join(["SCHUR", *cvxpy.installed_solvers()])
             raise InputError(f"solver: {solver!r} is not an installed solver; choose from {known}")
     return name
 
@@ -40,19 +44,42 @@ def solver_name(solver: object) -> str | None:
 def solve(
     conic: Conic, *, solver: str | None = None, time_limit: float | None = None, tolerance: float = TOLERANCE
 ) -> Point:
-    """One attempt with one solver, on one thread. Whatever goes wrong inside it becomes a status."""
-    name = solver_name(solver) or ("SCS" if prefers_first_order(conic.orders) else "CLARABEL")
-    numbers = (conic.matrix.data, conic.rhs, conic.objective)
-    if (time_limit is not None and time_limit <= 0) or not all(np.isfinite(part).all() for part in numbers):
+    """Solves on one thread. Unless a solver is named, they are chosen by size and tried in turn."""
+    name = solver_name(solver)
+    if not all(np.isfinite(part).all() for part in (conic.matrix.data, conic.rhs, conic.objective)):
         return Point("failed")
     if 0 in conic.matrix.shape:
         return _without_solver(conic)
+    shape = (conic.free + conic.nonnegative, conic.orders, len(conic.rhs))
+    if name is None:
+        plan = attempts(*shape)
+    else:
+        plan = [attempt_with(name, *shape)]
+        refuse_if_too_large(size_of(*shape), plan[0].memory if name in _DIRECT else None)
+    start, best = time.monotonic(), Point("failed")
+    for attempt in plan:
+        left = None if time_limit is None else time_limit - (time.monotonic() - start)
+        if left is not None and left <= 0:
+            break
+        point = _run(conic, attempt, left, tolerance)
+        if point.status != "failed":
+            best = point
+            if point.status != "inaccurate" or attempt.solver != "SCS":
+                break
+    return best
+
+
+def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float) -> Point:
+    """Whatever goes wrong inside the solver becomes a status."""
+    name = attempt.solver
     try:
-        with one_thread(name.lower() if name in _DIRECT else "cvxpy"), _silence():
+        with one_thread(_DIRECT.get(name, "cvxpy")), _silence():
             if name == "CLARABEL":
                 status, x, y = _clarabel(conic, time_limit, tolerance)
             elif name == "SCS":
-                status, x, y = _scs(conic, time_limit, tolerance)
+                status, x, y = _scs(conic, time_limit, tolerance, attempt.iterations)
+            elif name == "SCHUR":
+                status, x, y = _schur(conic, time_limit, tolerance)
             else:
                 from sosclosure.sos.cvxpy_form import solve_with_cvxpy
 
@@ -114,19 +141,17 @@ def _silence() -> Iterator[None]:
 
 
 def _moment_matrix(conic: Conic) -> sp.csc_matrix:
-    """Both solvers take the moment form, whose linear systems are smaller; x is then their dual."""
+    """In the moment form, the solver's variables are y and its dual variables are x."""
     gram = conic.matrix
     return sp.csc_matrix((-gram.data, gram.indices, gram.indptr), shape=gram.shape[::-1])
 
 
 _CLARABEL: dict[str, Status] = {
     "Solved": "solved",
-    "AlmostSolved": "inaccurate",
-    "DualInfeasible": "infeasible",
-    "AlmostDualInfeasible": "infeasible",
-    "PrimalInfeasible": "unbounded",
-    "AlmostPrimalInfeasible": "unbounded",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
 }
+_DUAL: dict[Status, Status] = {"infeasible": "unbounded", "unbounded": "infeasible"}
 _Answer = tuple[Status, np.ndarray | None, np.ndarray | None]
 
 
@@ -141,28 +166,51 @@ def _clarabel(conic: Conic, time_limit: float | None, tolerance: float) -> _Answ
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     if time_limit is not None:
         settings.time_limit = time_limit
-    cones = [clarabel.ZeroConeT(conic.free), clarabel.NonnegativeConeT(conic.nonnegative)]
-    cones += [clarabel.PSDTriangleConeT(order) for order in conic.orders]
-    quadratic = sp.csc_matrix((len(conic.rhs), len(conic.rhs)))
-    answer = clarabel.DefaultSolver(
-        quadratic, conic.rhs, _moment_matrix(conic), -conic.objective, cones, settings
-    ).solve()
-    stalled = max(answer.r_prim, answer.r_dual) < 1e-3
-    status = _CLARABEL.get(str(answer.status), "inaccurate" if stalled else "failed")
-    return status, np.array(answer.z), np.array(answer.x)
+    cones = [clarabel.NonnegativeConeT(conic.nonnegative), *map(clarabel.PSDTriangleConeT, conic.orders)]
+    height, width = conic.matrix.shape
+    # The Gram form meets the tolerance more often, but its linear systems are larger.
+    gram_form = max(conic.orders, default=0) <= _LARGEST_IN_GRAM_FORM
+    if gram_form:
+        inside = width - conic.free
+        membership = sp.csr_array(
+            (-np.ones(inside), np.arange(conic.free, width), np.arange(inside + 1)), shape=(inside, width)
+        )
+        matrix = sp.csc_matrix(sp.vstack([conic.matrix, membership], format="csr"))
+        cost, offset, zeros = -conic.objective, np.concatenate([conic.rhs, np.zeros(inside)]), height
+    else:
+        matrix, cost, offset, zeros = _moment_matrix(conic), conic.rhs, -conic.objective, conic.free
+    quadratic = sp.csc_matrix((len(cost), len(cost)))
+    cones.insert(0, clarabel.ZeroConeT(zeros))
+    answer = clarabel.DefaultSolver(quadratic, cost, matrix, offset, cones, settings).solve()
+    close = max(answer.r_prim, answer.r_dual) < 1e-3
+    status = _CLARABEL.get(str(answer.status).replace("Almost", ""), "inaccurate" if close else "failed")
+    if str(answer.status) == "AlmostSolved":
+        status = "inaccurate"
+    if gram_form:
+        return status, np.array(answer.x), np.array(answer.z[:height])
+    return _DUAL.get(status, status), np.array(answer.z), np.array(answer.x)
+
+
+def _schur(conic: Conic, time_limit: float | None, tolerance: float) -> _Answer:
+    orders = (1,) * conic.nonnegative + conic.orders
+    if not orders:
+        return _clarabel(conic, time_limit, tolerance)
+    entries, scales = conic.matrix.tocoo(), conic.scales()
+    values = entries.data * scales[entries.col]
+    data = Data(entries.row, entries.col, values, conic.rhs, conic.objective[: conic.free], orders)
+    x, y, error = interior_point(data, Floats(), tolerance, time_limit)
+    return "solved" if error <= tolerance else "inaccurate" if error < 1e-4 else "failed", x * scales, y
 
 
 _SCS: dict[int, Status] = {
     1: "solved",
     2: "inaccurate",
     -1: "infeasible",
-    -6: "infeasible",
     -2: "unbounded",
-    -7: "unbounded",
 }
 
 
-def _scs(conic: Conic, time_limit: float | None, tolerance: float) -> _Answer:
+def _scs(conic: Conic, time_limit: float | None, tolerance: float, iterations: int) -> _Answer:
     import scs
 
     # SCS stores the lower triangle by columns.
@@ -178,7 +226,7 @@ def _scs(conic: Conic, time_limit: float | None, tolerance: float) -> _Answer:
         verbose=False,
         eps_abs=tolerance,
         eps_rel=tolerance,
-        max_iters=5000,
+        max_iters=max(iterations, 100),
         time_limit_secs=time_limit or 0.0,
     ).solve()
     if answer["info"]["status_val"] == -5:

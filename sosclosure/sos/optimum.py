@@ -1,0 +1,135 @@
+"""Finds an exact solution of a system whose objective is close to the best."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+from flint import fmpq
+
+from sosclosure.sos.arithmetic import rationals, two_to
+from sosclosure.sos.faces import simplest_within
+from sosclosure.sos.feasibility import feasible_point, identity_image
+from sosclosure.sos.monomials import Monomial
+from sosclosure.sos.pruning import pruned
+from sosclosure.sos.rational_sdp import Approximation, Effort, Vector, approximate
+from sosclosure.sos.rounding import ExactPoint, rounded
+from sosclosure.sos.system import ONE, System, combine, magnitude
+
+ACCURACY = fmpq(1, 10**6)
+_REFINEMENT_WORK = 4.0
+_SNAPPING_WORK = 1.0
+
+
+@dataclass
+class Optimum:
+    """`value` is the objective at `point`. The best value is probably within `doubt` of `estimate`."""
+
+    point: ExactPoint | None = None
+    value: fmpq | None = None
+    estimate: fmpq | None = None
+    doubt: fmpq | None = None
+    moments: dict[tuple[int, Monomial], fmpq] | None = None
+    seems_unbounded: bool = False
+
+
+def is_accurate(value: fmpq | None, estimate: fmpq | None, doubt: fmpq | None, scale: fmpq) -> bool:
+    """Relative accuracy, or absolute near zero; small data count as scaled up to 1."""
+    if value is None or estimate is None or doubt is None:
+        return False
+    return bool(abs(estimate - value) + doubt <= ACCURACY * max(abs(value), min(ONE, scale)))
+
+
+def simple_value(value: fmpq, estimate: fmpq, doubt: fmpq, scale: fmpq) -> fmpq | None:
+    """A fraction that is so short and so close to the estimate that it is probably the optimum."""
+    radius = 20 * doubt + abs(estimate - value)
+    candidate = simplest_within(estimate, radius)
+    return candidate if candidate > value and candidate.q**2 * radius < min(ONE, scale) / 30 else None
+
+
+class _Search:
+    def __init__(self, system: System, objective: Vector, offset: fmpq, effort: Effort) -> None:
+        weights = {k: weight * system.units[k] for k, weight in objective.items() if weight}
+        self.scale = two_to(magnitude(weights.values()))
+        self.weights = {k: weight / self.scale for k, weight in weights.items()}
+        self.offset, self.effort, self.best = offset, effort, Optimum()
+
+    def value(self, x: list[fmpq]) -> fmpq:
+        return self.offset + self.scale * sum(weight * x[k] for k, weight in self.weights.items())
+
+    @property
+    def accurate(self) -> bool:
+        return is_accurate(self.best.value, self.best.estimate, self.best.doubt, self.scale)
+
+    def offer(self, point: ExactPoint | None) -> bool:
+        if point is not None and (self.best.value is None or self.value(point.free) > self.best.value):
+            self.best.point, self.best.value = point, self.value(point.free)
+        return point is not None
+
+    def note(self, system: System, found: Approximation) -> None:
+        doubt = self.scale * rationals([found.error])[0]
+        self.best.estimate, self.best.doubt = self.value(found.x), doubt
+        if self.best.moments is None:
+            self.best.moments = {
+                row: y * self.scale / system.scales[row[0]]
+                for row, y in zip(system.rows, found.y, strict=True)
+            }
+
+    def climb(self, system: System, *, precise: bool) -> bool:
+        """Solves, then gives up as little of the objective as rounding needs."""
+        sdp = system.sdp
+        found = approximate(sdp, self.weights, self.effort, precise=precise)
+        self.best.seems_unbounded |= found.status == "unbounded"
+        if not found.x:
+            return False
+        self.note(system, found)
+        if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):
+            return True
+        for margin in (3 * found.error, 100 * found.error, 1e4 * found.error):
+            if self.effort.expired or (precise and not self.effort.affords(sdp.cost(precise))):
+                break
+            (shift,) = rationals([margin])
+            inner = replace(sdp, rhs=combine([(ONE, sdp.rhs), (-shift, identity_image(sdp))]))
+            x = approximate(inner, self.weights, self.effort, precise=precise).x
+            if not x:
+                break
+            for k in sdp.diagonal:
+                x[k] += shift
+            if self.offer(rounded(system, x, margin, coarse=False)):
+                return True
+        return False
+
+    def snap(self, system: System) -> None:
+        best = self.best
+        if best.value is None or best.estimate is None or best.doubt is None or system.sdp.cost(False) > 0.06:
+            return
+        target = simple_value(best.value, best.estimate, best.doubt, self.scale)
+        if target is not None:
+            pinned = system.with_equation(self.weights, (target - self.offset) / self.scale)
+            self.offer(feasible_point(pinned, self.effort.at_most(_SNAPPING_WORK)))
+
+
+def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> Optimum:
+    """Maximises offset + sum(objective[k] * unknown k)."""
+    search = _Search(given, objective, offset, effort)
+    system = pruned(given)
+    if system is None:
+        return search.best
+    if not search.weights:
+        search.offer(feasible_point(system, effort))
+        return search.best
+    if not search.climb(system, precise=False) or not search.accurate:
+        allowance = effort if search.best.point is None else effort.at_most(_REFINEMENT_WORK)
+        inside = feasible_point(system, allowance)
+        climbed = search.best.point is not None
+        search.offer(inside)
+        if inside is not None and inside.system is not system:
+            system = inside.system
+            climbed = search.climb(system, precise=False) or climbed
+        limit = _REFINEMENT_WORK if climbed else inf
+        if (
+            inside is not None
+            and not search.accurate
+            and effort.at_most(limit).affords(system.sdp.cost(True))
+        ):
+            search.climb(system, precise=True)
+    search.snap(system)
+    return search.best

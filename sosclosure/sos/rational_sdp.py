@@ -1,0 +1,133 @@
+"""A semidefinite program with exact data, solved approximately in floats or in multiple precision."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import flint
+import numpy as np
+import scipy.sparse as sp
+from flint import fmpq
+
+from sosclosure.sos import solvers
+from sosclosure.sos.arithmetic import Multiprecision, rationals
+from sosclosure.sos.conic import Conic, Status, stored_scales
+from sosclosure.sos.identity import floats
+from sosclosure.sos.interior import Data, interior_point
+from sosclosure.sos.size import multiprecision_cost, size_of
+
+BITS = 384
+_FINE_TOLERANCE = 1e-40
+
+Vector = dict[int, fmpq]
+
+
+@dataclass(frozen=True, eq=False)
+class Sdp:
+    """sum(x_k * columns[k]) = rhs. x holds `free` scalars, then each block's lower triangle by rows."""
+
+    columns: list[Vector]
+    rhs: Vector
+    height: int
+    free: int
+    orders: tuple[int, ...]
+
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """The first column and the order of each block."""
+        start = self.free
+        for order in self.orders:
+            yield start, order
+            start += order * (order + 1) // 2
+
+    @cached_property
+    def diagonal(self) -> list[int]:
+        return [start + i * (i + 3) // 2 for start, order in self.spans() for i in range(order)]
+
+    def matrices(self, x: Sequence[fmpq]) -> Iterator[list[list[fmpq]]]:
+        for start, n in self.spans():
+            yield [
+                [x[start + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(n)] for i in range(n)
+            ]
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray, list[fmpq]]:
+        rows = np.array([row for column in self.columns for row in column], int)
+        columns = np.repeat(np.arange(len(self.columns)), [len(column) for column in self.columns])
+        return rows, columns.astype(int), [value for column in self.columns for value in column.values()]
+
+    def conic(self, objective: Mapping[int, fmpq]) -> Conic:
+        rows, columns, values = self.entries()
+        data = np.array(floats(values)) / stored_scales(self.free, self.orders)[columns]
+        where = (rows.astype(np.int32), columns.astype(np.int32))
+        matrix = sp.csr_array((data, where), shape=(self.height, len(self.columns)))
+        rhs, weights = (
+            np.array(floats(dense(self.rhs, self.height))),
+            floats(dense(objective, len(self.columns))),
+        )
+        scalars = self.orders.count(1)
+        return Conic(matrix, rhs, np.array(weights), self.free, scalars, self.orders[scalars:])
+
+    def cost(self, precise: bool) -> float:
+        shape = (self.free, self.orders, self.height)
+        return multiprecision_cost(*shape) if precise else 0.01 + size_of(*shape).cost
+
+
+def dense(vector: Mapping[int, fmpq], length: int) -> list[fmpq]:
+    zero = fmpq(0)
+    return [vector.get(index, zero) for index in range(length)]
+
+
+class Effort:
+    """What a search may still spend. `work` is in estimated seconds, so that results are repeatable."""
+
+    def __init__(self, work: float, time_limit: float | None = None, solver: str | None = None) -> None:
+        self.work, self.solver = work, solver
+        self._deadline = inf if time_limit is None else time.monotonic() + time_limit
+
+    @property
+    def time_left(self) -> float | None:
+        return None if self._deadline == inf else self._deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def affords(self, cost: float) -> bool:
+        return cost <= self.work and not self.expired
+
+    def at_most(self, work: float) -> "Effort":
+        return Effort(min(work, self.work), self.time_left, self.solver)
+
+
+class Approximation(NamedTuple):
+    """x and y are empty unless the status is "solved" or "inaccurate". `error` is a guess at theirs."""
+
+    status: Status
+    x: list[fmpq]
+    y: list[fmpq]
+    error: float
+
+
+def approximate(sdp: Sdp, objective: Mapping[int, fmpq], effort: Effort, *, precise: bool) -> Approximation:
+    """Maximises sum(objective[k] * x_k), where only free scalars have weights."""
+    effort.work -= sdp.cost(precise)
+    if precise and sdp.orders:
+        numbers = Multiprecision(BITS)
+        rows, columns, values = sdp.entries()
+        with flint.ctx.workprec(BITS):
+            vectors = (values, dense(sdp.rhs, sdp.height), dense(objective, sdp.free))
+            entries, rhs, weights = map(numbers.array, vectors)
+            data = Data(rows, columns, entries, rhs, weights, sdp.orders)
+            x, y, error = interior_point(data, numbers, _FINE_TOLERANCE, effort.time_left)
+            if error < 1e-9:
+                return Approximation("solved", rationals(x), rationals(y), max(error, _FINE_TOLERANCE))
+        return Approximation("failed", [], [], inf)
+    conic = sdp.conic(objective)
+    point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=1e-9)
+    if point.x is None or point.y is None or not np.isfinite(point.y).all():
+        return Approximation(point.status if point.x is None else "failed", [], [], inf)
+    residual = np.abs(conic.matrix @ point.x - conic.rhs).max(initial=1e-9)
+    error = max(residual, abs(conic.objective @ point.x - conic.rhs @ point.y))
+    return Approximation(point.status, rationals(point.x / conic.scales()), rationals(point.y), float(error))
