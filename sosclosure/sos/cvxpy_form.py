@@ -22,7 +22,10 @@ _STATUS: dict[str, Status] = {
 
 def gram_constraints(conic: Conic, x: Any) -> list[Any]:
     """The equations, then the cones. Blocks of one order share a constraint, which compiles faster."""
-    constraints = [conic.matrix @ x == conic.rhs]
+    width = conic.matrix.shape[1]
+    constraints = (
+        [conic.matrix @ x == conic.rhs] if width and len(conic.rhs) else [0 * x[0] == b for b in conic.rhs]
+    )
     start = conic.free + conic.nonnegative
     if conic.nonnegative:
         constraints.append(x[conic.free : start] >= 0)

@@ -16,7 +16,8 @@ from sosclosure.sos.system import ONE, System, combine, magnitude
 
 ACCURACY = fmpq(1, 10**6)
 _REFINEMENT_WORK = 4.0
-_SNAPPING_WORK = 1.0
+SNAPPING_WORK = 1.0
+SNAPPING_COST = 0.06
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Optimum:
     doubt: fmpq | None = None
     moments: dict[tuple[int, Monomial], fmpq] | None = None
     seems_unbounded: bool = False
+    accurate: bool = False
 
 
 def is_accurate(value: fmpq | None, estimate: fmpq | None, doubt: fmpq | None, scale: fmpq) -> bool:
@@ -99,12 +101,12 @@ class _Search:
 
     def snap(self, system: System) -> None:
         best = self.best
-        if best.value is None or best.estimate is None or best.doubt is None or system.sdp.cost(False) > 0.06:
+        if best.value is None or best.estimate is None or best.doubt is None:
             return
         target = simple_value(best.value, best.estimate, best.doubt, self.scale)
-        if target is not None:
+        if target is not None and system.sdp.cost(False) < SNAPPING_COST:
             pinned = system.with_equation(self.weights, (target - self.offset) / self.scale)
-            self.offer(feasible_point(pinned, self.effort.at_most(_SNAPPING_WORK)))
+            self.offer(feasible_point(pinned, self.effort.at_most(SNAPPING_WORK)))
 
 
 def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> Optimum:
@@ -132,4 +134,5 @@ def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> O
         ):
             search.climb(system, precise=True)
     search.snap(system)
+    search.best.accurate = search.accurate
     return search.best

@@ -1,0 +1,180 @@
+"""Decides whether a polynomial is a sum of squares, with a proof either way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import sympy
+from flint import fmpq
+
+from sosclosure.algebra.polynomials import Reader, as_expression, symbols_in, to_rational, to_sympy
+from sosclosure.check.sos_bounds import Frame, is_decomposition
+from sosclosure.check.sos_witness import Claim
+from sosclosure.check.squares import Poly
+from sosclosure.errors import LimitError
+from sosclosure.sos.certificate import Functional, gram_of, original_squares, primitive, quadratic_form
+from sosclosure.sos.feasibility import feasible_point
+from sosclosure.sos.local import negative_point
+from sosclosure.sos.monomials import pack
+from sosclosure.sos.rational_sdp import Effort
+from sosclosure.sos.refutation import refutation
+from sosclosure.sos.relaxation import Options, relax, seconds, size_of_layouts
+from sosclosure.sos.scaling import choose_frame, plain_frame
+from sosclosure.sos.solvers import one_thread, solver_name
+from sosclosure.sos.system import system_of
+
+_WORK = 40.0
+_Squares = list[tuple[fmpq, Poly]]
+
+
+@dataclass(frozen=True, repr=False)
+class Decomposition:
+    """The answer of `decompose`.
+
+    "sos" comes with `squares`. "not sos" comes with a `witness`: a point where p is negative, as a dict,
+    or a linear functional that is negative on p and nonnegative on every square that p could contain.
+    """
+
+    status: Literal["sos", "not sos", "unknown"]
+    message: str
+    witness: dict[sympy.Expr, sympy.Rational] | Functional | None = None
+    _symbols: Sequence[sympy.Expr] = ()
+    _vector: Sequence[sympy.Expr] = ()
+    _terms: Sequence[tuple[fmpq, list]] = field(default=(), compare=False)
+
+    @cached_property
+    def _scalar_squares(self) -> list[tuple[sympy.Rational, sympy.Expr]]:
+        return [(to_rational(weight), to_sympy(terms, self._symbols)) for weight, terms in self._terms]
+
+    @cached_property
+    def squares(self) -> list[tuple[sympy.Rational, Any]]:
+        """(weight, q) with sum(weight * q**2) == p. For a matrix, q is a column and the terms are q q'."""
+        if not self._vector:
+            return self._scalar_squares
+        return [(w, sympy.Matrix([q.diff(y) for y in self._vector])) for w, q in self._scalar_squares]
+
+    @property
+    def gram(self) -> tuple[sympy.Matrix, sympy.Matrix] | None:
+        """A column of monomials b and an exact positive semidefinite Q with b'Qb == p."""
+        return gram_of(self._scalar_squares, self._symbols) if self.status == "sos" else None
+
+    def __bool__(self) -> bool:
+        return self.status == "sos"
+
+    def __repr__(self) -> str:
+        return f"<Decomposition: {self.status}; {self.message}>"
+
+    def _repr_latex_(self) -> str | None:
+        """Rounded squares would no longer add up, so long ones are not shown at all."""
+        numbers = [
+            number for weight, terms in self._terms for number in (weight, *(value for _, value in terms))
+        ]
+        if not self or self._vector or sum(4 + number.height_bits() // 3 for number in numbers) > 300:
+            return None
+        shown = [
+            rf"{sympy.latex(w) if w != 1 else ''} \left({sympy.latex(q)}\right)^2" for w, q in self.squares
+        ]
+        return f"${' + '.join(shown) or 0}$"
+
+
+def decompose(
+    p: object,
+    *,
+    cone: str = "sos",
+    sparsity: str = "auto",
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Decomposition:
+    """Write a polynomial, or a symmetric matrix of them, as a sum of squares, or show that it is none.
+
+    Both answers are checked in rational arithmetic. With `cone` "sdsos" or "dsos", or a `sparsity` of
+    "correlative" or "term", the search is cheaper and may end in "unknown" more often.
+    """
+    options = Options(sparsity=sparsity, cone=cone)
+    effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
+    expression, vector = (
+        quadratic_form(p, "p") if isinstance(p, sympy.MatrixBase) else (as_expression(p, "p"), [])
+    )
+    symbols = [*(symbol for symbol in symbols_in([expression]) if symbol not in vector), *vector]
+    polynomial = Reader(symbols).polynomial(expression, "p")
+    with one_thread():
+        return replace(_decide(polynomial, symbols, options, effort), _symbols=symbols, _vector=vector)
+
+
+def _decide(p: Poly, symbols: Sequence[sympy.Expr], options: Options, effort: Effort) -> Decomposition:
+    claim, frames = Claim({None: p}), _frames(p, options)
+    point = negative_point(claim, frames[0], thorough=False)
+    if point is None:
+        for squares in _candidates(p, frames, options, effort):
+            if squares is not None and is_decomposition(p, squares):
+                terms = [
+                    (weight, [(tuple(map(int, e)), value) for e, value in q.terms()]) for weight, q in squares
+                ]
+                return Decomposition("sos", f"{len(terms)} square{'s' * (len(terms) != 1)}", _terms=terms)
+        point = negative_point(claim, frames[0], thorough=True)
+    if point is not None:
+        witness = dict(zip(symbols, map(to_rational, point), strict=False))
+        return Decomposition("not sos", "it is negative at the point in `witness`", witness)
+    effort.work = max(effort.work, _WORK / 2)
+    for frame in frames:
+        if functionals := refutation([claim], [frame], [options], 0, effort):
+            values = {pack(exponent): value for exponent, value in functionals[0].values.items()}
+            message = "the functional in `witness` is negative on it, but on none of its possible squares"
+            return Decomposition("not sos", message, Functional(symbols, frame, values))
+    if effort.expired:
+        return Decomposition("unknown", "the time limit was reached")
+    if options.cone != "sos" or options.sparsity in ("correlative", "term"):
+        return Decomposition("unknown", "no squares were found with this cone and sparsity; try the defaults")
+    return Decomposition(
+        "unknown",
+        "no exact squares and no witness were found; p is probably on or near the edge of the SOS cone",
+    )
+
+
+def _frames(p: Poly, options: Options) -> list[Frame]:
+    chosen, plain = choose_frame(p, (), {}), plain_frame(p.context().nvars())
+    # Diagonal dominance depends on the coordinates.
+    return [plain] if chosen == plain or options.cone != "sos" else [chosen, plain]
+
+
+def _candidates(
+    p: Poly, frames: Sequence[Frame], options: Options, effort: Effort
+) -> Iterator[_Squares | None]:
+    yield _monomial_squares(p)
+    if options.cone == "sos" and len(p) * p.context().nvars() < 50_000:
+        # A repeated factor puts p on the edge of the cone, where the search is hardest.
+        root = p.context().constant(1)
+        for factor, power in p.factor_squarefree()[1]:
+            root *= factor ** (power // 2)
+        if root.total_degree() > 0:
+            rest = p / root**2
+            squares = _monomial_squares(rest) or _search(rest, _frames(rest, options), options, effort)
+            yield squares and [primitive(weight, q * root) for weight, q in squares]
+    yield _search(p, frames, options, effort)
+
+
+def _monomial_squares(p: Poly) -> _Squares | None:
+    if any(value < 0 or any(power % 2 for power in exponent) for exponent, value in p.terms()):
+        return None
+    return [
+        (value, p.context().from_dict({tuple(k // 2 for k in exponent): 1})) for exponent, value in p.terms()
+    ]
+
+
+def _search(p: Poly, frames: Sequence[Frame], options: Options, effort: Effort) -> _Squares | None:
+    claim = Claim({None: p})
+    for frame in frames:
+        relaxations = [relax(claim, frame, options)]
+        for relaxation in relaxations:
+            identity = relaxation.identity
+            if (point := feasible_point(system_of([identity], 0), effort)) is not None:
+                return original_squares(frame, point.multipliers([identity])[0].free)
+            if relaxation.is_split and options.sparsity == "auto":
+                try:
+                    dense = relax(claim, frame, replace(options, sparsity="dense"))
+                except LimitError:
+                    break
+                if effort.affords(size_of_layouts([dense.identity.layout]).cost):
+                    relaxations.append(dense)
+    return None

@@ -1,0 +1,199 @@
+"""Solves a list of SOS requirements exactly, or shows that they cannot be met."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from flint import fmpq
+
+from sosclosure.check.sos_bounds import Frame, Positivity, lower_bound
+from sosclosure.check.sos_witness import Claim
+from sosclosure.check.squares import Poly
+from sosclosure.errors import LimitError
+from sosclosure.sos.feasibility import feasible_point
+from sosclosure.sos.local import negative_point
+from sosclosure.sos.optimum import Optimum, optimum
+from sosclosure.sos.rational_sdp import Effort
+from sosclosure.sos.refutation import refutation
+from sosclosure.sos.relaxation import Options, Relaxation, least_degree, relax, size_of_layouts
+from sosclosure.sos.rounding import ExactPoint
+from sosclosure.sos.scaling import choose_frame, intervals, plain_frame
+from sosclosure.sos.size import refuse_if_too_large
+from sosclosure.sos.system import ONE, System, system_of
+
+_RETRY_COST = 10.0
+Objective = Mapping[int | None, fmpq]
+
+
+@dataclass(frozen=True)
+class Requirement:
+    claim: Claim
+    options: Options
+
+    @cached_property
+    def frame(self) -> Frame:
+        claim, fixed = self.claim, self.claim.parts[None]
+        if claim.zero or self.options.cone != "sos":
+            return plain_frame(fixed.context().nvars())
+        # Where unknowns add to p, its fixed part says little about where the action is.
+        guide = (
+            fixed
+            if all(part.total_degree() <= 0 for key, part in claim.parts.items() if key is not None)
+            else 0 * fixed
+        )
+        box = intervals(claim.inequalities, claim.equalities)
+        constraints = (*claim.inequalities, *claim.equalities)
+        return choose_frame(guide, constraints, box, ignore_constant=len(claim.parts) > 1)
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether a certificate of any degree would do."""
+        return self.options.degree is None and bool(self.claim.inequalities or self.claim.equalities)
+
+    def value(self, values: Sequence[fmpq]) -> Poly:
+        return sum(part if key is None else part * values[key] for key, part in self.claim.parts.items())
+
+
+@dataclass
+class Answer:
+    """`values` and `proofs` are present only if the checker accepted them."""
+
+    status: Literal["solved", "infeasible", "unbounded", "unknown"]
+    message: str
+    relaxations: Sequence[Relaxation]
+    best: Optimum
+    values: list[fmpq] | None = None
+    proofs: list[Positivity] = field(default_factory=list)
+
+
+def lowered(requirements: Sequence[Requirement], unknowns: int) -> tuple[list[Relaxation], System]:
+    relaxations = relaxed(requirements)
+    refuse_if_too_large(size_of_layouts([relaxation.identity.layout for relaxation in relaxations], unknowns))
+    return relaxations, system_of([relaxation.identity for relaxation in relaxations], unknowns)
+
+
+def relaxed(requirements: Sequence[Requirement]) -> list[Relaxation]:
+    return [relax(one.claim, one.frame, one.options) for one in requirements]
+
+
+def solve_requirements(
+    requirements: Sequence[Requirement], unknowns: int, objective: Objective, effort: Effort
+) -> Answer:
+    """Maximises the objective. Sets without a stated degree get stronger certificates if the first fail."""
+    answer = _attempt(requirements, unknowns, objective, effort)
+    if answer.status != "unknown":
+        return answer
+    if reason := _why_infeasible(requirements, unknowns, effort):
+        return Answer("infeasible", reason, answer.relaxations, Optimum())
+    tried = [list(requirements)]
+    for products, step in ((True, 0), (None, 2), (True, 2), (None, 4)):
+        stronger = [_stronger(requirement, products, step) for requirement in requirements]
+        try:
+            layouts = [relaxation.identity.layout for relaxation in relaxed(stronger)]
+        except LimitError:
+            continue
+        if stronger not in tried and effort.at_most(_RETRY_COST).affords(
+            size_of_layouts(layouts, unknowns).cost
+        ):
+            tried.append(stronger)
+            if (again := _attempt(stronger, unknowns, objective, effort)).status != "unknown":
+                return again
+    return answer
+
+
+def _stronger(requirement: Requirement, products: bool | None, step: int) -> Requirement:
+    claim, options = requirement.claim, requirement.options
+    if options.sparsity == "auto" and not (claim.inequalities or claim.equalities or claim.zero):
+        return Requirement(claim, replace(options, sparsity="dense"))
+    if not requirement.is_open_ended:
+        return requirement
+    if options.products is None and len(claim.inequalities) > 1:
+        options = replace(options, products=products)
+    return Requirement(
+        claim, replace(options, raised=least_degree(claim, options) + step) if step else options
+    )
+
+
+def _attempt(
+    requirements: Sequence[Requirement], unknowns: int, objective: Objective, effort: Effort
+) -> Answer:
+    relaxations, system = lowered(requirements, unknowns)
+    weights = {key: weight for key, weight in objective.items() if key is not None}
+    best = optimum(system, weights, effort, objective.get(None, fmpq(0)))
+    checked = _checked(requirements, relaxations, best.point)
+    if checked is None:
+        if effort.expired:
+            reason = "the time limit was reached"
+        elif best.estimate is not None:
+            reason = "the solver's point could not be made exact; leave some slack in the constraints"
+        else:
+            reason = "no solution was found, and no proof that there is none; try higher degrees"
+        return Answer("unknown", reason, relaxations, best)
+    if weights and not best.accurate:
+        if _has_ray(requirements, relaxations, system, weights, effort):
+            return Answer(
+                "unbounded", "the objective improves without limit", relaxations, Optimum(), *checked
+            )
+        message = "every constraint was checked exactly, but the objective may be far from the best"
+        return Answer("solved", message, relaxations, best, *checked)
+    return Answer("solved", "every constraint was checked exactly", relaxations, best, *checked)
+
+
+def _checked(
+    requirements: Sequence[Requirement], relaxations: Sequence[Relaxation], point: ExactPoint | None
+) -> tuple[list[fmpq], list[Positivity]] | None:
+    if point is None:
+        return None
+    values, multipliers = (
+        point.values(),
+        point.multipliers([relaxation.identity for relaxation in relaxations]),
+    )
+    proofs = [
+        relaxation.positivity(found) for relaxation, found in zip(relaxations, multipliers, strict=True)
+    ]
+    for requirement, proof in zip(requirements, proofs, strict=True):
+        claim, p = requirement.claim, requirement.value(values)
+        for side in (p, -p) if claim.zero else (p,):
+            least = lower_bound(side, claim.inequalities, claim.equalities, proof)
+            if least is None or least < 0:
+                return None
+    return values, proofs
+
+
+def _has_ray(
+    requirements: Sequence[Requirement],
+    relaxations: Sequence[Relaxation],
+    system: System,
+    weights: Mapping[int, fmpq],
+    effort: Effort,
+) -> bool:
+    """Whether some direction improves the objective and meets the constraints without their fixed parts."""
+    scaled = {key: weight * system.units[key] for key, weight in weights.items()}
+    largest = max(map(abs, scaled.values()))
+    cone = replace(system, rhs={}).with_equation(
+        {key: weight / largest for key, weight in scaled.items()}, ONE
+    )
+    homogeneous = [
+        replace(one, claim=replace(one.claim, parts={**one.claim.parts, None: 0 * one.claim.parts[None]}))
+        for one in requirements
+    ]
+    checked = _checked(homogeneous, relaxations, feasible_point(cone, effort.at_most(2.0)))
+    return checked is not None and sum(weight * checked[0][key] for key, weight in weights.items()) > 0
+
+
+def _why_infeasible(requirements: Sequence[Requirement], unknowns: int, effort: Effort) -> str | None:
+    for number, one in enumerate(requirements, 1):
+        if len(one.claim.parts) == 1 and negative_point(one.claim, one.frame, thorough=True) is not None:
+            return f"constraint {number} fails at a point, checked exactly"
+    # A claim that leaves the degree open is not refuted by the failure of one degree.
+    closed = [one for one in requirements if not one.is_open_ended]
+    claims, frames, options = (
+        [getattr(one, name) for one in closed] for name in ("claim", "frame", "options")
+    )
+    if closed and refutation(claims, frames, options, unknowns, effort):
+        on_sets = any(claim.inequalities or claim.equalities for claim in claims)
+        return (
+            f"no certificate {'of the stated degrees ' * on_sets}exists, by an exactly checked dual witness"
+        )
+    return None

@@ -1,0 +1,34 @@
+"""Checks of results in plain sympy, which share no code with the package's own checker."""
+
+import sympy
+
+
+def assert_sos(p, result):
+    assert result.status == "sos", result
+    assert all(weight.is_Rational and weight >= 0 for weight, _ in result.squares)
+    symbols = sorted(sympy.S(p).free_symbols, key=str) or [sympy.Dummy()]
+    total = sympy.Poly(-p, *symbols, domain="QQ")
+    for weight, q in result.squares:
+        total += sympy.Poly(q, *symbols, domain="QQ") ** 2 * weight
+    assert total.is_zero
+
+
+def assert_not_sos(p, result):
+    assert result.status == "not sos", result
+    assert result.squares == []
+    value = sympy.S(p).subs(result.witness) if isinstance(result.witness, dict) else result.witness(p)
+    assert value < 0
+
+
+def assert_identity(p, certificate):
+    total = certificate.remainder + sum(h * q for h, q in certificate.equalities)
+    for factor, squares in certificate.squares:
+        assert all(weight >= 0 for weight, _ in squares)
+        total += factor * sum(weight * sympy.expand(q**2) for weight, q in squares)
+    assert sympy.expand(total - p) == 0
+
+
+def assert_bound(result, minimum, tolerance=1e-6):
+    assert result.bound is not None, result
+    assert result.bound.is_Rational
+    assert minimum - tolerance * max(1, abs(minimum)) <= result.bound <= minimum, result
