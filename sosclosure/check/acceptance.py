@@ -1,0 +1,112 @@
+"""Whether a monitor surely accepts, when the truth of some atoms is not known."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.intervals import point
+from sosclosure.algebra.ranges import atom_truth, decide
+from sosclosure.algebra.sets import Atom, atoms
+from sosclosure.automata.graphs import predecessors
+from sosclosure.conditions.monitor import Monitor
+
+# Past this many cases for one region, further atoms stay undecided.
+MAX_CASES = 256
+
+Truths = tuple[bool | None, ...]
+
+
+class Move(NamedTuple):
+    """What is sure for one state of the monitor as it reads one letter."""
+
+    forbidden: bool
+    recurrent: bool
+    targets: tuple[int, ...]
+
+
+# A move for each state of the monitor.
+Letter = tuple[Move, ...]
+
+
+def monitor_atoms(monitor: Monitor) -> tuple[Atom, ...]:
+    guards = (guard for leaving in monitor.edges for guard in leaving.values())
+    return tuple(
+        dict.fromkeys(a for f in (*monitor.forbidden, *monitor.recurrent, *guards) for a in atoms(f))
+    )
+
+
+class Reader:
+    """Turns what is known about a state or a region into the monitor's moves."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.atoms = monitor_atoms(monitor)
+        self._letters: dict[Truths, Letter] = {}
+
+    def letter(self, truths: Truths) -> Letter:
+        if truths not in self._letters:
+            truth = dict(zip(self.atoms, truths, strict=True)).__getitem__
+            monitor = self.monitor
+            self._letters[truths] = tuple(
+                Move(
+                    decide(monitor.forbidden[q], truth) is True,
+                    decide(monitor.recurrent[q], truth) is True,
+                    tuple(r for r, guard in monitor.edges[q].items() if decide(guard, truth)),
+                )
+                for q in range(monitor.size)
+            )
+        return self._letters[truths]
+
+    def letters(self, truth_of: Callable[[Atom], bool | None]) -> list[Letter]:
+        """Letters such that each point of a region allows all the moves of one of them."""
+        cases = [tuple(map(truth_of, self.atoms))]
+        undecided: dict[Expr, list[fmpq]] = {}
+        for atom, truth in zip(self.atoms, cases[0], strict=True):
+            if truth is None:
+                undecided.setdefault(atom.term, []).append(atom.bound)
+        for term, bounds in undecided.items():
+            cuts = sorted(bounds)
+            values = [cuts[0] - 1, *cuts, *((a + b) / 2 for a, b in itertools.pairwise(cuts)), cuts[-1] + 1]
+            split = dict.fromkeys(
+                tuple(
+                    atom_truth(atom, point(value)) if truth is None and atom.term == term else truth
+                    for atom, truth in zip(self.atoms, case, strict=True)
+                )
+                for case in cases
+                for value in values
+            )
+            if len(split) <= MAX_CASES:
+                cases = list(split)
+        return list(dict.fromkeys(map(self.letter, cases)))
+
+
+def accepting_pairs(
+    size: int, letters: Sequence[Sequence[Letter]], successors: Sequence[Sequence[int]]
+) -> set[tuple[int, int]]:
+    """The (region, monitor state) pairs from which every path through the regions is accepted.
+
+    This is a Büchi game. An opponent picks the letter, the monitor its edge, the opponent the next region.
+    """
+    sources = predecessors(successors)
+    kept = set(itertools.product(range(len(letters)), range(size)))
+    while True:
+        won: set[tuple[int, int]] = set()
+        waiting = dict.fromkeys(range(len(letters)))
+        while waiting:
+            region, _ = waiting.popitem()
+            for q in range(size):
+                if (region, q) in kept and (region, q) not in won:
+                    moves = (letter[q] for letter in letters[region])
+                    if all(_wins(m, successors[region], kept if m.recurrent else won) for m in moves):
+                        won.add((region, q))
+                        waiting.update(dict.fromkeys(sources[region]))
+        if won == kept:
+            return won
+        kept = won
+
+
+def _wins(move: Move, following: Sequence[int], goal: set[tuple[int, int]]) -> bool:
+    return move.forbidden or any(all((region, r) in goal for region in following) for r in move.targets)
