@@ -7,17 +7,25 @@ from flint import fmpq
 from sosclosure.check.sos_bounds import Positivity, lower_bound
 from sosclosure.check.sos_witness import Claim
 from sosclosure.sos.arithmetic import rationals, two_to
-from sosclosure.sos.builder import Builder
+from sosclosure.sos.builder import Builder, Solution
 from sosclosure.sos.feasibility import feasible_point
 from sosclosure.sos.identity import Identity, Multipliers, floats
 from sosclosure.sos.monomials import Monomial, Terms
-from sosclosure.sos.optimum import SNAPPING_COST, SNAPPING_WORK, is_accurate, optimum, simple_value
-from sosclosure.sos.rational_sdp import Effort
+from sosclosure.sos.optimum import (
+    SNAPPING_COST,
+    SNAPPING_WORK,
+    optimum,
+    refinement_work,
+    shortfall,
+    simple_value,
+)
+from sosclosure.sos.rational_sdp import TOLERANCE, Effort
 from sosclosure.sos.relaxation import Relaxation, size_of_layouts
 from sosclosure.sos.size import multiprecision_cost
+from sosclosure.sos.solvers import solve
 from sosclosure.sos.system import ONE, magnitude, system_of
 
-_REFINEMENT_COST = 4.0
+_EMPTINESS_WORK = 4.0
 
 
 @dataclass
@@ -34,8 +42,8 @@ class Outcome:
     moments: dict[Monomial, float] | None = None
 
     @property
-    def accurate(self) -> bool:
-        return is_accurate(self.bound, self.estimate, self.doubt, self.scale)
+    def shortfall(self) -> float:
+        return shortfall(self.bound, self.estimate, self.doubt, self.scale)
 
 
 class _Attempt:
@@ -61,10 +69,12 @@ class _Attempt:
         outcome, builder = self.outcome, Builder()
         (level,) = builder.unknowns(1)
         handle = builder.add(self.identity({None: self.terms, level: {0: -outcome.scale}}))
-        self.effort.work -= builder.size.cost
-        solution = builder.solve({level: 1}, solver=self.effort.solver, time_limit=self.effort.time_left)
+        self.effort.spend(builder.size.cost)
+        assembly, effort = builder.assemble({level: 1}), self.effort
+        point = solve(assembly.conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+        solution = Solution(assembly, point)
         if solution.values is not None:
-            value, doubt = rationals([solution.values[level], 1e-8 if solution.status == "solved" else 1e-6])
+            value, doubt = rationals([solution.values[level], assembly.conic.error(point)])
             outcome.estimate, outcome.doubt = self.offset + value * outcome.scale, doubt * outcome.scale
             outcome.moments = solution.moments(handle)
             self.offer(solution.multipliers(handle, bits=40))
@@ -98,7 +108,7 @@ class _Attempt:
             self.offer(found)
 
     def show_empty(self) -> None:
-        if (found := self.exactly({0: -ONE}, _REFINEMENT_COST)) is not None:
+        if (found := self.exactly({0: -ONE}, _EMPTINESS_WORK)) is not None:
             proof, zero = self.relaxation.positivity(found), 0 * self.claim.parts[None]
             least = lower_bound(zero, self.claim.inequalities, self.claim.equalities, proof)
             if least is not None and least > 0:
@@ -115,7 +125,7 @@ def bound_with(claim: Claim, relaxation: Relaxation, effort: Effort, *, boxed: b
             attempt.snap()
         orders = [block.order for block in layout.squares]
         cost = multiprecision_cost(sum(block.order for block in layout.free), orders, size.equations)
-        if bounded and not attempt.outcome.accurate and effort.at_most(_REFINEMENT_COST).affords(cost):
+        if bounded and effort.at_most(refinement_work(attempt.outcome.shortfall)).affords(cost):
             bounded = attempt.anywhere()
     else:
         bounded = attempt.anywhere()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import gcd
 from typing import Any, Literal
 
 import sympy
@@ -151,6 +152,13 @@ def _candidates(
             rest = p / root**2
             squares = _monomial_squares(rest) or _search(rest, _frames(rest, options), options, effort)
             yield squares and [primitive(weight, q * root) for weight, q in squares]
+    strides = [max(1, gcd(*column)) for column in zip(*p.monoms(), strict=True)]
+    if p.total_degree() > 20 and max(strides) > 2:
+        # In powers of the variables the problem is smaller, and its squares are squares here too.
+        steps = [stride // 2 if stride % 2 == 0 else stride for stride in strides]
+        low = p.deflate(steps)
+        squares = _search(low, _frames(low, options), options, effort)
+        yield squares and [(weight, q.inflate(steps)) for weight, q in squares]
     yield _search(p, frames, options, effort)
 
 

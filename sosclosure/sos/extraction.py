@@ -37,6 +37,8 @@ def likely_points(moments: Mapping[Monomial, float], generators: int, degree: in
             products = np.array([whitening.T @ matrix(basis, unit) @ whitening for unit in units])
             mixture = np.tensordot(np.random.default_rng(0).normal(size=generators), products, 1)
             return [(products @ common) @ common for common in np.linalg.eigh(mixture)[1].T]
-    values, vectors = np.linalg.eigh(matrix(units) - np.outer(mean, mean))
+    # Variables that share no block count as uncorrelated.
+    second = np.array([[moments.get(a + b, np.nan) for b in units] for a in units]) / mass
+    values, vectors = np.linalg.eigh(np.nan_to_num(second - np.outer(mean, mean)))
     steps = np.random.default_rng(0).normal(size=(4, generators)) * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    return [mean, *(mean + steps), *(mean - steps)]
+    return [mean + sign * step for step in steps for sign in (1, -1)] + [mean]

@@ -41,7 +41,7 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
         return None
     sdp = system.sdp
     if not sdp.orders or depth:
-        effort.work -= 2e-6 * sum(map(len, sdp.columns))
+        effort.spend(2e-6 * sum(map(len, sdp.columns)))
         solution = Projection(sdp)([fmpq(0)] * len(sdp.columns))
         if solution is None:
             return None
@@ -51,7 +51,9 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
     for precise in (False, True):
         if (precise or depth) and not effort.affords(centring.cost(precise)):
             break
-        _, found, _, error = approximate(centring, {sdp.free: ONE}, effort, precise=precise)
+        _, found, _, error = approximate(
+            centring, {sdp.free: ONE}, effort, 0.0 if precise else None, sign_only=True
+        )
         if not found:
             continue
         margin, weight = found[sdp.free], found[sdp.free] + found[sdp.free + 1]

@@ -189,15 +189,25 @@ def _largest(values: np.ndarray) -> float:
     return float(np.abs(values.astype(float)).max(initial=0.0))
 
 
-def interior_point(data: Data, numbers: Floats, tolerance: float, time_limit: float | None) -> Iterate:
-    """The best iterate, and its largest residual or relative gap. There must be at least one block."""
+def interior_point(
+    data: Data, numbers: Floats, tolerance: float, time_limit: float | None, relative: float = 0.0
+) -> Iterate:
+    """The best iterate, and its largest residual or relative gap. There must be at least one block.
+
+    It also stops once that error is below `relative` times the objective.
+    """
     deadline = inf if time_limit is None else time.monotonic() + time_limit
     method = _Method(data, numbers)
     best, stalled = method.measure(), 0
     with suppress(np.linalg.LinAlgError, ZeroDivisionError, OverflowError), np.errstate(all="ignore"):
         for _ in range(30 - 3 * int(log10(tolerance))):
             patience = 3 if best.error < numbers.epsilon**0.35 else 12
-            if best.error <= tolerance or stalled > patience or time.monotonic() > deadline:
+            value = abs(float(sum(data.objective * best.x[: len(data.objective)])))
+            if (
+                best.error <= max(tolerance, relative * value)
+                or stalled > patience
+                or time.monotonic() > deadline
+            ):
                 break
             method.step()
             latest = method.measure()

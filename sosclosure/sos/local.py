@@ -84,9 +84,21 @@ class Landscape:
                 method="SLSQP" if self.constraints else "L-BFGS-B",
                 bounds=[(-1, 1) if boxed else (None, None) for boxed in self.boxed],
                 constraints=self.constraints,
-                options={"maxiter": 200, "ftol": 1e-16} | ({} if self.constraints else {"gtol": 1e-14}),
+                options={"maxiter": 200, "ftol": 1e-15} | ({} if self.constraints else {"gtol": 1e-14}),
             ).x
+            found = self._restored(found)
         return found if self.is_feasible(found) else start
+
+    def _restored(self, u: np.ndarray) -> np.ndarray:
+        """Newton steps onto the constraints that the optimiser left slightly violated."""
+        for _ in range(3):
+            active = [one for one in self.constraints if one["type"] == "eq" or one["fun"](u) < 0]
+            if not active or not self.is_feasible(u, 1e-3):
+                break
+            slopes, values = np.array([one["jac"](u) for one in active]), [one["fun"](u) for one in active]
+            u = u - np.linalg.lstsq(slopes, np.array(values), rcond=1e-9)[0]
+            u = np.where(self.boxed, np.clip(u, -1, 1), u)
+        return u
 
     def random_starts(self, count: int) -> np.ndarray:
         starts = np.random.default_rng(0).normal(size=(count, len(self.boxed)))

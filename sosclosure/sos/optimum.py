@@ -8,14 +8,14 @@ from flint import fmpq
 from sosclosure.sos.arithmetic import rationals, two_to
 from sosclosure.sos.faces import simplest_within
 from sosclosure.sos.feasibility import feasible_point, identity_image
+from sosclosure.sos.identity import floats
 from sosclosure.sos.monomials import Monomial
 from sosclosure.sos.pruning import pruned
 from sosclosure.sos.rational_sdp import Approximation, Effort, Vector, approximate
 from sosclosure.sos.rounding import ExactPoint, rounded
 from sosclosure.sos.system import ONE, System, combine, magnitude
 
-ACCURACY = fmpq(1, 10**6)
-_REFINEMENT_WORK = 4.0
+_ACCURACY = fmpq(1, 10**6)
 SNAPPING_WORK = 1.0
 SNAPPING_COST = 0.06
 
@@ -33,11 +33,16 @@ class Optimum:
     accurate: bool = False
 
 
-def is_accurate(value: fmpq | None, estimate: fmpq | None, doubt: fmpq | None, scale: fmpq) -> bool:
-    """Relative accuracy, or absolute near zero; small data count as scaled up to 1."""
+def shortfall(value: fmpq | None, estimate: fmpq | None, doubt: fmpq | None, scale: fmpq) -> float:
+    """The likely error in units of the accuracy aimed at, which is relative, or absolute near zero."""
     if value is None or estimate is None or doubt is None:
-        return False
-    return bool(abs(estimate - value) + doubt <= ACCURACY * max(abs(value), min(ONE, scale)))
+        return inf
+    return floats([(abs(estimate - value) + doubt) / (_ACCURACY * max(abs(value), min(ONE, scale)))])[0]
+
+
+def refinement_work(shortfall: float) -> float:
+    """How much work better accuracy is worth."""
+    return 0.0 if shortfall <= 1 else 0.5 if shortfall <= 5 else 6.0
 
 
 def simple_value(value: fmpq, estimate: fmpq, doubt: fmpq, scale: fmpq) -> fmpq | None:
@@ -58,8 +63,8 @@ class _Search:
         return self.offset + self.scale * sum(weight * x[k] for k, weight in self.weights.items())
 
     @property
-    def accurate(self) -> bool:
-        return is_accurate(self.best.value, self.best.estimate, self.best.doubt, self.scale)
+    def shortfall(self) -> float:
+        return shortfall(self.best.value, self.best.estimate, self.best.doubt, self.scale)
 
     def offer(self, point: ExactPoint | None) -> bool:
         if point is not None and (self.best.value is None or self.value(point.free) > self.best.value):
@@ -78,19 +83,20 @@ class _Search:
     def climb(self, system: System, *, precise: bool) -> bool:
         """Solves, then gives up as little of the objective as rounding needs."""
         sdp = system.sdp
-        found = approximate(sdp, self.weights, self.effort, precise=precise)
+        tolerance = floats([min(ONE, 1 / self.scale)])[0] * 1e-14 if precise else None
+        found = approximate(sdp, self.weights, self.effort, tolerance)
         self.best.seems_unbounded |= found.status == "unbounded"
         if not found.x:
             return False
         self.note(system, found)
         if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):
             return True
-        for margin in (3 * found.error, 100 * found.error, 1e4 * found.error):
+        for margin in (m * found.error for m in (3, 100, 1e4) if m * found.error < 0.01):
             if self.effort.expired or (precise and not self.effort.affords(sdp.cost(precise))):
                 break
             (shift,) = rationals([margin])
             inner = replace(sdp, rhs=combine([(ONE, sdp.rhs), (-shift, identity_image(sdp))]))
-            x = approximate(inner, self.weights, self.effort, precise=precise).x
+            x = approximate(inner, self.weights, self.effort, tolerance).x
             if not x:
                 break
             for k in sdp.diagonal:
@@ -118,21 +124,17 @@ def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> O
     if not search.weights:
         search.offer(feasible_point(system, effort))
         return search.best
-    if not search.climb(system, precise=False) or not search.accurate:
-        allowance = effort if search.best.point is None else effort.at_most(_REFINEMENT_WORK)
-        inside = feasible_point(system, allowance)
-        climbed = search.best.point is not None
-        search.offer(inside)
-        if inside is not None and inside.system is not system:
-            system = inside.system
-            climbed = search.climb(system, precise=False) or climbed
-        limit = _REFINEMENT_WORK if climbed else inf
-        if (
-            inside is not None
-            and not search.accurate
-            and effort.at_most(limit).affords(system.sdp.cost(True))
-        ):
-            search.climb(system, precise=True)
+    climbed = search.climb(system, precise=False)
+    if search.shortfall > 1:
+        inside = feasible_point(system, effort.at_most(refinement_work(search.shortfall) if climbed else inf))
+        if search.offer(inside) and inside is not None:
+            if inside.system is not system:
+                system = inside.system
+                climbed = search.climb(system, precise=False) or climbed
+            if effort.at_most(refinement_work(search.shortfall) if climbed else inf).affords(
+                system.sdp.cost(True)
+            ):
+                search.climb(system, precise=True)
     search.snap(system)
-    search.best.accurate = search.accurate
+    search.best.accurate = search.shortfall <= 100
     return search.best

@@ -20,6 +20,7 @@ from sosclosure.sos.interior import Data, interior_point
 from sosclosure.sos.size import multiprecision_cost, size_of
 
 BITS = 384
+TOLERANCE = 1e-11
 _FINE_TOLERANCE = 1e-40
 
 Vector = dict[int, fmpq]
@@ -84,6 +85,7 @@ class Effort:
 
     def __init__(self, work: float, time_limit: float | None = None, solver: str | None = None) -> None:
         self.work, self.solver = work, solver
+        self._parent: Effort | None = None
         self._deadline = inf if time_limit is None else time.monotonic() + time_limit
 
     @property
@@ -98,7 +100,15 @@ class Effort:
         return cost <= self.work and not self.expired
 
     def at_most(self, work: float) -> "Effort":
-        return Effort(min(work, self.work), self.time_left, self.solver)
+        """A share of this effort: what it spends is spent here too."""
+        share = Effort(min(work, self.work), self.time_left, self.solver)
+        share._parent = self
+        return share
+
+    def spend(self, cost: float) -> None:
+        self.work -= cost
+        if self._parent is not None:
+            self._parent.spend(cost)
 
 
 class Approximation(NamedTuple):
@@ -110,24 +120,35 @@ class Approximation(NamedTuple):
     error: float
 
 
-def approximate(sdp: Sdp, objective: Mapping[int, fmpq], effort: Effort, *, precise: bool) -> Approximation:
-    """Maximises sum(objective[k] * x_k), where only free scalars have weights."""
-    effort.work -= sdp.cost(precise)
-    if precise and sdp.orders:
+def approximate(
+    sdp: Sdp,
+    objective: Mapping[int, fmpq],
+    effort: Effort,
+    tolerance: float | None,
+    *,
+    sign_only: bool = False,
+) -> Approximation:
+    """Maximises sum(objective[k] * x_k), where only free scalars have weights.
+
+    A tolerance asks for multiple precision. With `sign_only`, that stops once the optimum's sign is clear.
+    """
+    effort.spend(sdp.cost(tolerance is not None))
+    if tolerance is not None and sdp.orders:
+        tolerance = max(tolerance, _FINE_TOLERANCE)
         numbers = Multiprecision(BITS)
         rows, columns, values = sdp.entries()
         with flint.ctx.workprec(BITS):
             vectors = (values, dense(sdp.rhs, sdp.height), dense(objective, sdp.free))
             entries, rhs, weights = map(numbers.array, vectors)
             data = Data(rows, columns, entries, rhs, weights, sdp.orders)
-            x, y, error = interior_point(data, numbers, _FINE_TOLERANCE, effort.time_left)
-            if error < 1e-9:
-                return Approximation("solved", rationals(x), rationals(y), max(error, _FINE_TOLERANCE))
+            x, y, error = interior_point(data, numbers, tolerance, effort.time_left, 1e-4 * sign_only)
+            if error < (1e-4 if sign_only else 1e-9):
+                return Approximation("solved", rationals(x), rationals(y), max(error, tolerance))
         return Approximation("failed", [], [], inf)
     conic = sdp.conic(objective)
-    point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=1e-9)
-    if point.x is None or point.y is None or not np.isfinite(point.y).all():
-        return Approximation(point.status if point.x is None else "failed", [], [], inf)
-    residual = np.abs(conic.matrix @ point.x - conic.rhs).max(initial=1e-9)
-    error = max(residual, abs(conic.objective @ point.x - conic.rhs @ point.y))
-    return Approximation(point.status, rationals(point.x / conic.scales()), rationals(point.y), float(error))
+    point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+    if point.x is None or point.y is None:
+        return Approximation(point.status, [], [], inf)
+    return Approximation(
+        point.status, rationals(point.x / conic.scales()), rationals(point.y), conic.error(point)
+    )

@@ -24,6 +24,7 @@ from sosclosure.sos.size import Attempt, attempt_with, attempts, refuse_if_too_l
 TOLERANCE = 1e-8
 _DIRECT = {"CLARABEL": "clarabel", "SCS": "scs", "SCHUR": "numpy"}
 _LARGEST_IN_GRAM_FORM = 6
+_CHEAP_RETRY = 0.5
 _SILENCING = threading.RLock()
 
 
@@ -44,7 +45,10 @@ def solver_name(solver: object) -> str | None:
 def solve(
     conic: Conic, *, solver: str | None = None, time_limit: float | None = None, tolerance: float = TOLERANCE
 ) -> Point:
-    """Solves on one thread. Unless a solver is named, they are chosen by size and tried in turn."""
+    """Solves on one thread. Unless a solver is named, they are chosen by size and tried in turn.
+
+    The interior-point solvers aim at `tolerance`. SCS never aims below the default.
+    """
     name = solver_name(solver)
     if not all(np.isfinite(part).all() for part in (conic.matrix.data, conic.rhs, conic.objective)):
         return Point("failed")
@@ -61,11 +65,15 @@ def solve(
         left = None if time_limit is None else time_limit - (time.monotonic() - start)
         if left is not None and left <= 0:
             break
+        worthwhile = tolerance < TOLERANCE and attempt.cost < _CHEAP_RETRY
+        if best.x is not None and best.solver != "SCS" and not worthwhile:
+            break
         point = _run(conic, attempt, left, tolerance)
-        if point.status != "failed":
+        unreliable = best.x is None or (best.solver == "SCS" and point.x is None)
+        if point.status != "failed" and (unreliable or conic.error(point) < conic.error(best)):
             best = point
-            if point.status != "inaccurate" or attempt.solver != "SCS":
-                break
+        if best.status not in ("failed", "inaccurate"):
+            break
     return best
 
 
@@ -93,7 +101,7 @@ def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: fl
         return Point("failed", solver=name)
     if status not in ("solved", "inaccurate"):
         return Point(status, None, y if status == "infeasible" else None, name)
-    if x is None or not np.isfinite(x).all():
+    if x is None or y is None or not (np.isfinite(x).all() and np.isfinite(y).all()):
         return Point("failed", solver=name)
     return Point(status, x, y, name)
 
@@ -199,7 +207,7 @@ def _schur(conic: Conic, time_limit: float | None, tolerance: float) -> _Answer:
     values = entries.data * scales[entries.col]
     data = Data(entries.row, entries.col, values, conic.rhs, conic.objective[: conic.free], orders)
     x, y, error = interior_point(data, Floats(), tolerance, time_limit)
-    return "solved" if error <= tolerance else "inaccurate" if error < 1e-4 else "failed", x * scales, y
+    return "solved" if error <= TOLERANCE else "inaccurate" if error < 1e-4 else "failed", x * scales, y
 
 
 _SCS: dict[int, Status] = {
@@ -224,8 +232,8 @@ def _scs(conic: Conic, time_limit: float | None, tolerance: float, iterations: i
         data,
         cones,
         verbose=False,
-        eps_abs=tolerance,
-        eps_rel=tolerance,
+        eps_abs=max(tolerance, TOLERANCE),
+        eps_rel=max(tolerance, TOLERANCE),
         max_iters=max(iterations, 100),
         time_limit_secs=time_limit or 0.0,
     ).solve()
