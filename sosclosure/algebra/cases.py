@@ -1,7 +1,9 @@
 """Nested branches as a flat list of cases, for display."""
 
-from sosclosure.algebra.expressions import Call, Expr, variable
-from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, negate
+from sosclosure.algebra.expressions import Call, Expr, constant, variable
+from sosclosure.algebra.sets import TRUE, Formula, all_of, any_of, at_least, negate
+
+_INDICATORS = ((constant(1), constant(0)), (constant(0), constant(1)))
 
 
 def cases(inner: Call) -> list[tuple[Formula, Expr]]:
@@ -15,21 +17,27 @@ def cases(inner: Call) -> list[tuple[Formula, Expr]]:
 
 def _joined(inner: Call) -> tuple[Formula, Expr, Expr]:
     """Undo `select`: join the tests of nested branches that share an outcome into one condition."""
-    test, then, otherwise = inner.args
-    condition = at_least(test)
+    condition, then, otherwise = _condition(inner.args[0]), inner.args[1], inner.args[2]
     while True:
         for outer, nested, shared in ((condition, then, otherwise), (negate(condition), otherwise, then)):
             if (branch := _as_branch(nested)) and shared in branch.args[1:]:
                 test, first, second = branch.args
-                reaches = at_least(test) if second == shared else negate(at_least(test))
-                condition, then, otherwise = (
-                    all_of([outer, reaches]),
-                    first if second == shared else second,
-                    shared,
-                )
+                reaches = _condition(test) if second == shared else negate(_condition(test))
+                condition = all_of([outer, reaches])
+                then, otherwise = first if second == shared else second, shared
                 break
         else:
             return condition, then, otherwise
+
+
+def _condition(test: Expr) -> Formula:
+    """test >= 0, as a conjunction or a disjunction if the test counts the conditions that hold."""
+    branches = [_as_branch(Expr({monomial: c})) for monomial, c in test.terms.items() if monomial]
+    counted = [branch.args for branch in branches if branch and branch.args[1:] in _INDICATORS]
+    if len(counted) < len(branches) or -test.offset not in (1, len(counted)):
+        return at_least(test)
+    parts = [_condition(inner) if then.offset else negate(_condition(inner)) for inner, then, _ in counted]
+    return any_of(parts) if test.offset == -1 else all_of(parts)
 
 
 def _as_branch(expr: Expr) -> Call | None:

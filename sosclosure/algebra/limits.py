@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import Atom, Formula
 from sosclosure.errors import LimitError
 
 MAX_TEXT_LENGTH = 2_000_000
+MAX_TOKENS = 400_000
 MAX_SYNTAX_DEPTH = 200
 MAX_NESTING = 50
 MAX_EXPONENT = 1_000

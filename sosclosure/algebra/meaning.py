@@ -55,7 +55,7 @@ class Reader:
         self.meter = Meter()
         self._names = names
         self._everywhere = Ranges({}, refine=False)
-        self._faults: list[InputError] = []
+        self._faults: list[tuple[Formula, InputError]] = []
 
     def expression(self, tree: Node, chooser: Chooser | None = None) -> Parsed[Expr]:
         return _as_expression(tree, self.read(tree, chooser))
@@ -77,8 +77,10 @@ class Reader:
                 self._measure(meaning, node is tree or node.kind in ("call", "if", "/", "**"))
             except InputError as error:
                 raise error_at(node.place, str(error), type(error)) from None
-        if meanings[tree].defined == FALSE:
-            raise self._faults[0] if self._faults else InputError("this is not defined at any point")
+        needed = set(partial.conjuncts(meanings[tree].defined)) if self._faults else set()
+        for condition, fault in self._faults:
+            if condition in needed:
+                raise fault
         return meanings[tree]
 
     def _measure(self, meaning: Parsed[Any], may_nest: bool) -> None:
@@ -193,12 +195,11 @@ class Reader:
             if truth:
                 return TRUE
             if truth is False:
-                self._faults.append(error_at(node.place, fault))
+                self._faults.append((FALSE, error_at(node.place, fault)))
                 return FALSE
             if not any(term.variables for term in terms) and all(a.strict for a in sets.atoms(condition)):
                 # As in tan(pi/2). No check could ever show this to be defined.
-                self._faults.append(error_at(node.place, f"{fault}, as far as can be computed"))
-                return FALSE
+                self._faults.append((condition, error_at(node.place, f"{fault}, as far as can be computed")))
         return condition
 
     def _pi(self) -> Parsed[Expr]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 from flint import fmpq
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from sosclosure.algebra.cases import cases
 from sosclosure.algebra.expressions import Call, Expr, variable
@@ -90,4 +91,6 @@ class _Writer:
 
     def _piecewise(self, inner: Call) -> Any:
         pieces = [(self.expression(value), self.condition(condition)) for condition, value in cases(inner)]
-        return sympy.Piecewise(*pieces, evaluate=False)
+        # The constructors would fold a Piecewise inside a condition, which takes exponential time.
+        pairs = [sympy.Basic.__new__(ExprCondPair, *piece) for piece in pieces]
+        return sympy.Basic.__new__(sympy.Piecewise, *pairs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpz
 
-from sosclosure.algebra.limits import MAX_DIGITS, MAX_TEXT_LENGTH, refuse_above
+from sosclosure.algebra.limits import MAX_DIGITS, MAX_TEXT_LENGTH, MAX_TOKENS, refuse_above
 from sosclosure.errors import InputError
 
 KEYWORDS = ("and", "or", "not", "if", "else")
@@ -113,6 +113,7 @@ def tokenize(text: str, within: str = "") -> list[Token]:
             word = plain_name(word)
             kind = word if word in KEYWORDS else kind
         tokens.append(Token(kind, word, place, space))
+        refuse_above(MAX_TOKENS, len(tokens), "numbers, names and operators in one expression or set")
         space = ""
     return [*tokens, Token("end", "", f"{within}{prefix}column {len(text) - line_start + 1}", "")]
 

@@ -83,6 +83,9 @@ class _Converter:
             return _decimal(_shortest_decimal(value))
         if isinstance(value, sympy.Poly):
             return self.tree(value.as_expr(), depth)
+        if isinstance(value, sympy.re | sympy.conjugate):
+            # sympy brings these in for symbols that are not declared real, as in Abs(exp(x)).
+            return self.tree(value.args[0], depth)
         if isinstance(value, sympy.Piecewise):
             tree = Node("undefined", text="no case of this Piecewise applies")
             for piece, condition in reversed([case.args for case in value.args]):

@@ -9,9 +9,9 @@ from typing import Any
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.limits import refuse_above
 from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.partial import Parsed, chosen, where_defined
+from sosclosure.algebra.partial import Parsed, chosen, conjuncts, where_defined
 from sosclosure.algebra.ranges import Ranges
-from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, variables_of
+from sosclosure.algebra.sets import FALSE, TRUE, Formula, Or, all_of, at_least, at_most, negate, variables_of
 from sosclosure.algebra.tokens import plain_name, shown
 from sosclosure.algebra.trees import is_sympy
 from sosclosure.automata import ltl
@@ -55,6 +55,8 @@ class Builder:
 
     def __init__(self, statement: Statement) -> None:
         self.scope = Scope()
+        # Where an alternative of the initial set seems to hold, but the set is undefined.
+        self.left_out = FALSE
         self._statement = statement
         self._bounds: dict[str, Formula] = {}
         self._domains: list[Formula] = []
@@ -74,7 +76,8 @@ class Builder:
         update = self._update(maps, variables)
         if given.initial is None:
             raise InputError('sets.initial: is missing; say where runs start, as in initial = "0 <= x <= 1"')
-        initial = where_defined(self._set(given.initial, "sets.initial"))
+        start = self._set(given.initial, "sets.initial")
+        initial, self.left_out = where_defined(start), _left_out(start)
         everywhere = given.state is None or given.state is True
         state = TRUE if everywhere else where_defined(self._set(given.state, "sets.state"))
         spec = self._specification()
@@ -211,3 +214,8 @@ class Builder:
             spellings.add(plain_name(name))
             labels[name] = self._set(given, f"labels.{name}")
         return labels
+
+
+def _left_out(region: Parsed[Formula]) -> Formula:
+    unions = [part for part in conjuncts(region.value) if isinstance(part, Or)]
+    return all_of([region.value, negate(region.defined)]) if unions else FALSE

@@ -19,6 +19,7 @@ _MAX_PIECES = 60
 # The pieces tried for one question, times the terms in its formula.
 _MAX_EFFORT = 4_000
 _SHOWN_COORDINATES = 6
+_NO_RUNS = "the initial set is empty, so there are no runs and every property holds vacuously"
 
 
 def notes(problem: Problem) -> list[str]:
@@ -34,6 +35,11 @@ def notes(problem: Problem) -> list[str]:
         found.append(
             f"the initial set reaches outside the state set, as at {_text(outside, system.variables)}"
         )
+    if (undefined := _explore(problem._left_out)[1]) is not None:
+        found.append(
+            f"the initial set leaves out the points where its own text is undefined, such as "
+            f"{_text(undefined, system.variables)}; 'or' reads its alternatives from left to right"
+        )
     for name, region in _regions(problem):
         if _is_empty(all_of([system.state, region])):
             found.append(f"{name} never holds in the state set")
@@ -43,9 +49,6 @@ def notes(problem: Problem) -> list[str]:
 def initial_set_is_empty(problem: Problem) -> bool:
     """Whether the initial set is certainly empty. False may also mean that it is not known."""
     return _is_empty(problem.system.initial)
-
-
-_NO_RUNS = "the initial set is empty, so there are no runs and every property holds vacuously"
 
 
 def _regions(problem: Problem) -> list[tuple[str, Formula]]:
@@ -122,4 +125,5 @@ def _inside(side: Interval) -> fmpq:
 
 def _text(sample: Point, variables: Sequence[str]) -> str:
     coordinates = [f"{name} = {number_text(sample[name])}" for name in variables if name in sample]
-    return ", ".join(coordinates[:_SHOWN_COORDINATES] + ["..."] * (len(coordinates) > _SHOWN_COORDINATES))
+    more = ", ..." if len(coordinates) > _SHOWN_COORDINATES else ""
+    return ", ".join(coordinates[:_SHOWN_COORDINATES]) + more or "every point"

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sosclosure.algebra.limits import MAX_NESTING, refuse_above
 from sosclosure.algebra.meaning import suggestion
 from sosclosure.algebra.syntax import Node
 from sosclosure.algebra.tokens import shown
@@ -65,12 +66,13 @@ def _known(table: Any, keys: Sequence[str], place: str) -> dict[str, Any]:
     return found
 
 
-def _with_truths(value: Any) -> Any:
+def _with_truths(value: Any, depth: int = 0) -> Any:
     """TOML's true and false as sets. Python's own are refused, since `x == 1` gives one by mistake."""
+    refuse_above(MAX_NESTING, depth, "levels of nested lists and tables")
     if isinstance(value, dict):
-        return {key: _with_truths(item) for key, item in value.items()}
+        return {key: _with_truths(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list):
-        return [_with_truths(item) for item in value]
+        return [_with_truths(item, depth + 1) for item in value]
     return Node(str(value).lower()) if isinstance(value, bool) else value
 
 

@@ -81,8 +81,8 @@ class Problem:
         kinds = [kind for kind, claim in claims.items() if claim is not None]
         if len(kinds) != 1:
             raise InputError(
-                f"spec: has {' and '.join(kinds) or 'no property'}; give exactly one of unsafe, finitely_often, "
-                "ltl and hoa (or, in Python, automaton)"
+                f"spec: has {' and '.join(kinds) or 'no property'}; give exactly one of unsafe, "
+                "finitely_often, ltl and hoa (or, in Python, automaton)"
             )
         if not isinstance(name, str):
             raise InputError(f"name: must be text, not {type(name).__name__}")
@@ -98,6 +98,7 @@ class Problem:
         builder = Builder(statement)
         self.system, self.spec = builder.build()
         self.names = builder.scope.expressions(self.system.variables)
+        self._left_out = builder.left_out
         self._symbols = builder.scope.symbols
         self._statement = Statement(**{key: _snapshot(value) for key, value in vars(statement).items()})
         vars(self).pop("fingerprint", None)

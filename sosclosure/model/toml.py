@@ -2,21 +2,21 @@
 
 import re
 import tomllib
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
-from sosclosure.algebra.limits import MAX_DIGITS, MAX_NESTING, refuse_above
-from sosclosure.algebra.tokens import shown
-from sosclosure.errors import InputError
+from sosclosure.algebra.limits import MAX_DIGITS, MAX_NESTING
+from sosclosure.errors import InputError, LimitError
 
+_QUOTES = "\"'“”„‘’‚"
 # Strings and comments are matched whole, so that nothing inside them is taken for TOML's own syntax.
 _PIECE = re.compile(
     r"(?P<comment>#[^\n]*)"
-    r'''|(?P<long>"""(?:[^\\]|\\.)*?"{3,5}|\'\'\'.*?\'{3,5})'''
-    r'''|(?P<path>(?i:hoa)["']?[^\S\n]*=[^\S\n]*)"(?P<file>[^"\n]*\\[^"\n]*)"'''
-    r"""|(?P<string>"(?:[^"\\\n“”]|\\.)*"|'[^'\n‘’]*')"""
-    r"""|(?P<smart>["“”„](?P<double>[^"“”„\n]*)["“”]|['‘’‚](?P<single>[^'‘’‚\n]*)['‘’])"""
-    r"""|(?P<unclosed>["'“”„‘’‚][^\n]*)"""
+    r"|(?P<long>\"{3}(?:[^\\]|\\.?)*?(?:\"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z))"
+    r"|(?P<key>(?i:hoa)[^\S\n]*=[^\S\n]*)(?P<path>\"[^\"\n]+\")"
+    r"|(?P<string>\"(?:[^\"\\\n]|\\.)*+\"|'[^'\n]*')"
+    r"|(?P<smart>[\"“”„][^\"“”„\n]*[\"“”]|['‘’‚][^'‘’‚\n]*['‘’])"
+    rf"|(?P<unclosed>[{_QUOTES}][^\n]*)"
     r"|(?P<word>[\w\u0300-\u036f]+)"
     r"|(?P<other>[^\n -~])",
     re.DOTALL,
@@ -26,34 +26,21 @@ _PIECE = re.compile(
 def read_toml(text: str) -> dict[str, Any]:
     """The tables of a document. Floats are Decimals, so that they keep their exact value."""
     mended = _PIECE.sub(_mended, text)
-    _refuse_deep(_PIECE.sub(lambda piece: piece["word"] or "", mended))
+    _refuse_huge(_PIECE.sub(lambda piece: piece["word"] or "\n" * piece.group().count("\n"), mended))
     try:
-        return tomllib.loads(mended, parse_float=_exact)
+        return tomllib.loads(mended, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(str(error), text, mended)) from None
-    except InputError:
-        raise
-    except ValueError:
-        refuse_above(MAX_DIGITS, len(text), "digits in an exact number")
-        raise
-
-
-def _exact(text: str) -> Decimal:
-    try:
-        return Decimal(text)
-    except InvalidOperation:
-        refuse_above(MAX_DIGITS, MAX_DIGITS + 1, f"digits in an exact number, in {shown(text)}")
-        raise
 
 
 def _mended(piece: re.Match[str]) -> str:
     text = piece.group()
     if piece["path"]:
-        # The backslashes of a Windows path are not escapes: "new\\table.hoa" holds no tab.
-        return piece["path"] + '"' + re.sub(r"\\{1,2}", "/", piece["file"]) + '"'
+        # The backslashes of a Windows path are not escapes, even before a t or an n.
+        path = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", piece["path"])
+        return " ".join(piece["key"].split()) + path if path != piece["path"] or not text.isascii() else text
     if piece["smart"]:
-        content = piece["double"] or piece["single"] or ""
-        return '"' + content.replace("\\", "\\\\").replace('"', '\\"') + '"'
+        return '"' + text[1:-1].replace("\\", "\\\\").replace('"', '\\"') + '"'
     if piece["word"] and not text.isascii():
         return f'"{text}"'
     if piece["other"]:
@@ -61,14 +48,21 @@ def _mended(piece: re.Match[str]) -> str:
     return text
 
 
-def _refuse_deep(skeleton: str) -> None:
-    """tomllib recurses into brackets, and takes quadratic time over dotted keys."""
+def _refuse_huge(skeleton: str) -> None:
+    """tomllib recurses into brackets, is slow on long dotted keys, and crashes on long numbers."""
     depth = 0
-    for bracket in re.findall(r"[][{}]", skeleton):
-        depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
-        refuse_above(MAX_NESTING, depth, "levels of nested lists and tables")
-    for stretch in re.split(r"[\n,=]", skeleton):
-        refuse_above(MAX_NESTING, stretch.count("."), "levels of nested lists and tables")
+    for number, line in enumerate(skeleton.split("\n"), 1):
+        deepest = max(stretch.count(".") for stretch in re.split("[,=]", line)) if "." in line else 0
+        for bracket in re.findall(r"[][{}]", line):
+            depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+            deepest = max(deepest, depth)
+        if deepest > MAX_NESTING:
+            raise LimitError(
+                f"line {number}: past the limit of {MAX_NESTING} levels of nested lists and keys"
+            )
+        too_long = any(len(digits) > MAX_DIGITS for digits in re.findall(r"[\d_]+", line))
+        if too_long or re.search(r"\d[eE][-+]?[\d_]{12}", line):
+            raise LimitError(f"line {number}: past the limit of {MAX_DIGITS:,} digits in an exact number")
 
 
 def _explained(complaint: str, text: str, mended: str) -> str:
@@ -93,7 +87,7 @@ def _advice(cause: str, key: str, value: str) -> str:
     if "Unclosed array" in cause and not re.search(r"\d,0\d", value):
         return "a list is written [a, b], with any expression in double quotes"
     if "string" in cause or "Illegal character" in cause or 'Expected "\'"' in cause:
-        return 'close the quotes on the same line, or use """ around several lines; backslashes need single quotes'
+        return 'close the quotes on the same line, or put """ around several lines'
     if re.search(r"(?<![\w.])\d+,\d", value) and not re.search(r"[\"'a-df-zA-DF-Z]", value):
         return "decimals are written with a point, not a comma"
     if key.startswith("["):
@@ -102,6 +96,6 @@ def _advice(cause: str, key: str, value: str) -> str:
         return 'each line is name = "value", such as x = "x/2", and a comment starts with #'
     if value[0] in "[(":
         return 'a list is written [a, b], with any expression in double quotes, as in ["-pi/10", 0.5]'
-    if value[0] in "\"'“”„‘’":
+    if value[0] in _QUOTES:
         return "put the whole value in one pair of double quotes, and start a comment with #"
     return f'put an expression in double quotes: {key[:40]} = "{value[:60]}"'
