@@ -1,0 +1,95 @@
+"""From simulated runs that look bad after finitely many steps to exact ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sosclosure.algebra.floats import Floats
+from sosclosure.check.witness import Run, Vector
+from sosclosure.search.falsification.hunt import Hunt
+from sosclosure.search.falsification.rounding import LEVELS, float_rows
+from sosclosure.search.falsification.scores import NEAR
+from sosclosure.search.falsification.starts import solved_start
+
+
+def confirm_best(hunt: Hunt, goal: str, states: Floats, disturbances: Floats) -> None:
+    """Try the most promising of many runs: clear hits first, then those that stay, then short ones."""
+    scores = hunt.scorers[goal].ending(states, disturbances)
+    hits = np.flatnonzero(scores.max(axis=0, initial=-np.inf) >= -NEAR)
+    if not len(hits):
+        return
+    scores = scores[:, hits]
+    peaks = scores.max(axis=0)
+    ends = (scores >= np.where(peaks > NEAR, NEAR, peaks)).argmax(axis=0)
+    leaves = np.zeros(len(hits), dtype=bool)
+    if goal == "violation":
+        outside = hunt.scorers["exit"].ending(states[:, hits], disturbances[:, hits]) > 0
+        leaves = np.logical_or.accumulate(outside, axis=0)[ends, np.arange(len(hits))]
+    for i in np.lexsort((ends, leaves, -np.minimum(peaks, NEAR)))[: 2 + hunt.effort]:
+        if hunt.wants(goal):
+            confirm(hunt, goal, states[0, hits[i]], disturbances[: ends[i] + 1, hits[i]])
+
+
+def confirm(hunt: Hunt, goal: str, start: Floats, disturbances: Floats) -> None:
+    """Look for an exact run near a simulated one that meets a goal at its last step."""
+    exact = list(exact_inputs(hunt, start, disturbances))
+    if exact:
+        starts, inputs = as_floats(hunt, exact)
+        states = hunt.stepper.run(starts, inputs)
+        scorer = hunt.scorers[goal]
+        scores = scorer.ending(states, inputs)[-1]
+        hits = np.flatnonzero(scores >= -NEAR)
+        inside = np.ones(len(exact), dtype=bool)
+        if goal == "violation":
+            inside = hunt.scorers["exit"].ending(states, inputs).max(axis=0) <= 0
+        order = sorted(hits, key=lambda i: (scores[i] < -1e-14, not inside[i]))
+        for i in order[: 2 if len(disturbances) > 300 else 3 + 3 * hunt.effort]:
+            point, chosen = exact[i]
+            run = Run(point, chosen)
+            hunt.offer(hunt.traced(run, chosen)[0] if len(chosen) > 32 else run)
+            if not hunt.wants(goal):
+                return
+    length = len(disturbances)
+    for level in (3, -11) if length <= 300 else ():
+        chosen_exactly = exact_disturbances(hunt, disturbances, -14) or exact_disturbances(
+            hunt, disturbances, 15
+        )
+        if chosen_exactly is None:
+            return
+        run = Run((), chosen_exactly, precision=256 + 4 * length)
+        for touching in ((), (length - 1,), range(length))[: 2 + bool(hunt.effort)]:
+            if hunt.wants(goal) and (
+                solved := solved_start(hunt, start, run, touching=touching, level=level)
+            ):
+                hunt.offer(solved)
+
+
+def exact_inputs(
+    hunt: Hunt, start: Floats, disturbances: Floats
+) -> Iterator[tuple[Vector, tuple[Vector, ...]]]:
+    """Distinct roundings of a run's inputs, the simplest first."""
+    seen = []
+    for level in LEVELS:
+        point = hunt.initial.exact(start, level)
+        chosen = None if point is None else exact_disturbances(hunt, disturbances, level)
+        if point is not None and chosen is not None and (point, chosen) not in seen:
+            seen.append((point, chosen))
+            yield point, chosen
+
+
+def exact_disturbances(hunt: Hunt, disturbances: Floats, level: int) -> tuple[Vector, ...] | None:
+    if not hunt.system.disturbances:
+        return ((),) * len(disturbances)
+    chosen = []
+    for row in disturbances:
+        if (value := hunt.disturbances.exact(row, level)) is None:
+            return None
+        chosen.append(value)
+    return tuple(chosen)
+
+
+def as_floats(hunt: Hunt, inputs: list[tuple[Vector, tuple[Vector, ...]]]) -> tuple[Floats, Floats]:
+    starts = float_rows([point for point, _ in inputs], len(hunt.system.variables))
+    return starts, np.stack(
+        [float_rows(chosen, len(hunt.system.disturbances)) for _, chosen in inputs], axis=1
+    )

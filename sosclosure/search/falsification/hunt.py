@@ -1,0 +1,98 @@
+"""The state that all stages of one search share."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import arb, ctx
+
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.sets import negate
+from sosclosure.check.balls import PLUS_MINUS_ONE, Balls, Number, follow
+from sosclosure.check.runs import Replay, replay
+from sosclosure.check.witness import MAX_PRECISION, MAX_STEPS_TIMES_PRECISION, Run, Vector
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.errors import Rejected
+from sosclosure.model.system import System
+from sosclosure.search.falsification.rounding import Domain
+from sosclosure.search.falsification.scores import Scorer
+from sosclosure.search.simulation import Stepper
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Runs that have passed `replay`."""
+
+    violation: Run | None = None
+    exit: Run | None = None
+    undefined: Run | None = None
+
+
+class Hunt:
+    """One search. A goal is the name of a field of `Findings`."""
+
+    def __init__(self, system: System, monitor: Monitor) -> None:
+        self.system, self.monitor = system, monitor
+        self.rng = np.random.default_rng(0)
+        self.stepper = Stepper(system)
+        self.initial = Domain(system.initial, system.variables, self.rng)
+        self.disturbances = Domain(system.disturbance_set, system.disturbances, self.rng)
+        self.choices = self.disturbances.sample(128)
+        self.scorers = {
+            "violation": Scorer(system, monitor),
+            "exit": Scorer(system, Monitor(forbidden=(negate(system.state),))),
+            "undefined": Scorer(system, Monitor(forbidden=(negate(system.defined),))),
+        }
+        # Array elements for simulating and scoring one step of one run.
+        self.cost = self.stepper.cost + self.scorers["violation"].cost + 4 * len(system.variables) + 8
+        self.effort = 0
+        self.findings = Findings()
+        self._replays: dict[Run, Replay | None] = {}
+
+    def wants(self, goal: str) -> bool:
+        """A violation settles the verdict, so after the first stage it ends the search."""
+        return getattr(self.findings, goal) is None and not (self.effort and self.findings.violation)
+
+    def finite_goals(self) -> list[str]:
+        return [goal for goal, scorer in self.scorers.items() if scorer.can_end and self.wants(goal)]
+
+    def wants_loop(self) -> bool:
+        return self.scorers["violation"].can_recur and self.wants("violation")
+
+    def offer(self, run: Run) -> Replay | None:
+        """Replay a run, and keep it for each goal that it is the first to meet."""
+        if run not in self._replays:
+            try:
+                shown = self._replays[run] = replay(self.system, self.monitor, run)
+            except Rejected:
+                self._replays[run] = None
+                return None
+            met = (shown.violates, shown.leaves_at is not None, shown.undefined_at is not None)
+            new = [
+                g for g, hit in zip(self.scorers, met, strict=True) if hit and not getattr(self.findings, g)
+            ]
+            self.findings = replace(self.findings, **dict.fromkeys(new, run))
+        return self._replays[run]
+
+    def simulate(self, start: Floats, disturbances: Floats) -> Floats:
+        """The states of one run."""
+        return self.stepper.run(start[None], disturbances[:, None])[:, 0]
+
+    def traced(self, run: Run, disturbances: tuple[Vector, ...]) -> tuple[Run, list[Balls]]:
+        """A run with other disturbances and enough precision to follow it, and its steps."""
+        precision, length = run.precision, len(disturbances)
+        most = min(MAX_PRECISION, MAX_STEPS_TIMES_PRECISION // (length + 1024), 256 + 8 * length)
+        while True:
+            with ctx.workprec(precision):
+                steps = follow(self.system, start_balls(run), disturbances)
+                if precision >= most or all(map(is_sharp, steps[-1].state)):
+                    return replace(run, disturbances=disturbances, precision=precision), steps
+            precision = min(4 * precision, most)
+
+
+def start_balls(run: Run) -> list[Number]:
+    spread = run.spread or (0,) * len(run.start)
+    return [x + radius * PLUS_MINUS_ONE if radius else x for x, radius in zip(run.start, spread, strict=True)]
+
+
+def is_sharp(value: Number) -> bool:
+    return not isinstance(value, arb) or value.rad() < 1e-30 or value.rad() < 1e-30 * abs(value.mid())

@@ -1,0 +1,129 @@
+"""From simulated runs that look bad for ever to exact ones, with a lasso or a trap."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from flint import ctx, fmpq
+from numpy.typing import NDArray
+
+from sosclosure.algebra.floats import Floats
+from sosclosure.check.balls import Balls, approximate
+from sosclosure.check.witness import Lasso, Run, Vector
+from sosclosure.search.falsification.attractors import close_by_ellipsoid
+from sosclosure.search.falsification.boxes import close_by_boxes
+from sosclosure.search.falsification.covers import close_by_cover
+from sosclosure.search.falsification.finite import exact_disturbances, exact_inputs
+from sosclosure.search.falsification.hunt import Hunt
+from sosclosure.search.falsification.plans import Plan
+from sosclosure.search.falsification.rounding import float_rows
+from sosclosure.search.falsification.scores import NEAR
+from sosclosure.search.falsification.starts import solved_start
+
+_LONGEST_CYCLE = 128
+
+
+def close_best(
+    hunt: Hunt, states: Floats, disturbances: Floats, periods: NDArray[np.int_], cells: int = 0
+) -> None:
+    """Try the most promising of many runs. `cells` is the budget for covering an attractor by a grid."""
+    scores = hunt.scorers["violation"].recurring(states, disturbances)
+    hits = np.flatnonzero((scores >= -NEAR) & (periods > 0))
+    if not len(hits):
+        return
+    leaves = hunt.scorers["exit"].ending(states[:, hits], disturbances[:, hits]).max(axis=0) > 0
+    leaves |= np.isnan(states[-1, hits, 0])
+    simplest = hits[np.lexsort((periods[hits], leaves, scores[hits] <= NEAR))]
+    deepest = hits[np.argsort(-scores[hits], kind="stable")]
+    order = list(dict.fromkeys(np.stack([simplest, deepest], axis=1).ravel().tolist()))
+    for i in order[: 2 + hunt.effort]:
+        if hunt.wants_loop():
+            close(hunt, states[0, i], disturbances[:, i], int(periods[i]))
+    if cells and hunt.wants_loop():
+        best = deepest[periods[deepest].argmin()]
+        for plan in _plans(hunt, states[0, best], disturbances[:, best], int(periods[best]), 1):
+            close_by_cover(hunt, plan, cells)
+
+
+def close(hunt: Hunt, start: Floats, disturbances: Floats, period: int) -> None:
+    """Look for an exact infinite run near a simulated one whose disturbances end up with a period."""
+    for plan in _plans(hunt, start, disturbances, period, 1 + bool(hunt.effort)):
+        close_plan(hunt, plan)
+        if not hunt.wants_loop():
+            return
+
+
+def close_plan(hunt: Hunt, plan: Plan) -> None:
+    _close_by_lasso(hunt, plan)
+    periods = _periods(plan)
+    for period in periods:
+        if hunt.wants_loop():
+            close_by_ellipsoid(hunt, plan, period)
+    first = max(plan.settled, plan.earliest)
+    finite = int((abs(plan.states) < 1e100).all(axis=1).sum()) - 1
+    entries = sorted({first, *(max(first, min(t, finite)) for t in (8, 64, finite * 3 // 4))})
+    if hunt.effort:
+        periods += [2 * plan.period, 4 * plan.period]
+    elif len(hunt.system.variables) > 4:
+        return
+    else:
+        periods, entries = [periods[0], 2 * plan.period], entries[:2]
+    for entry in entries:
+        for period in dict.fromkeys(periods):
+            if hunt.wants_loop() and period * hunt.cost <= (150, 1000, 3000)[hunt.effort]:
+                close_by_boxes(hunt, plan, period, entry)
+
+
+def _plans(hunt: Hunt, start: Floats, disturbances: Floats, period: int, count: int) -> Iterator[Plan]:
+    """The simplest exact inputs that still look bad."""
+    changes = np.flatnonzero((disturbances[period:] != disturbances[:-period]).any(axis=1))
+    settled = int(changes[-1]) + 1 if len(changes) else 0
+    inputs = disturbances[: settled + period]
+    exact = [(Run(point, ()), chosen) for point, chosen in exact_inputs(hunt, start, inputs)]
+    if (len(exact) < 2 or hunt.effort) and (chosen := exact_disturbances(hunt, inputs, -14)):
+        for level in (3, -11):
+            solved = solved_start(hunt, start, Run((), chosen[:1], precision=2048), level=level)
+            exact += [(solved, chosen)] if solved else []
+    if not exact:
+        return
+    time = np.arange(len(disturbances))
+    source = np.where(time < settled, time, settled + (time - settled) % period)
+    starts = np.array([list(map(approximate, origin.start)) for origin, _ in exact])
+    repeated = np.stack([float_rows(chosen, inputs.shape[1])[source] for _, chosen in exact], axis=1)
+    states = hunt.stepper.run(starts, repeated)
+    scores = hunt.scorers["violation"].recurring(states, repeated)
+    outside = hunt.scorers["exit"].ending(states, repeated) > NEAR
+    order = np.lexsort((outside.any(axis=0), scores <= 0))
+    for i in order[scores[order] >= -NEAR][:count]:
+        origin, chosen = exact[i]
+        earliest = max(int(outside[:, i].argmax()), len(origin.touches) > 0)
+        yield Plan(origin, chosen, settled, states[:, i], earliest)
+
+
+def _periods(plan: Plan) -> list[int]:
+    """Likely periods of the cycle that a run approaches."""
+    states, step = plan.states, plan.period
+    lengths = np.arange(step, max(step, min(_LONGEST_CYCLE, len(states) // 2)) + 1, step)
+    gaps = abs(states[-1 - lengths] - states[-1]).max(axis=1)
+    if not np.isfinite(gaps).all():
+        return [step]
+    closed = gaps <= max(1e-7 * (1 + abs(states[-1]).max()), 2 * gaps.min())
+    best = int(lengths[closed.argmax()])
+    # A run that spirals in slowly comes closest to itself after a multiple of its cycle's period.
+    return [best, *[int(p) for p in lengths if p < best and best % p == 0][:2]]
+
+
+def _close_by_lasso(hunt: Hunt, plan: Plan) -> None:
+    """Offer the run if an exact state comes back at the same phase of the disturbances."""
+    if plan.origin.spread:
+        return
+    seen: dict[tuple[int, Vector], int] = {}
+    state, chosen = plan.origin.start, plan.disturbances(0, len(plan.states) + plan.period)
+    with ctx.workprec(plan.origin.precision):
+        for time, disturbance in enumerate(chosen):
+            if not all(isinstance(x, fmpq) for x in state):
+                return
+            if time >= plan.settled and (first := seen.setdefault((time % plan.period, state), time)) < time:
+                hunt.offer(replace(plan.origin, disturbances=chosen[:time], closing=Lasso(first)))
+                return
+            state = Balls(hunt.system, state, disturbance).successor()
