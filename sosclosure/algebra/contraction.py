@@ -87,7 +87,7 @@ def _ellipsoid(expr: Expr, allowed: Interval) -> Iterator[tuple[str, Interval]]:
 
 @lru_cache(maxsize=1 << 12)
 def _definite_quadratic(expr: Expr, sign: int) -> tuple[fmpq, list[tuple[str, fmpq, fmpq]]] | None:
-    """If sign*expr is least + (x - c)'Q(x - c) with Q positive definite: least, and each c_i and inv(Q)_ii."""
+    """For sign*expr = least + (x - c)'Q(x - c), Q positive definite: least, and each c_i and inv(Q)_ii."""
     names = expr.generators
     if not all(sign * expr.terms.get(((name, 2),), ZERO) > 0 for name in names):
         return None

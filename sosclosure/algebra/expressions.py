@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from flint import fmpq
@@ -90,6 +90,10 @@ class Expr:
     @property
     def is_rational(self) -> bool:
         return not self.generators
+
+    @cached_property
+    def is_variable(self) -> bool:
+        return self.degree == 1 and not self.calls and list(self.terms.values()) == [1]
 
     @cached_property
     def calls(self) -> tuple[Call, ...]:
@@ -214,6 +218,7 @@ def constant(value: fmpq | int) -> Expr:
     return Expr({(): fmpq(value)})
 
 
+@lru_cache(maxsize=1 << 12, typed=True)
 def variable(generator: str) -> Expr:
     return Expr({((generator, 1),): ONE})
 

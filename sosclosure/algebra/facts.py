@@ -62,6 +62,18 @@ class Facts:
             return None
         return facts
 
+    def split(self, cases: tuple[Formula, ...]) -> list[Facts | None]:
+        """The facts in each case. Raises ValueError unless the cases plainly cover all the points."""
+        rest = self
+        if not (len(cases) == 2 and cases[1] == negate(cases[0])):
+            union = self._simplified(Or(cases))
+            others = [known for known in self.disjunctions if self._simplified(known) != union]
+            if len(others) == len(self.disjunctions) and not self.truth(union):
+                raise ValueError("the cases may not cover every point")
+            rest = copy.copy(self)
+            rest.disjunctions = others
+        return [rest.assume(case) for case in cases]
+
     @property
     def bounds(self) -> list[Atom]:
         """The tightest lower and upper bound assumed on each term."""
@@ -151,7 +163,7 @@ class Facts:
                 raise _Empty
             self._bounds[formula.term, formula.is_lower] = formula
             self._changed = True
-            if _is_variable(formula.term):
+            if formula.term.is_variable:
                 self._narrow(formula.term.generators[0], self._assumed(formula.term))
 
     def _narrow(self, name: str, interval: Interval) -> None:
@@ -187,7 +199,7 @@ class Facts:
                 atom.term.calls and atom_truth(atom, termwise_range(atom.term, self._generator)) is False
             ):
                 raise _Empty
-            if truth is None and not _is_variable(atom.term):
+            if truth is None and not atom.term.is_variable:
                 yield atom
 
     def _simplified(self, formula: Formula) -> Formula:
@@ -196,10 +208,6 @@ class Facts:
             return formula if truth is None else TRUE if truth else FALSE
         join = all_of if isinstance(formula, And) else any_of
         return join(self._simplified(part) for part in formula.parts)
-
-
-def _is_variable(term: Expr) -> bool:
-    return len(term.terms) == 1 and term.degree == 1 and not term.calls
 
 
 def _implies(known: Atom | None, claim: Formula) -> bool:

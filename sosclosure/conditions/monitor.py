@@ -70,7 +70,8 @@ def literal_monitor(spec: Temporal) -> Monitor:
 
 def guard_set(guard: Guard, labels: Mapping[str, Formula]) -> Formula:
     return any_of(
-        all_of(labels[name] if positive else negate(labels[name]) for name, positive in cube) for cube in guard
+        all_of(labels[name] if positive else negate(labels[name]) for name, positive in cube)
+        for cube in guard
     )
 
 

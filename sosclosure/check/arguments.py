@@ -1,0 +1,120 @@
+"""Checking an argument that no run inside the state set is bad for a monitor."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from sosclosure.algebra.sets import Formula, variables_of
+from sosclosure.check.emptiness import BY_INTERVALS, Evidence, check_empty
+from sosclosure.check.images import Stepper, as_box, is_covered
+from sosclosure.conditions.condition import Certificate
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.conditions.product import GOALS, Node, Product
+from sosclosure.conditions.rules import MAX_DEPTH, RULES, conditions
+from sosclosure.errors import Rejected
+from sosclosure.model.system import System
+
+# A name, and a set that must be empty.
+Obligation = tuple[str, Formula]
+
+
+@dataclass(frozen=True)
+class Argument:
+    """Nodes that cover the product, and certificates for the targets that the graph leaves open.
+
+    `evidence` is by the obligation's name. Without an entry, interval arithmetic has to do.
+    """
+
+    nodes: tuple[Node, ...]
+    certificates: tuple[Certificate, ...] = ()
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+
+def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
+    product = Product(system, monitor, argument.nodes)
+    _check_nodes(product)
+    for certificate in argument.certificates:
+        _check_shape(product, certificate)
+    for goal in GOALS:
+        settled = {n for c in argument.certificates if c.form.goal == goal for n in c.form.targets}
+        if missing := [n for n in product.targets(goal) if n not in settled]:
+            raise Rejected(f"no certificate covers the {goal} set at node {missing[0]}")
+    for number, certificate in enumerate(argument.certificates):
+        check_obligations(certificate_obligations(product, certificate, number), argument.evidence)
+    check_obligations(cover_obligations(product), argument.evidence)
+
+
+def check_obligations(obligations: Iterable[Obligation], evidence: Mapping[str, Evidence]) -> None:
+    for name, failures in obligations:
+        try:
+            check_empty(failures, evidence.get(name, BY_INTERVALS))
+        except Rejected as error:
+            raise Rejected(f"{name}: {error}") from None
+
+
+def obligation_name(number: int, condition_name: str) -> str:
+    return f"certificate {number}, {condition_name}"
+
+
+def start_name(state: int) -> str:
+    return f"cover, start in state {state}"
+
+
+def certificate_obligations(product: Product, certificate: Certificate, number: int) -> Iterator[Obligation]:
+    for condition in conditions(product, certificate.form):
+        name = obligation_name(number, condition.name)
+        if any(part.key not in certificate.functions for part in condition.uses):
+            raise Rejected(f"{name}: the certificate lacks a function")
+        yield name, condition.failures(certificate)
+
+
+def cover_obligations(product: Product) -> Iterator[Obligation]:
+    """What makes every run follow a path of nodes, less what stepping boxes already shows."""
+    monitor, stepper = product.monitor, Stepper(product.system)
+    boxes = [as_box(node.region) for node in product.nodes]
+    for state in monitor.initial:
+        yield start_name(state), product.missed_start(state)
+    for n, node in enumerate(product.nodes):
+        facts = stepper.facts and stepper.facts.assume(node.region)
+        if facts is None:
+            continue
+        for goal in GOALS:
+            if not getattr(node, goal) and facts.truth(getattr(monitor, goal)[node.state]) is not False:
+                yield f"cover, node {n} is not {goal}", product.goal_set(n, goal)
+        for state, guard in monitor.edges[node.state].items():
+            next_boxes = [boxes[m] for m in node.successors if product.nodes[m].state == state]
+            if {} in next_boxes:
+                continue
+            landing = [box for box in next_boxes if box is not None]
+            images = stepper.images(facts.assume(guard))
+            if not all(is_covered(image, landing) for image in images):
+                yield f"cover, step from node {n} to state {state}", product.missed_step(n, state)
+
+
+def check_variables(used: Collection[str], allowed: Collection[str], owner: str) -> None:
+    """A stray name could capture a disturbance, or another copy of the state, in the conditions."""
+    if stray := sorted(set(used) - set(allowed)):
+        raise Rejected(f"{owner} mentions {stray[0]!r}, which is not one of its variables")
+
+
+def _check_nodes(product: Product) -> None:
+    for n, node in enumerate(product.nodes):
+        if not 0 <= node.state < product.monitor.size:
+            raise Rejected(f"node {n} is in a state that the automaton does not have")
+        if not all(0 <= m < len(product.nodes) for m in node.successors):
+            raise Rejected(f"node {n} has a successor that does not exist")
+        check_variables(variables_of(node.region), product.system.variables, f"node {n}")
+
+
+def _check_shape(product: Product, certificate: Certificate) -> None:
+    form, names = certificate.form, product.system.variables
+    if form.rule not in RULES or form.goal not in GOALS or not 1 <= form.depth <= MAX_DEPTH:
+        raise Rejected("a certificate has an unknown form")
+    if form.ranked and (form.goal == "forbidden" or form.rule == "barrier"):
+        raise Rejected("only a closure certificate for a recurrent set can be ranked")
+    if not all(0 <= n < len(product.nodes) for n in form.targets):
+        raise Rejected("a certificate has a target that does not exist")
+    if certificate.xi <= 0:
+        raise Rejected("xi must be positive")
+    allowed = names if form.rule == "barrier" else (*names, *(name + "'" for name in names))
+    for function in certificate.functions.values():
+        check_variables(function.variables, allowed, "a certificate")

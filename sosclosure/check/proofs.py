@@ -1,0 +1,139 @@
+"""Whole proofs, and the only function that grants verdicts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from sosclosure.algebra.sets import TRUE, Formula, all_of, variables_of
+from sosclosure.automata.reduction import universal_states
+from sosclosure.check.arguments import (
+    Argument,
+    Obligation,
+    check_argument,
+    check_obligations,
+    check_variables,
+)
+from sosclosure.check.emptiness import Evidence
+from sosclosure.check.runs import Replay, Run, replay
+from sosclosure.conditions.monitor import (
+    Monitor,
+    escape_monitor,
+    escape_set,
+    literal_monitor,
+    property_monitor,
+)
+from sosclosure.conditions.triplets import Triplet, Triplets
+from sosclosure.errors import Rejected
+from sosclosure.model.system import Specification, System, Temporal
+
+Verdict = Literal["proved", "refuted", "conditional", "unknown"]
+
+
+@dataclass(frozen=True)
+class Confinement:
+    """That runs are well defined and inside `narrowing` while they are in the state set.
+
+    With `stays`, also that they never leave the state set. `evidence` is for `start_obligations`.
+    """
+
+    narrowing: Formula
+    stays: bool
+    argument: Argument
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class TripletCut:
+    """A safety argument for each of enough triplets to cut every way to a violation."""
+
+    unrolled: bool
+    cuts: Mapping[Triplet, Argument]
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`property` may assume the confinement's narrowing if `narrowed`, and speaks of the Büchi automaton
+    as it stands if `literal`. `exit` is a run that leaves the state set."""
+
+    confinement: Confinement
+    property: Argument | TripletCut
+    narrowed: bool = False
+    literal: bool = False
+    exit: Run | None = None
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    run: Replay | None = None
+
+
+def establish(system: System, spec: Specification, proof: Proof | Run) -> Finding:
+    """The verdict that a proof or a counterexample establishes. Raises Rejected if there is none."""
+    if isinstance(proof, Run):
+        run = replay(system, property_monitor(spec), proof)
+        if not run.violates:
+            raise Rejected("the run does not violate the property")
+        return Finding("refuted", run)
+
+    confinement = proof.confinement
+    check_variables(variables_of(confinement.narrowing), system.variables, "the narrowed state set")
+    inner = narrowed(system, confinement.narrowing)
+    check_obligations(
+        start_obligations(system, confinement.narrowing, confinement.stays), confinement.evidence
+    )
+    _check_part(
+        inner,
+        escape_monitor(system, confinement.narrowing, confinement.stays),
+        confinement.argument,
+        "state set",
+    )
+    if proof.literal and not confinement.stays and needs_staying(spec):
+        raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
+    _check_part(
+        inner if proof.narrowed else system, monitor_of(spec, proof.literal), proof.property, "property"
+    )
+    if confinement.stays:
+        return Finding("proved")
+    if proof.exit is None:
+        return Finding("conditional")
+    run = replay(system, property_monitor(spec), proof.exit)
+    if run.leaves_at is None:
+        raise Rejected("the run does not leave the state set")
+    return Finding("refuted" if run.violates else "conditional", run)
+
+
+def narrowed(system: System, narrowing: Formula) -> System:
+    return system if narrowing == TRUE else replace(system, state=all_of([system.state, narrowing]))
+
+
+def monitor_of(spec: Specification, literal: bool) -> Monitor:
+    return literal_monitor(spec) if literal and isinstance(spec, Temporal) else property_monitor(spec)
+
+
+def needs_staying(spec: Specification) -> bool:
+    """Whether a finite run can violate the property in a way that the literal monitor does not see."""
+    return isinstance(spec, Temporal) and bool(universal_states(spec.automaton))
+
+
+def start_obligations(system: System, narrowing: Formula, stays: bool) -> Iterator[Obligation]:
+    yield (
+        "the initial set is inside the state set",
+        all_of([system.initial, escape_set(system, narrowing, stays)]),
+    )
+
+
+def _check_part(system: System, monitor: Monitor, part: Argument | TripletCut, title: str) -> None:
+    try:
+        if isinstance(part, Argument):
+            check_argument(system, monitor, part)
+            return
+        graph = Triplets(system, monitor, part.unrolled)
+        if not set(graph.all) >= set(part.cuts):
+            raise Rejected("a cut is not at a triplet of the automaton")
+        if left := graph.open(part.cuts):
+            raise Rejected(f"a violation can still pass the triplet {left[0]}")
+        for triplet, argument in part.cuts.items():
+            product = graph.product(triplet)
+            check_argument(product.system, product.monitor, argument)
+    except Rejected as error:
+        raise Rejected(f"{title}, {error}") from None

@@ -1,0 +1,20 @@
+"""sosclosure check"""
+
+import argparse
+
+from sosclosure.cli.common import Commands, add_problem, chosen_problem, naming_the_file, report
+
+
+def add_parser(commands: Commands) -> None:
+    parser = commands.add_parser("check", help="check a saved proof, without any SDP or LP solver")
+    add_problem(parser)
+    parser.add_argument("proof", metavar="PROOF", help="a file from verify --save")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sosclosure.checking import check_proof
+
+    problem = chosen_problem(arguments)
+    with naming_the_file(arguments):
+        return report(check_proof(problem, arguments.proof), arguments.json)

@@ -1,0 +1,84 @@
+"""sosclosure verify"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+
+from sosclosure.cli.common import (
+    Commands,
+    add_problem,
+    chosen_problem,
+    naming_the_file,
+    report,
+    require_writable,
+)
+
+# A quick run prints no progress unless asked to.
+_QUIET_SECONDS = 1.0
+_SETTINGS = (
+    "formulation",
+    "template",
+    "tau",
+    "xi",
+    "multiplier_degree",
+    "induction",
+    "narrow",
+    "solver",
+    "learner",
+)
+
+
+def add_parser(commands: Commands) -> None:
+    parser = commands.add_parser("verify", help="prove or refute a problem's property")
+    add_problem(parser)
+    parser.add_argument("--save", metavar="PROOF", help="write the proof or the counterexample to this file")
+    parser.add_argument("--timeout", type=float, default=60, metavar="SECONDS", help="default: 60")
+    parser.add_argument("--degree", type=int, metavar="D", help="the largest total degree of the certificate")
+    parser.add_argument("--method", default="auto", choices=["auto", "closure", "barrier", "triplet"])
+    parser.add_argument("--engine", default="auto", choices=["auto", "sos", "cegis"])
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: after the first second"
+    )
+    fixed = parser.add_argument_group("settings that the search otherwise chooses")
+    fixed.add_argument("--formulation", choices=["auto", "backward", "forward", "paper"])
+    fixed.add_argument("--template", choices=["target", "separable", "dense"])
+    fixed.add_argument("--tau", type=lambda text: text.split(","), metavar="TAU1[,TAU2,TAU3]")
+    fixed.add_argument("--xi", metavar="XI")
+    fixed.add_argument("--multiplier-degree", type=int, metavar="D")
+    fixed.add_argument("--induction", type=int, metavar="K")
+    fixed.add_argument(
+        "--narrow", action=argparse.BooleanOptionalAction, help="let invariants support the certificate"
+    )
+    fixed.add_argument("--solver", metavar="NAME", help="CLARABEL, SCS or another of cvxpy's SDP solvers")
+    fixed.add_argument("--learner", choices=["lp", "smt"], help="for --engine cegis")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    problem = chosen_problem(arguments)
+    require_writable(arguments.save, arguments.problem)
+    from sosclosure.verification import verify
+
+    keywords = {
+        name: getattr(arguments, name) for name in ("timeout", "degree", "method", "engine", *_SETTINGS)
+    }
+    with naming_the_file(arguments):
+        result = verify(problem, progress=_progress(arguments.progress), **keywords)
+    code = report(result, arguments.json)
+    if arguments.save and result.verdict == "unknown":
+        print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)
+    elif arguments.save:
+        result.save(arguments.save)
+    return code
+
+
+def _progress(wanted: bool | None) -> Callable[[str], None] | None:
+    started = time.perf_counter()
+
+    def show(line: str) -> None:
+        elapsed = time.perf_counter() - started
+        if wanted or elapsed > _QUIET_SECONDS:
+            print(f"[{elapsed:5.1f} s] {line}", file=sys.stderr, flush=True)
+
+    return None if wanted is False else show

@@ -1,0 +1,52 @@
+"""Functions of a pair of states, as users write them: templates and certificates."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.meaning import Reader
+from sosclosure.algebra.partial import Parsed
+from sosclosure.algebra.trees import tree_of
+from sosclosure.model.problem import Problem
+from sosclosure.model.scope import at
+from sosclosure.model.system import Persistence, Safety, Temporal
+
+
+def second_names(problem: Problem) -> tuple[str, ...]:
+    """What the second state is called: y1 for x1 if that fits every variable, and otherwise v_to for v."""
+    system = problem.system
+    taken = {*problem.names, *system.disturbances, *_sets(problem)}
+    names = tuple("y" + name[1:] if name.startswith("x") else name for name in system.variables)
+    suffix = ""
+    while not taken.isdisjoint(names):
+        suffix += "_to"
+        names = tuple(name + suffix for name in system.variables)
+    return names
+
+
+def read_functions(
+    problem: Problem, functions: Iterable[Any], place: str, second: Sequence[str] | None = None
+) -> list[Expr]:
+    """Expressions in x and x', from text or sympy in the problem's names and the second state's.
+
+    The problem's sets have names too, for indicators such as "y1 if initial else 0".
+    """
+    pairs = zip(second or second_names(problem), problem.system.variables, strict=True)
+    sets = {name: Parsed(region) for name, region in _sets(problem).items()}
+    reader = Reader(sets | dict(problem.names) | {alias: variable(name + "'") for alias, name in pairs})
+    found = []
+    for index, function in enumerate(functions):
+        with at(f"{place}[{index}]"):
+            found.append(reader.expression(tree_of(function, {})).value)
+    return found
+
+
+def _sets(problem: Problem) -> dict[str, Any]:
+    sets = {"initial": problem.system.initial, "state": problem.system.state}
+    match problem.spec:
+        case Safety(unsafe):
+            return sets | {"unsafe": unsafe}
+        case Persistence(region):
+            return sets | {"finitely_often": region}
+        case Temporal(labels):
+            return sets | dict(labels)

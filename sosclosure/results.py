@@ -1,0 +1,89 @@
+"""What `verify` and `check_proof` return."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sosclosure.certificates import Certificate
+from sosclosure.check.proof_files import save_proof
+from sosclosure.check.proofs import Proof, Verdict
+from sosclosure.check.runs import Replay, Run
+from sosclosure.errors import InputError
+from sosclosure.model.problem import Problem
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """A verdict, and all that is behind it.
+
+    verdict: "proved", "refuted", "conditional" or "unknown".
+    message: what exactly was shown, or what was tried and what to try next.
+    method, engine: how it was shown.
+    degree: the certificate's total degree, or None without one.
+    seconds: wall-clock time, without imports.
+    certificate: the checked certificate, for "proved" and "conditional".
+    candidate: for "unknown", a certificate that holds only numerically, if there was one.
+    run: the replayed run that violates the property, leaves the state set or meets an undefined value.
+    notes: what is odd about the problem, such as a label that never holds.
+    statistics: the engine's own counts and times.
+    """
+
+    problem: Problem
+    verdict: Verdict
+    message: str
+    method: str
+    engine: str
+    seconds: float
+    certificate: Certificate | None = None
+    candidate: Certificate | None = None
+    run: Replay | None = None
+    notes: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    _proof: Proof | Run | None = None
+
+    @property
+    def degree(self) -> int | None:
+        return None if self.certificate is None else self.certificate.degree
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the proof or the counterexample, for `check_proof` and `sosclosure check`."""
+        if self._proof is None:
+            raise InputError(f"{path}: there is no proof to save, since the verdict is unknown")
+        save_proof(path, self.problem.spec, self._proof)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        shown = {"certificate": self.certificate, "candidate": self.candidate}
+        return {
+            "problem": self.problem.name,
+            **{
+                key: getattr(self, key)
+                for key in ("verdict", "method", "engine", "degree", "seconds", "message")
+            },
+            "notes": list(self.notes),
+            **{key: None if value is None else value._texts() for key, value in shown.items()},
+            "run": self.run and [[v if abs(v) < float("inf") else None for v in x] for x in self.run.states],
+            "statistics": dict(self.statistics),
+        }
+
+    def __bool__(self) -> bool:
+        # Otherwise `if verify(problem):` would take a refuted property for a proved one.
+        return self.verdict == "proved"
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.problem.name}: {self.verdict}",
+            self.message,
+            *(f"Note: {note}." for note in self.notes),
+        ]
+        if self.certificate is not None:
+            lines += [
+                "",
+                f"Certificate ({self.method}, degree {self.degree}, by {self.engine}), checked exactly:",
+            ]
+            lines += [f"  {line}" for line in repr(self.certificate).splitlines()]
+        if self.candidate is not None:
+            lines += ["", "A candidate that holds only numerically, and proves nothing:"]
+            lines += [f"  {line}" for line in repr(self.candidate).splitlines()]
+        return "\n".join([*lines, "", f"Time: {self.seconds:.2f} s"])

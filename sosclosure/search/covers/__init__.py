@@ -1,0 +1,1 @@
+"""Ways to divide the product into nodes, so that its graph shows what cannot happen."""

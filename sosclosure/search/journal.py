@@ -1,0 +1,56 @@
+"""A record of what the search has tried, for progress lines and for explaining `unknown`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sosclosure.conditions.condition import Certificate
+from sosclosure.conditions.product import Node, Product
+from sosclosure.search.outcome import Outcome
+from sosclosure.search.plan import Attempt
+
+
+class Candidate(NamedTuple):
+    """A certificate that holds only numerically."""
+
+    nodes: tuple[Node, ...]
+    certificate: Certificate
+
+
+@dataclass
+class Record:
+    """`tried` maps each kind of attempt to its highest degree. `statistics` are those of the attempts that
+    succeeded, or else of the last one."""
+
+    tried: dict[str, int] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
+    candidate: Candidate | None = None
+
+
+class Journal:
+    def __init__(self, subject: str, announce: Callable[[str], None]) -> None:
+        self.record = Record()
+        self._subject, self._announce = subject, announce
+        self._totals: dict[str, float] = {}
+
+    def begin(self, activity: str, detail: str = "") -> None:
+        self.record.tried.setdefault(activity, 0)
+        self._announce(f"{self._subject}: {activity}{detail}")
+
+    def attempted(self, product: Product, attempt: Attempt, outcome: Outcome) -> None:
+        kind = "barrier certificates" if attempt.rule == "barrier" else "closure certificates"
+        self.record.tried[kind] = max(self.record.tried.get(kind, 0), attempt.degree)
+        self.record.statistics = dict(outcome.statistics)
+        if outcome.certificate is not None and outcome.evidence is None:
+            self.record.candidate = Candidate(product.nodes, outcome.certificate)
+        details = [attempt.rule, attempt.shape, f"degree {attempt.degree}", f"tau {attempt.tau}"]
+        details += ["ranked"] * attempt.ranked + [f"{attempt.depth}-induction"] * (attempt.depth > 1)
+        details += ["refitted multipliers"] * bool(attempt.rounds) + ["tight"] * (attempt.rounds == 0)
+        ending = "found" if outcome.evidence is not None else "not exact" if outcome.certificate else "none"
+        self._announce(f"{self._subject}: {', '.join(details)}: {ending}")
+
+    def succeeded(self, outcome: Outcome) -> None:
+        for name, value in outcome.statistics.items():
+            old = self._totals.get(name, 0)
+            self._totals[name] = max(old, value) if "largest" in name else old + value
+        self.record.statistics = dict(self._totals)

@@ -1,0 +1,57 @@
+"""What simulated runs suggest. It steers the search and proves nothing."""
+
+from functools import lru_cache
+from math import floor, log10
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.intervals import REALS, Interval, box_formula
+from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up
+from sosclosure.algebra.sets import TRUE, Formula, variables_of
+from sosclosure.model.system import System
+from sosclosure.search.sampling import points_at
+from sosclosure.search.simulation import simulate
+
+_STEPS = 300
+
+
+@lru_cache(maxsize=8)
+def _visited(system: System) -> tuple[Floats, Floats]:
+    """The states that runs reach before they leave the state set, and those of the first half of the time."""
+    states = simulate(system, runs=96, steps=_STEPS).states
+    inside = points_at(system.variables, states).holds(system.state) & np.isfinite(states).all(axis=-1)
+    so_far = np.logical_and.accumulate(inside, axis=0)
+    return states[so_far], states[: _STEPS // 2][so_far[: _STEPS // 2]]
+
+
+def enters(system: System, region: Formula) -> bool:
+    """Whether some run seems to enter a set of states before it leaves the state set."""
+    return set(variables_of(region)) <= set(system.variables) and bool(
+        points_at(system.variables, _visited(system)[0]).holds(region).any()
+    )
+
+
+def likely_box(system: System, room: float) -> Formula:
+    """A box around the runs, wider by a share `room` on each side. TRUE if it would not narrow much."""
+    (states, early), facts = _visited(system), Facts().assume(system.state)
+    if facts is None or not len(states) or np.abs(states).max() > 1e12:
+        return TRUE
+    box = {}
+    for name, values, first_half in zip(system.variables, states.T, early.T, strict=True):
+        known, low, high = facts.box.get(name, REALS), float(values.min()), float(values.max())
+        pad = room * max(high - low, 0.01 * max(-low, high), 1e-9)
+        step = fmpq(10) ** floor(log10(pad))
+        # A side that is still moving gets no bound.
+        side = Interval(
+            round_down(rational(low - pad), step) if first_half.min() - low < pad else None,
+            round_up(rational(high + pad), step) if high - first_half.max() < pad else None,
+        )
+        if low >= 0 and system.defined != TRUE:
+            side = side.meet(Interval(max(ZERO, round_down(rational(low / 2), step / 100)), None))
+        kept = known.meet(side)
+        if not known.is_bounded or kept.is_empty or kept.radius * 10 < known.radius * 8:
+            box[name] = side
+    return box_formula(box)

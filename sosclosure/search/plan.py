@@ -1,0 +1,112 @@
+"""Which certificates to try, cheapest first."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from flint import fmpq
+
+from sosclosure.conditions.condition import Rule
+from sosclosure.conditions.product import Goal
+from sosclosure.search.options import Options
+from sosclosure.search.rates import Tau
+from sosclosure.search.templates import Shape
+
+LEVELS = 4
+# The estimated seconds that one SDP may take at each level.
+SDP_COSTS = (0.15, 1.0, 6.0, 60.0)
+_DEFAULT_DEGREES = (1, 2, 3, 4, 6, 8)
+_ALTERNATIONS = 8
+
+
+class Attempt(NamedTuple):
+    """`rounds` is None to maximise a margin. Otherwise tight conditions are allowed, and the multipliers
+    are refitted that many times."""
+
+    rule: Rule
+    ranked: bool
+    shape: Shape
+    degree: int
+    depth: int
+    extra_degree: int
+    tau: Tau
+    rounds: int | None
+
+
+class _Family(NamedTuple):
+    """Certificates of one form. `taus` has those to try at once, and those to try a level later."""
+
+    rule: Rule
+    ranked: bool
+    shape: Shape
+    delay: int
+    taus: tuple[list[Tau], list[Tau]]
+
+
+def _taus(*texts: str) -> list[Tau]:
+    return [Tau(*map(fmpq, text.split())) for text in texts]
+
+
+# Below 1 suits a step towards a fixed point that the relation reaches, and above 1 one that it never does.
+_FORWARD = _taus("9/10", "0"), _taus("1/2", "99/100", "1", "2", "10")
+_BACKWARD = _taus("1"), _taus("11/10", "9/10")
+_RANKED = _taus("11/10", "101/100"), _taus("1", "3/2", "1001/1000")
+_PRINTED = _taus("1", "11/10", "9/10"), _taus("1 2/5 1/10", "1 1 0", "0 1 0", "9/10 1 0", "101/100")
+
+_CLOSURES = (
+    _Family("backward", True, "separable", 0, _RANKED),
+    _Family("forward", False, "target", 0, _FORWARD),
+    _Family("backward", False, "dense", 0, _BACKWARD),
+    _Family("backward", True, "dense", 1, _RANKED),
+    _Family("forward", False, "dense", 1, (_taus("9/10", "1"), _taus("1/2", "99/100"))),
+    _Family("forward", True, "dense", 2, (_taus("9/10", "1"), _taus("11/10"))),
+)
+_BARRIERS = (_Family("barrier", False, "target", 0, _FORWARD),)
+_PAPERS = tuple(_Family("definition", ranked, "dense", 0, _PRINTED) for ranked in (True, False))
+
+
+def attempts(options: Options, goal: Goal, level: int) -> list[Attempt]:
+    """All the attempts up to a level. One that was too costly before may be affordable now."""
+    staged = [(stage, one) for family in _families(options, goal) for stage, one in _staged(options, family)]
+    first = min(stage for stage, _ in staged)
+    chosen = [(stage, one) for stage, one in staged if min(stage - first, LEVELS - 1) <= level]
+    return list(dict.fromkeys(one for _, one in sorted(chosen, key=lambda pair: (pair[0], pair[1].degree))))
+
+
+def _families(options: Options, goal: Goal) -> list[_Family]:
+    families: tuple[_Family, ...] = _PAPERS if options.formulation == "paper" else _CLOSURES
+    if options.method in ("barrier", "triplet"):
+        families = _BARRIERS
+    elif options.formulation in ("backward", "forward"):
+        families = tuple(family for family in families if family.rule == options.formulation)
+    return [
+        family._replace(shape=options.shape or ("dense" if options.basis else family.shape))
+        for family in families
+        if goal == "recurrent" or not family.ranked
+    ]
+
+
+def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:
+    degrees = (
+        _DEFAULT_DEGREES if options.degree is None else range(min(options.degree, 1), options.degree + 1)
+    )
+    early, late = family.taus if options.tau is None else ([options.tau], [])
+    plain = options.tau is None and family.rule != "definition"
+    for degree in (0,) if options.basis else degrees:
+        # Functions of two states are as costly as those of one with a higher degree.
+        stage = family.delay + (max(degree - 1, 0) if family.shape == "dense" else max(degree - 1, 0) // 2)
+        base = Attempt(
+            family.rule, family.ranked, family.shape, degree, options.induction or 1, 0, early[0], None
+        )
+        yield from ((stage, base._replace(tau=tau)) for tau in early)
+        yield from ((stage + 1, base._replace(tau=tau)) for tau in late)
+        tight = [tau for tau in early + late if tau.step == 1] or early[:1]
+        yield from ((stage + 1, base._replace(tau=tau, rounds=0)) for tau in tight)
+        if options.multiplier_degree is None:
+            yield stage + 2, base._replace(extra_degree=2)
+        if plain:
+            yield stage + 1, base._replace(rounds=_ALTERNATIONS)
+            yield stage + 2, base._replace(rounds=_ALTERNATIONS, extra_degree=2)
+        if plain and options.induction is None and options.method != "triplet" and degree <= 4:
+            for depth in (2, 3, 4):
+                deeper = base._replace(depth=depth)
+                yield from ((stage + 2, deeper._replace(tau=tau)) for tau in early)

@@ -1,0 +1,123 @@
+"""The order of the search: at each level of effort, a counterexample and then both halves of a proof."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.check.proofs import (
+    Confinement,
+    Finding,
+    Proof,
+    establish,
+    monitor_of,
+    narrowed,
+    needs_staying,
+    start_obligations,
+)
+from sosclosure.check.runs import Run, replay
+from sosclosure.conditions.monitor import escape_monitor, property_monitor
+from sosclosure.model.system import Specification, System
+from sosclosure.search.falsification import falsify
+from sosclosure.search.journal import Journal
+from sosclosure.search.observation import likely_box
+from sosclosure.search.options import Options
+from sosclosure.search.plan import LEVELS
+from sosclosure.search.prover import EFFORTS, prove_all
+from sosclosure.search.tasks import Task
+from sosclosure.search.triplets import TripletTask
+
+# How much wider than the simulated runs the narrowed state sets are.
+_ROOMS = (0.3, 1.0, 0.05)
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """The best that is known so far. Only `establish` makes a finding other than "unknown"."""
+
+    finding: Finding
+    proof: Proof | Run | None = None
+
+
+class Strategy:
+    def __init__(
+        self, system: System, spec: Specification, options: Options, announce: Callable[[str], None]
+    ) -> None:
+        self._system, self._spec, self._options, self._announce = system, spec, options, announce
+        self._literal = options.formulation == "paper"
+        self.journal = Journal("property", announce)
+        self._exit: Run | None = None
+        self._property = cache(self._property_task)
+        self._confining = cache(self._confinement_task)
+
+    def conclusions(self) -> Iterator[Conclusion]:
+        """Ever better conclusions. The last is final."""
+        monitor, conditional, undefined = property_monitor(self._spec), None, None
+        # A sweep over degrees would pay for the costliest search for counterexamples again and again.
+        efforts = 3 if self._options.degree is None else 2
+        for level in range(LEVELS):
+            if level < efforts:
+                self.journal.begin("simulation", f", effort {level}")
+                findings = falsify(self._system, monitor, effort=level)
+                if findings.violation:
+                    yield self._checked(findings.violation)
+                    return
+                self._exit = self._exit or findings.exit
+                if findings.undefined and undefined is None:
+                    undefined = replay(self._system, monitor, findings.undefined)
+                    yield Conclusion(Finding("unknown", undefined))
+            if undefined and undefined.leaves_at is None:
+                continue
+            if not self._exit and (proof := self._proof(level, stays=True)):
+                yield self._checked(proof)
+                return
+            if not (conditional and conditional.exit is self._exit) and (
+                proof := self._proof(level, stays=False)
+            ):
+                conditional = proof
+                yield self._checked(proof)
+            # Outside the state set a run may yet violate the property, which is worth a second look.
+            if conditional and self._exit and level >= 1:
+                return
+
+    def _checked(self, proof: Proof | Run) -> Conclusion:
+        self._announce("checking exactly")
+        return Conclusion(establish(self._system, self._spec, proof), proof)
+
+    def _proof(self, level: int, stays: bool) -> Proof | None:
+        if self._literal and not stays and needs_staying(self._spec):
+            return None
+        narrowings = list(self._narrowings(level))
+        exit = None if stays else self._exit
+        if claim := self._property(TRUE).advance(level):
+            confinement = next(
+                filter(None, (self._confinement(n, stays, level) for n in [TRUE, *narrowings])), None
+            )
+            return confinement and Proof(confinement, claim, False, self._literal, exit)
+        for narrowing in narrowings if self._options.narrow and not self._literal else ():
+            claim = self._property(narrowing).advance(level)
+            if claim and (confinement := self._confinement(narrowing, stays, level)):
+                return Proof(confinement, claim, True, self._literal, exit)
+        return None
+
+    def _narrowings(self, level: int) -> Iterator[Formula]:
+        boxes = (likely_box(self._system, room) for room in _ROOMS[: level + 1])
+        return (box for box in dict.fromkeys(boxes) if box != TRUE)
+
+    def _confinement(self, narrowing: Formula, stays: bool, level: int) -> Confinement | None:
+        argument = self._confining(narrowing, stays).advance(level)
+        obligations = start_obligations(self._system, narrowing, stays)
+        if argument is None or (evidence := prove_all(obligations, EFFORTS[min(level + 1, 2)])) is None:
+            return None
+        return Confinement(narrowing, stays, argument, evidence)
+
+    def _property_task(self, narrowing: Formula) -> Task | TripletTask:
+        kind = TripletTask if self._options.method == "triplet" else Task
+        monitor = monitor_of(self._spec, self._literal)
+        return kind(narrowed(self._system, narrowing), monitor, self._options, self.journal)
+
+    def _confinement_task(self, narrowing: Formula, stays: bool) -> Task:
+        """What the user fixes is about the property. Staying in the state set is shown by any means."""
+        system, monitor = narrowed(self._system, narrowing), escape_monitor(self._system, narrowing, stays)
+        journal = Journal("state set", self._announce)
+        return Task(system, monitor, Options(solver=self._options.solver), journal, boxes_first=True)

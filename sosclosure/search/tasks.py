@@ -1,0 +1,116 @@
+"""Searching for an argument that no run inside the state set is bad for one monitor."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+
+from sosclosure.algebra.sets import FALSE, any_of
+from sosclosure.check.arguments import Argument, cover_obligations
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
+from sosclosure.model.system import System
+from sosclosure.search.certifier import Certifier
+from sosclosure.search.covers.boxes import BoxSteps
+from sosclosure.search.covers.cells import Cells
+from sosclosure.search.covers.flowpipes import flowpipes
+from sosclosure.search.covers.partition import label_nodes
+from sosclosure.search.journal import Journal
+from sosclosure.search.observation import enters
+from sosclosure.search.options import Options
+from sosclosure.search.prover import EFFORTS, prove_all
+
+# For each level: the longest beginning and period of a flowpipe, and the boxes that cells may step.
+_FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
+_CELLS = (0, 2500, 20_000, 100_000)
+# Above this many variables, boxes are far cheaper than an SDP, and cells are out of reach.
+_MANY_VARIABLES = 4
+
+
+class Task:
+    """With `boxes_first`, any proof will do. Otherwise a polynomial certificate is worth a short wait."""
+
+    def __init__(
+        self, system: System, monitor: Monitor, options: Options, journal: Journal, boxes_first: bool = False
+    ) -> None:
+        self._system, self._monitor, self._options, self._journal = system, monitor, options, journal
+        self._boxes_first = boxes_first or len(system.variables) > _MANY_VARIABLES
+        self._whole = self._certifier(whole_nodes(monitor))
+        self._hopeless = cache(self._is_entered)
+        self._level = -1
+        self.argument: Argument | None = None
+
+    def advance(self, level: int) -> Argument | None:
+        """Try all that belongs to the levels up to this one, unless it has been tried."""
+        if self.argument is None and level > self._level:
+            self._level = level
+            self.argument = next(filter(None, (way(level) for way in self._ways(level))), None)
+        return self.argument
+
+    def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
+        refinable = self._options.narrow and self._options.formulation != "paper"
+        polynomial = [self._on_whole, self._on_labels] if refinable else [self._on_whole]
+        if not self._options.may_use_boxes or not self._whole.open_goals:
+            yield from polynomial
+        elif self._boxes_first:
+            yield from (self._outright, self._by_flowpipes, *polynomial, self._by_cells)
+        elif level == 0:
+            yield from (*polynomial, self._by_flowpipes)
+        else:
+            yield from (self._by_flowpipes, self._by_cells, *polynomial)
+
+    def _certifier(self, nodes: tuple[Node, ...]) -> Certifier:
+        return Certifier(Product(self._system, self._monitor, nodes), self._options, self._journal)
+
+    def _is_entered(self, goal: Goal) -> bool:
+        return goal == "recurrent" and enters(self._system, any_of(self._monitor.recurrent))
+
+    def _on_whole(self, level: int) -> Argument | None:
+        return self._whole.advance(level, self._hopeless)
+
+    def _on_labels(self, level: int) -> Argument | None:
+        return self._labelled and self._labelled.advance(level, self._hopeless)
+
+    @cached_property
+    def _labelled(self) -> Certifier | None:
+        if (
+            self._monitor.size == 1
+            and self._monitor.recurrent == (FALSE,)
+            and not any(v.calls for v in self._system.update)
+        ):
+            return None
+        self._journal.begin("pruning letters and steps")
+        nodes = label_nodes(self._system, self._monitor, EFFORTS[0])
+        return None if nodes is None or nodes == self._whole.product.nodes else self._certifier(nodes)
+
+    def _outright(self, level: int) -> Argument | None:
+        """Perhaps the bad sets do not meet the state set at all."""
+        nodes = tuple(node._replace(forbidden=False, recurrent=False) for node in whole_nodes(self._monitor))
+        return self._completed(Argument(nodes), level) if level < len(EFFORTS) else None
+
+    @cached_property
+    def _steps(self) -> BoxSteps:
+        return BoxSteps(self._system, self._monitor)
+
+    def _by_flowpipes(self, level: int) -> Argument | None:
+        longest, periods = _FLOWPIPES[level]
+        if not longest:
+            return None
+        self._journal.begin("invariant boxes", f", after up to {longest} steps")
+        covers = flowpipes(self._steps, longest, periods)
+        return next(filter(None, (self._completed(Argument(nodes), 1) for nodes in covers)), None)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells(self._steps)
+
+    def _by_cells(self, level: int) -> Argument | None:
+        sides = self._steps.domain.values()
+        if not _CELLS[level] or len(sides) > _MANY_VARIABLES or not all(side.is_bounded for side in sides):
+            return None
+        self._journal.begin("cells", f", up to {_CELLS[level]:,}")
+        cover = self._cells.refine(_CELLS[level])
+        return cover and self._completed(cover, 1)
+
+    def _completed(self, cover: Argument, level: int) -> Argument | None:
+        obligations = cover_obligations(Product(self._system, self._monitor, cover.nodes))
+        evidence = prove_all(obligations, EFFORTS[level], cover.evidence)
+        return None if evidence is None else Argument(cover.nodes, (), evidence)

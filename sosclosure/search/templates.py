@@ -1,0 +1,176 @@
+"""Templates: certificates with unknown coefficients."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import combinations_with_replacement
+from math import floor, log10, prod
+from typing import Literal
+
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr, constant, total, variable
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.intervals import REALS
+from sosclosure.algebra.rationals import ONE, ZERO, round_nearest, to_float
+from sosclosure.conditions.condition import START, Certificate, Condition, Form, Key, Use
+from sosclosure.conditions.product import Product
+
+# Unknown 0 is xi in every template.
+XI = 0
+
+# A sum of unknowns, each times an expression.
+Linear = Mapping[int, Expr]
+
+# "target" ignores the first state. "separable" is a sum of a function of each. "dense" mixes them.
+Shape = Literal["target", "separable", "dense"]
+
+# Above this many variables, a monomial only mixes variables that the dynamics couple.
+_DENSE_VARIABLES = 4
+
+
+@dataclass(frozen=True)
+class Template:
+    form: Form
+    functions: Mapping[Key, Linear]
+    size: int
+
+    def certificate(self, values: Sequence[fmpq]) -> Certificate:
+        functions = {
+            key: total(basis * values[unknown] for unknown, basis in function.items())
+            for key, function in self.functions.items()
+        }
+        return Certificate(self.form, functions, values[XI])
+
+    def premises(self, condition: Condition) -> list[Linear]:
+        return [self._applied(part) for part in condition.premises]
+
+    def slack(self, condition: Condition) -> Linear:
+        parts = [(ONE, self._applied(part)) for part in condition.conclusion]
+        return combination([*parts, *([(-ONE, {XI: constant(1)})] if condition.bound == ">= xi" else [])])
+
+    def _applied(self, part: Use) -> Linear:
+        unkeyed = part._replace(key=(0, 0))
+        return {unknown: _of(unkeyed, basis) for unknown, basis in self.functions[part.key].items()}
+
+
+@lru_cache(maxsize=1 << 14)
+def _of(part: Use, basis: Expr) -> Expr:
+    return part.of(basis)
+
+
+def combination(parts: Sequence[tuple[fmpq, Linear]]) -> Linear:
+    sums: dict[int, list[Expr]] = {}
+    for weight, linear in parts:
+        for unknown, expr in linear.items() if weight else ():
+            sums.setdefault(unknown, []).append(expr if weight == 1 else expr * weight)
+    totals = {unknown: exprs[0] if len(exprs) == 1 else total(exprs) for unknown, exprs in sums.items()}
+    return {unknown: expr for unknown, expr in totals.items() if expr.terms}
+
+
+class _Unknowns:
+    def __init__(self) -> None:
+        self.count = XI + 1
+
+    def times(self, basis: Sequence[Expr]) -> Linear:
+        self.count += len(basis)
+        return dict(enumerate(basis, self.count - len(basis)))
+
+
+def basis_template(
+    form: Form, conditions: Sequence[Condition], basis: Callable[[Key], Sequence[Expr]]
+) -> Template:
+    """Its own coefficients for each function that the conditions mention."""
+    unknowns = _Unknowns()
+    functions = {key: unknowns.times(basis(key)) for key in _keys(conditions)}
+    return Template(form, functions, unknowns.count)
+
+
+def polynomial_template(
+    product: Product, form: Form, conditions: Sequence[Condition], shape: Shape, degree: int
+) -> Template:
+    """Polynomials in the scaled states. Ranked and separable, it is a ranking function in disguise."""
+
+    @cache
+    def scaled(node: int, second: bool) -> list[Expr]:
+        return _scaled_variables(product, node, "'" if second else "")
+
+    @cache
+    def monomials(node: int, second: bool) -> list[Expr]:
+        factors = scaled(node, second)
+        return [_product(factors, indices) for indices in _exponents(product, degree, copies=1)]
+
+    def basis(key: Key) -> list[Expr]:
+        if form.rule == "barrier" or shape == "target":
+            return monomials(key[1], form.rule != "barrier")
+        if shape == "separable":
+            return monomials(key[0], False) + monomials(key[1], True)[1:]
+        factors = scaled(key[0], False) + scaled(key[1], True)
+        return [_product(factors, indices) for indices in _exponents(product, degree, copies=2)]
+
+    if form.ranked and shape == "separable" and form.rule == "backward":
+        return _ranking_template(product, form, conditions, monomials)
+    return basis_template(form, conditions, basis)
+
+
+def _ranking_template(
+    product: Product,
+    form: Form,
+    conditions: Sequence[Condition],
+    monomials: Callable[[int, bool], list[Expr]],
+) -> Template:
+    """T[i, t](x, y) = V_i(x) - V_t(y) - xi on the cycles through t, and V_t(y) + C before them.
+
+    The ranking condition then holds by itself, and no other mixes the variables of two states.
+    """
+    unknowns, functions = _Unknowns(), {}
+    cycles = {target: product.cycles_through([target]) for target in form.targets}
+    ranks = {n: unknowns.times(monomials(n, False)) for n in sorted(set().union(*cycles.values()))}
+    lift = unknowns.times([constant(4 * max(map(len, ranks.values())))])
+    for source, target in _keys(conditions):
+        at_target = dict(zip(ranks[target], monomials(target, True), strict=True))
+        parts = [(ONE, at_target), (ONE, lift)]
+        if source in cycles[target]:
+            parts = [(ONE, ranks[source]), (-ONE, at_target), (-ONE, {XI: constant(1)})]
+        functions[source, target] = combination(parts)
+    return Template(form, functions, unknowns.count)
+
+
+def _keys(conditions: Sequence[Condition]) -> list[Key]:
+    return sorted({part.key for condition in conditions for part in condition.uses})
+
+
+def _product(factors: Sequence[Expr], indices: Sequence[int]) -> Expr:
+    return prod((factors[i] for i in indices), start=constant(1))
+
+
+def _exponents(product: Product, degree: int, copies: int) -> Iterator[tuple[int, ...]]:
+    """Monomials as sorted tuples of variable indices, the constant first."""
+    names, update = product.system.variables, product.system.update
+    count = len(names)
+    if count <= _DENSE_VARIABLES:
+        groups = [tuple(range(count))]
+    else:
+        groups = [
+            tuple(sorted({i, j}))
+            for i in range(count)
+            for j in range(count)
+            if i == j or names[j] in update[i].variables
+        ]
+    for order in range(degree + 1):
+        spans = ([i + count * copy for copy in range(copies) for i in group] for group in groups)
+        yield from sorted({m for span in spans for m in combinations_with_replacement(span, order)})
+
+
+def _scaled_variables(product: Product, node: int, suffix: str) -> list[Expr]:
+    """Roughly [-1, 1] on the node, by round numbers so that certificates print as short decimals."""
+    facts = Facts().assume(product.system.state if node == START else product.inside(node))
+    scaled = []
+    for name in product.system.variables:
+        side, centre, radius = facts.box.get(name, REALS) if facts else REALS, ZERO, ONE
+        if side.is_bounded and 1e-300 < to_float(side.radius) < 1e300:
+            unit = fmpq(10) ** floor(log10(to_float(side.radius)))
+            radius = next((unit * k for k in (1, 2, 4, 5) if unit * k * 5 >= side.radius * 4), unit * 10)
+            centre = round_nearest(side.middle, unit / 2)
+        scaled.append((variable(name + suffix) - centre) * (1 / radius))
+    return scaled
