@@ -21,8 +21,7 @@ class Options:
 
     method: Method = "auto"
     engine: Engine = "auto"
-    formulation: Learner = Literal["lp", "smt"]
-Formulation = "auto"
+    formulation: Formulation = "auto"
     degree: int | None = None
     tau: Tau | None = None
     xi: fmpq | None = None
