@@ -62,6 +62,8 @@ class Ranges:
         if not isinstance(generator, Call):
             return self._box.get(generator, REALS)
         if generator not in self._calls:
+            # The derivative of sqrt(u) holds 1/sqrt(u), so refining that call asks for its own range.
+            self._calls[generator] = REALS
             self._calls[generator] = function_range(generator.name, [self.of(a) for a in generator.args])
         return self._calls[generator]
 
