@@ -25,6 +25,7 @@ MAX_STEPS = 3_000_000
 MAX_BITS = (10**MAX_DIGITS).bit_length()
 _LONG_PRODUCT = 500
 _FEW_GENERATORS = 64
+_STEPS_TO_HASH_A_SET = 10
 
 
 def refuse_above(limit: int, count: int, what: str, advice: str = "") -> None:
@@ -109,7 +110,7 @@ class Meter:
             if not level:
                 break
             refuse_above(MAX_NESTING, depth, "levels of nested 'and' and 'or'")
-            self.spend(len(level))
+            self.spend(len(level) * _STEPS_TO_HASH_A_SET)
             joined = [part.parts for part in level if not isinstance(part, Atom)]
             count += len(level) - len(joined)
             refuse_above(MAX_COMPARISONS, count + sum(map(len, joined)), "comparisons in a set")

@@ -9,7 +9,14 @@ from flint import fmpq
 
 from sosclosure.algebra import partial, sets
 from sosclosure.algebra.expressions import Call, Expr, call, constant
-from sosclosure.algebra.limits import MAX_DEGREE, MAX_EXPONENT, Meter, refuse_above, refuse_long_number
+from sosclosure.algebra.limits import (
+    MAX_COMPARISONS,
+    MAX_DEGREE,
+    MAX_EXPONENT,
+    Meter,
+    refuse_above,
+    refuse_long_number,
+)
 from sosclosure.algebra.partial import Parsed, nonzero
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, at_least, at_most, negate
@@ -67,7 +74,9 @@ class Reader:
         """The expression or set that a tree stands for."""
         self._faults = []
         meanings: dict[Node, Parsed[Any]] = {}
-        for node in nodes(tree):
+        order = list(nodes(tree))
+        refuse_above(MAX_COMPARISONS, sum(node.kind in RELATIONS for node in order), "comparisons in a set")
+        for node in order:
             operands = [
                 check(operand, meanings[operand])
                 for operand, check in zip(node.operands, _operand_checks(node, meanings), strict=True)

@@ -9,7 +9,7 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS, Interval, box_formula, point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import ONE, ZERO, number_text, simplest_between
-from sosclosure.algebra.sets import Formula, Or, all_of, atoms, negate, variables_of
+from sosclosure.algebra.sets import TRUE, Atom, Formula, Or, all_of, atoms, negate, variables_of
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
 
@@ -18,6 +18,7 @@ Point = dict[str, fmpq]
 _MAX_PIECES = 60
 # The pieces tried for one question, times the terms in its formula.
 _MAX_EFFORT = 4_000
+_MAX_CALLS = 8
 _SHOWN_COORDINATES = 6
 _NO_RUNS = "the initial set is empty, so there are no runs and every property holds vacuously"
 
@@ -67,14 +68,17 @@ def _is_empty(formula: Formula) -> bool:
 def _explore(formula: Formula) -> tuple[bool, Point | None]:
     """Whether a set is certainly empty, and a point that is certainly in it, if one turns up."""
     names = variables_of(formula)
+    relaxed = _relaxed(formula)
     terms = [atom.term for atom in atoms(formula)]
     size = sum(len(part.terms) for term in terms for part in (term, *(a for c in term.calls for a in c.args)))
-    pending = deque([(Facts(), formula)])
+    pending = deque([(Facts(), relaxed)])
     for _ in range(min(_MAX_PIECES, max(3, _MAX_EFFORT // (size + 1)))):
         known, piece = pending.popleft()
         if (facts := known.assume(piece)) is not None:
             for sample in _samples(facts, names):
-                if Ranges({name: point(value) for name, value in sample.items()}).truth(formula):
+                if Ranges({name: point(value) for name, value in sample.items()}, refine=False).truth(
+                    formula
+                ):
                     return False, sample
             pieces = _pieces(facts, names)
             if not pieces:
@@ -83,6 +87,13 @@ def _explore(formula: Formula) -> tuple[bool, Point | None]:
         if not pending:
             return True, None
     return False, None
+
+
+def _relaxed(formula: Formula) -> Formula:
+    """A set no smaller, without the comparisons that would take long to bound."""
+    if isinstance(formula, Atom):
+        return TRUE if len(formula.term.calls) > _MAX_CALLS else formula
+    return type(formula)(tuple(map(_relaxed, formula.parts)))
 
 
 def _pieces(facts: Facts, names: Sequence[str]) -> Sequence[Formula]:

@@ -25,6 +25,9 @@ _PIECE = re.compile(
 
 def read_toml(text: str) -> dict[str, Any]:
     """The tables of a document. Floats are Decimals, so that they keep their exact value."""
+    if text.lstrip().startswith("```") and text.rstrip().endswith("\n```"):
+        # A block pasted from Markdown with its fence. The lines keep their numbers.
+        text = re.sub("```.*", "", text.rstrip().removesuffix("```"), count=1)
     mended = _PIECE.sub(_mended, text)
     _refuse_huge(_PIECE.sub(lambda piece: piece["word"] or "\n" * piece.group().count("\n"), mended))
     try:

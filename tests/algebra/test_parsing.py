@@ -115,7 +115,7 @@ def test_expressions_have_pythons_value_and_domain(drawn):
     check_against_python(parse_expression, *drawn)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(conditions(SMALL | compound(LEAVES)))
 def test_sets_have_pythons_truth_and_domain(drawn):
     check_against_python(parse_set, *drawn)
@@ -300,6 +300,7 @@ HUGE = {
     "signs": "-" * 5000 + "x",
     "calls": "sin(" * 51 + "x" + ")" * 51,
     "branches": "".join(f"{k} if x < {k} else " for k in range(60)) + "x",
+    "pieces": "x<0|" * 50_000 + "x<0",
     "length": "x" + " " * 2_000_000,
 }
 

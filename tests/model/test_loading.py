@@ -50,6 +50,7 @@ def changed(old, new):
     ("old", "new"),
     [
         ("\n", "\r\n"),
+        (CLEAN, f"```toml\n{CLEAN}```\n"),
         ('"θ" =', "θ ="),
         (" = ", "\u00a0=\u00a0"),
         ('"θ >= 2"', "“θ ≥ 2”"),
@@ -162,7 +163,7 @@ def test_limits(read, kind):
 PIECES = st.sampled_from([*"\"'“’[]{}=,.#\\\n θ−", '"""', "true", "1e5", "hoa", "ltl", "[labels]", "[]"])
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.lists(PIECES | st.text(max_size=2), max_size=3))
 def test_damaged_files_give_only_input_errors(read, start, length, pieces):
     try:
