@@ -1,0 +1,77 @@
+"""sosclosure sweep"""
+
+import argparse
+
+from sosclosure.cli.common import Commands
+from sosclosure.errors import InputError
+
+_AXES = {
+    "degrees": "such as 1-4 or 1,3; default: auto",
+    "methods": "from closure, barrier, triplet and auto; default: closure",
+    "tau": "such as 0.9,1,auto; join tau1, tau2 and tau3 with colons; default: auto",
+    "solvers": "such as CLARABEL,SCS; default: auto",
+    "engines": "from sos, cegis and auto; default: auto",
+}
+_OPTIONS = ("narrow", "timeout", "memory", "out", "workers", "progress")
+_FINDINGS = ("verdict", "certificate_degree", "seconds", "status")
+_MOST_ROWS_SHOWN = 200
+
+
+def add_parser(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "sweep",
+        help="verify every combination of problems and settings, in parallel",
+        epilog="The exit code is 0 once every task has a row, whatever the verdicts.",
+    )
+    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="problem files")
+    parser.add_argument(
+        "--example", action="append", default=[], metavar="NAME", help="a problem that ships with the package"
+    )
+    parser.add_argument("--out", metavar="RESULTS.csv", help="gets each row; run again to resume")
+    axes = parser.add_argument_group("axes, each a list with commas")
+    for name, explanation in _AXES.items():
+        axes.add_argument(f"--{name}", action="append", metavar="LIST", help=explanation)
+    axes.add_argument(
+        "--define", action="append", default=[], metavar="NAME=LIST", help="values for a [define] name"
+    )
+    parser.add_argument("--narrow", action=argparse.BooleanOptionalAction, help="as for verify")
+    parser.add_argument("--timeout", type=float, default=60, metavar="SECONDS", help="per task; default: 60")
+    parser.add_argument("--memory", metavar="SIZE", help="per task, such as 2GB; default: no limit")
+    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the workers of this dask scheduler")
+    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=True)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not arguments.problems and not arguments.example:
+        raise InputError("give at least one problem file, or --example NAME")
+    define = _definitions(arguments.define)
+    from sosclosure.model.examples import example
+    from sosclosure.sweeps.columns import PARAMETER, table_text
+    from sosclosure.sweeps.running import sweep
+
+    given = {name: getattr(arguments, name) for name in (*_AXES, *_OPTIONS)}
+    table = sweep(
+        [*arguments.problems, *map(example, arguments.example)],
+        define=define,
+        client=arguments.scheduler,
+        **{name: value for name, value in given.items() if value is not None},
+    )
+    varied = [name for name in ("tau", "solver", "engine") if table[name].nunique(dropna=False) > 1]
+    varied += [name for name in table if name.startswith(PARAMETER)]
+    if len(table) <= _MOST_ROWS_SHOWN or arguments.out is None:
+        print(table_text(table[["problem", "method", "degree", *varied, *_FINDINGS]]), end="\n\n")
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
+    print(counts + (f"; the rows are in {arguments.out}" if arguments.out else ""))
+    return 0
+
+
+def _definitions(texts: list[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, values = text.partition("=")
+        if not equals:
+            raise InputError(f"--define: {text!r} has no values; write NAME=1,2,3")
+        found.setdefault(name.strip(), []).append(values)
+    return found

@@ -1,0 +1,113 @@
+"""The values of a sweep's axes, from Python or from the command line."""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.meaning import Reader
+from sosclosure.algebra.rationals import number_text
+from sosclosure.algebra.tokens import shown
+from sosclosure.algebra.trees import tree_of
+from sosclosure.errors import InputError
+from sosclosure.keywords import MAX_DEGREE, whole_number
+from sosclosure.model.limits import MAX_DEFINITIONS
+from sosclosure.model.scope import entries
+
+_UNITS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
+_LEAST_MEMORY = 10**6
+
+
+def several(name: str, given: Any) -> list[Any]:
+    """The items of a collection, or one value as a list."""
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        return [given]
+    # A set's order changes from one process to the next.
+    items = sorted(given, key=str) if isinstance(given, set | frozenset) else list(given)
+    if not items:
+        raise InputError(f"{name}: is empty, so there is nothing to run")
+    return items
+
+
+def values(name: str, given: Any) -> list[Any]:
+    """Like `several`, but text is split at commas."""
+    found: list[Any] = []
+    for item in several(name, given):
+        found += _split(name, item) if isinstance(item, str) else [item]
+    return found
+
+
+def optional_values(name: str, given: Any) -> list[Any]:
+    """Like `values`, and "auto" is None: the search chooses."""
+    return [None if isinstance(v, str) and v.lower() == "auto" else v for v in values(name, given)]
+
+
+def _split(name: str, text: str) -> list[str]:
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    if not all(part.strip() for part in parts):
+        raise InputError(f"{name}: a value is missing in {shown(text)}")
+    return [part.strip() for part in parts]
+
+
+def degrees(given: Any) -> list[int | None]:
+    found: list[int | None] = []
+    for item in optional_values("degrees", given):
+        found += _degree_range(item) if isinstance(item, str) else [_degree(item)]
+    return found
+
+
+def _degree(value: Any) -> int | None:
+    return whole_number("degrees", value, 0, MAX_DEGREE)
+
+
+def _degree_range(text: str) -> list[int | None]:
+    match = re.fullmatch(r"([0-9]{1,9})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,9}))?", text)
+    if not match:
+        raise InputError(f"degrees: {shown(text)} is not a degree or a range; write 2, 1-4 or 1,3")
+    low, high = int(match[1]), int(match[2] or match[1])
+    if low > high:
+        raise InputError(f"degrees: {shown(text)} runs backwards; write {high}-{low}")
+    return [_degree(degree) for degree in range(low, high + 1)]
+
+
+def taus(given: Any) -> list[Any]:
+    """As text, the three numbers of one setting are joined by colons."""
+    return [v.split(":") if isinstance(v, str) and ":" in v else v for v in optional_values("tau", given)]
+
+
+def parameters(given: Any) -> dict[str, list[Any]]:
+    table = entries({} if given is None else given, "define", MAX_DEFINITIONS, {})
+    return {name: values(f"define.{name}", items) for name, items in table.items()}
+
+
+def value_text(value: Any) -> str:
+    """One spelling for each number, so that 0.5 and "1/2" are the same task."""
+    if isinstance(value, list | tuple):
+        return ":".join(map(value_text, value))
+    try:
+        meaning = Reader({}).read(tree_of(value)).value
+    except InputError:
+        meaning = None
+    if isinstance(meaning, Expr) and meaning.is_rational:
+        return number_text(meaning.offset)
+    return "" if value is None else " ".join(str(value).split())
+
+
+def memory_bytes(given: Any) -> int | None:
+    if given is None:
+        return None
+    size = float(given) if isinstance(given, numbers.Real) else 0.0
+    if isinstance(given, str) and (
+        match := re.fullmatch(r"([0-9]+\.?[0-9]*)\s*(?:([kmgt])(i?))?b?", given.strip().lower())
+    ):
+        size = float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2]]
+    if not _LEAST_MEMORY <= size < 1e18:
+        raise InputError(f'memory: must be a size of at least 1 MB, such as "500MB" or "2GB", not {given!r}')
+    return round(size)

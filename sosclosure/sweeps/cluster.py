@@ -1,0 +1,117 @@
+"""Running jobs on dask.distributed.
+
+dask cannot stop a task that hangs, and loses a worker to one that crashes. So each of its workers keeps
+a crew of its own, as a local sweep does.
+"""
+
+import pickle
+import secrets
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+from sosclosure.errors import InputError, InputWarning
+from sosclosure.sweeps.crew import Crew, Finishing, Job
+from sosclosure.sweeps.outcomes import Outcome
+
+# A client that was killed cannot dismiss its crews.
+_IDLE_SECONDS = 30.0
+_RESUME = "run the sweep again to resume it"
+
+# On a dask worker: the crew of each sweep, and the timer that will dismiss it.
+_crews: dict[str, Crew] = {}
+_timers: dict[str, threading.Timer] = {}
+_lock = threading.Lock()
+
+
+@contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """`client` is a dask Client, which is left open, or the address of a scheduler."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a sweep on a cluster needs dask.distributed; install it with: pip install 'sosclosure[cluster]'"
+        ) from None
+    if isinstance(client, distributed.Client):
+        if client.status != "running" or client.asynchronous:
+            raise InputError("client: must be connected, and not asynchronous; make a new Client")
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"client: must be a dask Client or the address of a scheduler, not {client!r}")
+    try:
+        own = distributed.Client(client.strip(), set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"scheduler: cannot reach {client} ({error}); give the address that `dask scheduler` prints"
+        ) from None
+    try:
+        yield own
+    finally:
+        with suppress(OSError):
+            own.close()
+
+
+def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
+    from distributed import KilledWorker, as_completed
+
+    if not jobs:
+        return
+    if not client.nthreads():
+        address = client.scheduler.address
+        advice = f"the scheduler has no workers yet, so the sweep waits; start some: dask worker {address}"
+        warnings.warn(advice, InputWarning, stacklevel=2)
+    name = f"sosclosure-{secrets.token_hex(8)}"
+    # As bytes, because dask takes tuples apart in search of tasks.
+    futures = client.map(
+        _run, list(map(pickle.dumps, jobs)), sweep=name, wanted=version("sosclosure"), key=name, pure=False
+    )
+    positions = {future.key: position for position, future in enumerate(futures)}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                outcome = pickle.loads(future.result())
+            except KilledWorker:
+                outcome = Outcome("crashed", "Every dask worker that ran the task was lost.", 0.0)
+            except (CancelledError, OSError) as error:
+                raise InputError(f"the cluster was lost or cancelled the tasks; {_RESUME}") from error
+            except Exception as error:
+                raise InputError(
+                    f"the cluster cannot run the tasks ({type(error).__name__}: {error}); install sosclosure "
+                    f"{version('sosclosure')} for the scheduler and every worker, and {_RESUME}"
+                ) from error
+            yield positions[future.key], outcome
+    finally:
+        if client.status == "running":
+            with suppress(Exception):
+                client.cancel(futures)
+                client.run(_dismiss, name, on_error="ignore")
+
+
+def _run(job: bytes, sweep: str, wanted: str) -> bytes:
+    if version("sosclosure") != wanted:
+        raise RuntimeError(f"a worker has sosclosure {version('sosclosure')}")
+    with _lock:
+        crew = _crews.setdefault(sweep, Crew())
+    try:
+        return pickle.dumps(crew.run(pickle.loads(job)))
+    finally:
+        with _lock:
+            if sweep in _timers:
+                _timers.pop(sweep).cancel()
+            if sweep in _crews:
+                timer = _timers[sweep] = threading.Timer(_IDLE_SECONDS, crew.dismiss_idle)
+                timer.daemon = True
+                timer.start()
+
+
+def _dismiss(sweep: str) -> None:
+    with _lock:
+        if sweep in _timers:
+            _timers.pop(sweep).cancel()
+        _crews.pop(sweep, Crew()).close()

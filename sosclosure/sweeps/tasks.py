@@ -1,0 +1,156 @@
+"""The tasks of a sweep: each problem, with each choice of parameters and settings."""
+
+import hashlib
+import itertools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sosclosure.algebra.limits import refuse_above
+from sosclosure.checking import require_runs
+from sosclosure.errors import InputError
+from sosclosure.keywords import make_options
+from sosclosure.model.loading import load
+from sosclosure.model.problem import Problem
+from sosclosure.model.scope import at
+from sosclosure.sweeps.axes import several, value_text
+from sosclosure.sweeps.columns import PARAMETER
+
+MAX_TASKS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A problem with one choice of parameters. `cells` has these as text, by column."""
+
+    problem: Problem
+    cells: dict[str, str]
+    fingerprint: str
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A problem as it was given, and all its variants."""
+
+    name: str
+    file: Path | None
+    variants: list[Variant]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Keywords of `verify`. `cells` has them as text, by column."""
+
+    keywords: dict[str, Any]
+    cells: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`cells` are those of its row that are known before it runs."""
+
+    problem: Problem
+    keywords: dict[str, Any]
+    cells: dict[str, str]
+
+    @property
+    def key(self) -> str:
+        return self.cells["task"]
+
+
+def plan(
+    problems: Any, parameters: Mapping[str, list[Any]], axes: Mapping[str, list[Any]]
+) -> tuple[list[Subject], list[Setting]]:
+    """Everything is validated here, so that no task fails on bad input."""
+    given = several("problems", problems)
+    count = len(given) * math.prod(map(len, [*parameters.values(), *axes.values()]))
+    refuse_above(MAX_TASKS, count, "tasks in one sweep")
+    settings = {_digest(setting.cells): setting for setting in map(_setting, _grid(axes))}
+    subjects: dict[Any, Subject] = {}
+    for item in given:
+        if not isinstance(item, Problem | str | os.PathLike):
+            raise InputError(f"problems: expected a Problem or the path of a file, not {type(item).__name__}")
+        problem, file = (item, None) if isinstance(item, Problem) else (load(item), Path(item).resolve())
+        with at(problem.name if isinstance(item, Problem) else str(item)):
+            variants = _variants(problem, parameters, list(settings.values()))
+        identity = file or (problem.name, *(variant.fingerprint for variant in variants))
+        subjects.setdefault(identity, Subject(problem.name, file, variants))
+    return list(subjects.values()), list(settings.values())
+
+
+def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, choice, strict=True)) for choice in itertools.product(*axes.values())]
+
+
+def _setting(keywords: dict[str, Any]) -> Setting:
+    # A problem with nothing to it, so that a fault of the settings is not blamed on a file.
+    options = make_options(Problem({"x": "x"}, initial="x == 0", unsafe="x == 1"), **keywords)
+    cells = {
+        "method": options.method,
+        "degree": value_text(options.degree),
+        "tau": value_text(keywords["tau"]),
+        "solver": options.solver or "",
+        "engine": options.engine,
+        "narrow": {None: "", True: "yes", False: "no"}[keywords["narrow"]],
+    }
+    return Setting(keywords, cells)
+
+
+def _variants(
+    problem: Problem, parameters: Mapping[str, list[Any]], settings: list[Setting]
+) -> list[Variant]:
+    variants = {}
+    for define in _grid(parameters):
+        texts = {name: value_text(value) for name, value in define.items()}
+        with at(", ".join(f"with {name} = {text}" for name, text in texts.items())):
+            changed = problem.replace(define=define) if define else problem
+            require_runs(changed)
+            for setting in settings if changed.template else ():
+                make_options(changed, **setting.keywords)
+            fingerprint = "p" + _digest([changed.fingerprint, _template(changed)], 24)
+        cells = {PARAMETER + name: text for name, text in texts.items()}
+        variants[_digest(cells)] = Variant(changed, cells, fingerprint)
+    return list(variants.values())
+
+
+def _template(problem: Problem) -> list[str]:
+    """What the [template] table means, since its basis may use definitions that the system does not."""
+    if not problem.template:
+        return []
+    options = make_options(problem)
+    basis = [[(monomial, str(factor)) for monomial, factor in f.terms.items()] for f in options.basis or ()]
+    return list(map(str, [options.formulation, options.shape, options.xi, *(options.tau or ()), basis]))
+
+
+def tasks_of(subject: Subject, label: str, file: str, settings: Sequence[Setting]) -> list[Task]:
+    """The key names the variant and then the setting, in letters that no spreadsheet takes for a number."""
+    return [
+        Task(
+            variant.problem,
+            setting.keywords,
+            {
+                "problem": label,
+                "file": file,
+                **variant.cells,
+                **setting.cells,
+                "fingerprint": variant.fingerprint,
+                "task": f"t{_digest({'problem': label} | variant.cells)}-{_digest(setting.cells)}",
+            },
+        )
+        for variant in subject.variants
+        for setting in settings
+    ]
+
+
+def variant_of(key: str) -> str:
+    return key.partition("-")[0]
+
+
+def _digest(value: Any, length: int = 12) -> str:
+    if isinstance(value, dict):
+        # Empty cells are left out, so that a later version can add an axis and keep the keys.
+        value = sorted(item for item in value.items() if item[1])
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:length]
