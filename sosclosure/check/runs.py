@@ -7,7 +7,7 @@ from flint import ctx
 
 from sosclosure.algebra.sets import all_of
 from sosclosure.check.acceptance import Reader, accepting_pairs
-from sosclosure.check.balls import Balls, approximate
+from sosclosure.check.balls import Balls, approximate, follow
 from sosclosure.check.cells import CellRanges, cell_formula, cell_regions
 from sosclosure.check.ellipsoids import distance, ellipsoid_steps
 from sosclosure.check.pinning import follow_pinned
@@ -82,7 +82,7 @@ def _replay(system: System, reader: Reader, run: Run) -> Replay:
             raise Rejected("the loop is not shown to violate the property")
         loop_start = closing.start if isinstance(closing, Lasso) else len(steps)
         if isinstance(closing, Ellipsoid):
-            steps += [region for region in regions if isinstance(region, Balls)]
+            steps += follow(system, end.state, closing.disturbances)[:-1]
         elif isinstance(closing, Cells):
             steps += _through_cells(system, closing, end)
 
@@ -165,11 +165,11 @@ def _events(
     elif loop_start is not None:
         period = len(states) - loop_start
         cycle = "fixed point" if period == 1 else f"cycle of {period} steps"
-        fate = {Lasso: f"is on a {cycle}", Ellipsoid: f"stays near a {cycle}"}.get(
-            type(closing), "stays in a trapping region"
+        fate = {Lasso: f"is on a {cycle}", Ellipsoid: f"is near a {cycle}"}.get(
+            type(closing), "is in a trapping region"
         )
         events.append(
-            f"violates the property: it {fate} for ever, starting {_at(system, states, loop_start)}"
+            f"violates the property: {_at(system, states, loop_start)} and ever after, it {fate}"
         )
     if undefined_at is not None:
         where = _at(system, states, undefined_at)
@@ -203,5 +203,5 @@ def _at(system: System, states: Sequence[Sequence[float]], step: int) -> str:
 
 
 def _state_text(system: System, state: Sequence[float]) -> str:
-    parts = [f"{name} = {value:.8g}" for name, value in zip(system.variables, state, strict=True)]
+    parts = [f"{name} = {value:.13g}" for name, value in zip(system.variables, state, strict=True)]
     return ", ".join(parts if len(parts) <= _SHOWN_VARIABLES else [*parts[:_SHOWN_VARIABLES], "..."])

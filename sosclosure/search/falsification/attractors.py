@@ -8,14 +8,14 @@ from flint import arb, ctx, fmpq
 from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.functions import ball_interval
 from sosclosure.algebra.rationals import rational, round_nearest
-from sosclosure.check.acceptance import Reader, accepting_pairs
-from sosclosure.check.balls import Balls, approximate, follow, identity
+from sosclosure.check.balls import approximate, follow, identity
 from sosclosure.check.ellipsoids import distance, ellipsoid_steps
 from sosclosure.check.pinning import Equations
 from sosclosure.check.witness import MAX_STEPS, Ellipsoid, Vector
 from sosclosure.errors import Rejected
 from sosclosure.search.falsification.hunt import Hunt, is_sharp, start_balls
 from sosclosure.search.falsification.plans import Plan
+from sosclosure.search.falsification.rounding import float_rows
 
 _RADIUS_BITS = (2, 4, 6, 8, 11, 14, 18, 24, 32, 40, 48, 56, 70, 90)
 
@@ -25,19 +25,12 @@ def close_by_ellipsoid(hunt: Hunt, plan: Plan, period: int) -> None:
     if last < plan.settled or not np.isfinite(plan.states[last]).all():
         return
     loop = plan.disturbances(last, last + period)
-    reader = Reader(hunt.monitor)
-    successors = [[(index + 1) % period] for index in range(period)]
-
-    def accepts(steps: list[Balls]) -> bool:
-        letters = [reader.letters(step.atom_truth) for step in steps]
-        return bool(accepting_pairs(hunt.monitor.size, letters, successors))
-
     with ctx.workprec(256):
         cycle = _cycle(hunt, plan.states[last], loop)
-        if cycle is None or not accepts(follow(hunt.system, cycle[0], loop)[:-1]):
+        if cycle is None or not hunt.accepts_cycle(follow(hunt.system, cycle[0], loop)[:-1]):
             return
         centre, shape = cycle[0], _shape(cycle[1])
-        if shape is None:
+        if shape is None or not _approaches(plan, period, float_rows([tuple(centre)], len(centre))[0], shape):
             return
         scale = fmpq(2) ** int(np.log2(max(1.0, *abs(plan.states[last]))))
         attempts = 3
@@ -53,10 +46,22 @@ def close_by_ellipsoid(hunt: Hunt, plan: Plan, period: int) -> None:
                 continue
             # A smaller ellipsoid may also show that the run stays in the state set.
             undecided = bits < 14 and any(step.truth(hunt.system.state) is None for step in steps)
-            if not undecided and all(step.truth(hunt.system.defined) for step in steps) and accepts(steps):
+            if (
+                not undecided
+                and all(step.truth(hunt.system.defined) for step in steps)
+                and hunt.accepts_cycle(steps)
+            ):
                 attempts -= 1
                 if not _enter(hunt, plan, ellipsoid, last) or not hunt.wants_loop() or not attempts:
                     return
+
+
+def _approaches(plan: Plan, period: int, centre: Floats, shape: Floats) -> bool:
+    """Whether the simulation has reached this point of a cycle, or draws nearer to it in every round."""
+    distances = np.linalg.norm(np.linalg.solve(shape, (plan.states[::-period][:8] - centre).T), axis=0)
+    return bool(
+        abs(plan.states[-1] - centre).max() < 1e-7 * (1 + abs(centre).max()) or (np.diff(distances) > 0).all()
+    )
 
 
 def _cycle(hunt: Hunt, guess: Floats, loop: tuple[Vector, ...]) -> tuple[list[fmpq], Floats] | None:

@@ -35,11 +35,16 @@ def close_by_boxes(hunt: Hunt, plan: Plan, period: int, entry: int) -> None:
     stops = [_stops(hunt, plan.states[entry + phase :: period]) for phase in range(period)]
     for _ in range(_ROUNDS):
         before = list(cells)
+        regions = []
         for phase in range(period):
             following = (phase + 1) % period
             region = CellRanges(hunt.system, cells[phase])
+            regions.append(region)
             for update in region.branches():
                 cells[following] = _grown(cells[following], region, update, stops[following])
+        # Boxes only grow, so once they stop being accepted there is no point in going on.
+        if not hunt.accepts_cycle(regions):
+            return
         if cells == before:
             hunt.offer(replace(run, disturbances=run.disturbances[:entry], closing=Cells(tuple(cells))))
             return

@@ -10,7 +10,7 @@ from flint import arb, ctx, fmpq, fmpq_mat
 from sosclosure.algebra.functions import ball_interval
 from sosclosure.algebra.intervals import REALS, Interval
 from sosclosure.algebra.rationals import ONE, ZERO
-from sosclosure.check.acceptance import Reader, accepting_pairs
+from sosclosure.check.acceptance import accepting_pairs
 from sosclosure.check.balls import approximate
 from sosclosure.check.cells import CellRanges, quadratic, within
 from sosclosure.check.witness import MAX_SUCCESSORS, Cell, Cells, Vector
@@ -38,7 +38,6 @@ def close_by_cover(hunt: Hunt, plan: Plan, budget: int) -> None:
             level = ball_interval(steps[-1].value(quadratic(system, matrix)) + arb(0, 1e-15)).shortened()
     extent = np.maximum(np.ptp(tail, axis=0), 1e-2 * max(np.ptp(tail, axis=0).max(), 1e-6))
     limits = list(zip(tail.min(axis=0) - extent, tail.max(axis=0) + extent, strict=True))
-    reader = Reader(hunt.monitor)
     for bits in range(4, 14):
         widths = [fmpq(2) ** (math.ceil(math.log2(size)) - bits) for size in extent]
         position = tuple(math.floor(approximate(x / w)) for x, w in zip(steps[-1].state, widths, strict=True))
@@ -47,7 +46,7 @@ def close_by_cover(hunt: Hunt, plan: Plan, budget: int) -> None:
         regions = grid.explore((0, position), trap, budget)
         budget -= len(grid.cells)
         if regions is not None:
-            letters = [[] if region is None else reader.letters(region.atom_truth) for region in regions]
+            letters = [[] if region is None else hunt.reader.letters(region.atom_truth) for region in regions]
             accepting = accepting_pairs(hunt.monitor.size, letters, [cell.successors for cell in grid.cells])
             if any(index == 0 for index, _ in accepting):
                 hunt.offer(replace(run, closing=replace(trap, cells=tuple(grid.cells))))

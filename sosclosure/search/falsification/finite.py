@@ -1,10 +1,13 @@
 """From simulated runs that look bad after finitely many steps to exact ones."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sosclosure.algebra.floats import Floats
+from sosclosure.check.balls import approximate
 from sosclosure.check.witness import Run, Vector
 from sosclosure.search.falsification.hunt import Hunt
 from sosclosure.search.falsification.rounding import LEVELS, float_rows
@@ -20,13 +23,14 @@ def confirm_best(hunt: Hunt, goal: str, states: Floats, disturbances: Floats) ->
         return
     scores = scores[:, hits]
     peaks = scores.max(axis=0)
-    ends = (scores >= np.where(peaks > NEAR, NEAR, peaks)).argmax(axis=0)
+    ends = (scores >= np.where(peaks > NEAR, NEAR, peaks - 1e-16 * (peaks <= 0))).argmax(axis=0)
     leaves = np.zeros(len(hits), dtype=bool)
     if goal == "violation":
         outside = hunt.scorers["exit"].ending(states[:, hits], disturbances[:, hits]) > 0
         leaves = np.logical_or.accumulate(outside, axis=0)[ends, np.arange(len(hits))]
     for i in np.lexsort((ends, leaves, -np.minimum(peaks, NEAR)))[: 2 + hunt.effort]:
-        if hunt.wants(goal):
+        # A long run that only just fails to hit is nearly always one that converges to the boundary.
+        if hunt.wants(goal) and (peaks[i] > 0 or ends[i] <= (40, 150, 300)[hunt.effort]):
             confirm(hunt, goal, states[0, hits[i]], disturbances[: ends[i] + 1, hits[i]])
 
 
@@ -62,6 +66,18 @@ def confirm(hunt: Hunt, goal: str, start: Floats, disturbances: Floats) -> None:
                 solved := solved_start(hunt, start, run, touching=touching, level=level)
             ):
                 hunt.offer(solved)
+
+
+def confirm_chaotic(hunt: Hunt, steps: int) -> None:
+    """Follow one run in ball arithmetic, for when floats lose track of it."""
+    for start in hunt.initial.sample(1):
+        for point, chosen in itertools.islice(exact_inputs(hunt, start, hunt.choices[:1]), 1):
+            run, traced = hunt.traced(Run(point, ()), chosen * steps)
+            states = np.array([[list(map(approximate, step.state))] for step in traced])
+            for goal in hunt.finite_goals():
+                hits = hunt.scorers[goal].ending(states, as_floats(hunt, [(point, chosen * steps)])[1]) > 0
+                if hits.any():
+                    hunt.offer(replace(run, disturbances=run.disturbances[: hits.argmax() + 1]))
 
 
 def exact_inputs(

@@ -1,13 +1,16 @@
 """The state that all stages of one search share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb, ctx
 
 from sosclosure.algebra.floats import Floats
-from sosclosure.algebra.sets import negate
+from sosclosure.algebra.sets import FALSE, negate
+from sosclosure.check.acceptance import Reader, accepting_pairs
 from sosclosure.check.balls import PLUS_MINUS_ONE, Balls, Number, follow
+from sosclosure.check.cells import CellRanges
 from sosclosure.check.runs import Replay, replay
 from sosclosure.check.witness import MAX_PRECISION, MAX_STEPS_TIMES_PRECISION, Run, Vector
 from sosclosure.conditions.monitor import Monitor
@@ -44,6 +47,8 @@ class Hunt:
         }
         # Array elements for simulating and scoring one step of one run.
         self.cost = self.stepper.cost + self.scorers["violation"].cost + 4 * len(system.variables) + 8
+        # Without its forbidden sets, since a state that is lost already would accept any loop.
+        self.reader = Reader(replace(monitor, forbidden=(FALSE,) * monitor.size))
         self.effort = 0
         self.findings = Findings()
         self._replays: dict[Run, Replay | None] = {}
@@ -72,6 +77,12 @@ class Hunt:
             ]
             self.findings = replace(self.findings, **dict.fromkeys(new, run))
         return self._replays[run]
+
+    def accepts_cycle(self, regions: Sequence[Balls | CellRanges]) -> bool:
+        """Whether some state of the monitor surely accepts going round these regions."""
+        letters = [self.reader.letters(region.atom_truth) for region in regions]
+        successors = [[(index + 1) % len(regions)] for index in range(len(regions))]
+        return bool(accepting_pairs(self.monitor.size, letters, successors))
 
     def simulate(self, start: Floats, disturbances: Floats) -> Floats:
         """The states of one run."""

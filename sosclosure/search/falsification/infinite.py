@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from flint import ctx, fmpq
 from numpy.typing import NDArray
 
 from sosclosure.algebra.floats import Floats
+from sosclosure.check.acceptance import monitor_atoms
 from sosclosure.check.balls import Balls, approximate
 from sosclosure.check.witness import Lasso, Run, Vector
 from sosclosure.search.falsification.attractors import close_by_ellipsoid
@@ -19,6 +21,7 @@ from sosclosure.search.falsification.plans import Plan
 from sosclosure.search.falsification.rounding import float_rows
 from sosclosure.search.falsification.scores import NEAR
 from sosclosure.search.falsification.starts import solved_start
+from sosclosure.search.sampling import points_at
 
 _LONGEST_CYCLE = 128
 
@@ -59,25 +62,33 @@ def close_plan(hunt: Hunt, plan: Plan) -> None:
     for period in periods:
         if hunt.wants_loop():
             close_by_ellipsoid(hunt, plan, period)
-    first = max(plan.settled, plan.earliest)
-    finite = int((abs(plan.states) < 1e100).all(axis=1).sum()) - 1
-    entries = sorted({first, *(max(first, min(t, finite)) for t in (8, 64, finite * 3 // 4))})
-    if hunt.effort:
-        periods += [2 * plan.period, 4 * plan.period]
-    elif len(hunt.system.variables) > 4:
-        return
-    else:
-        periods, entries = [periods[0], 2 * plan.period], entries[:2]
-    for entry in entries:
+    periods = [plan.period, 2 * plan.period, periods[-1], 4 * plan.period][: 4 if hunt.effort else 3]
+    finite = plan.states[: (abs(plan.states) < 1e100).all(axis=1).sum()]
+    points = points_at(hunt.system.variables, finite)
+    atoms = [a for a in monitor_atoms(hunt.monitor) if set(a.term.variables) <= set(hunt.system.variables)]
+    truths = np.array([points.holds(atom) for atom in atoms]).reshape(len(atoms), len(finite)).T
+    tried = set()
+    for delay in (0, 8, 64)[: 3 if hunt.effort else 2]:
         for period in dict.fromkeys(periods):
-            if hunt.wants_loop() and period * hunt.cost <= (150, 1000, 3000)[hunt.effort]:
+            # Enter once the labels have settled. If they never do, they may not need to.
+            steady = _settled(truths, period)
+            entry = min(delay + steady * (steady < 0.8 * len(finite)), len(finite) - 1)
+            entry = max(plan.settled, plan.earliest, entry)
+            affordable = period * hunt.cost <= (100, 600, 2000)[hunt.effort]
+            if hunt.wants_loop() and affordable and (period, entry) not in tried:
+                tried.add((period, entry))
                 close_by_boxes(hunt, plan, period, entry)
+
+
+def _settled(rows: NDArray[Any], period: int) -> int:
+    """The step from which rows repeat with a period."""
+    changes = np.flatnonzero((rows[period:] != rows[:-period]).any(axis=1))
+    return int(changes[-1]) + 1 if len(changes) else 0
 
 
 def _plans(hunt: Hunt, start: Floats, disturbances: Floats, period: int, count: int) -> Iterator[Plan]:
     """The simplest exact inputs that still look bad."""
-    changes = np.flatnonzero((disturbances[period:] != disturbances[:-period]).any(axis=1))
-    settled = int(changes[-1]) + 1 if len(changes) else 0
+    settled = _settled(disturbances, period)
     inputs = disturbances[: settled + period]
     exact = [(Run(point, ()), chosen) for point, chosen in exact_inputs(hunt, start, inputs)]
     if (len(exact) < 2 or hunt.effort) and (chosen := exact_disturbances(hunt, inputs, -14)):
@@ -110,7 +121,7 @@ def _periods(plan: Plan) -> list[int]:
     closed = gaps <= max(1e-7 * (1 + abs(states[-1]).max()), 2 * gaps.min())
     best = int(lengths[closed.argmax()])
     # A run that spirals in slowly comes closest to itself after a multiple of its cycle's period.
-    return [best, *[int(p) for p in lengths if p < best and best % p == 0][:2]]
+    return [*[int(p) for p in lengths if p < best and best % p == 0][:2], best]
 
 
 def _close_by_lasso(hunt: Hunt, plan: Plan) -> None:

@@ -33,14 +33,14 @@ class Scorer:
 
     def ending(self, states: Floats, disturbances: Floats) -> Floats:
         """By step and run, the score for reaching a forbidden set at that step."""
-        depths = _Depths(self, states[: len(disturbances)], disturbances)
+        depths = _Depths(self.system, states[: len(disturbances)], disturbances, self.strict_margin)
         reach = self._paths(depths.of([guard for _, _, guard in self._edges]), self._start(states))
         return np.minimum(reach[:-1], depths.of(list(self.monitor.forbidden))).max(axis=1)
 
     def recurring(self, states: Floats, disturbances: Floats) -> Floats:
         """By run, the score for surviving to the end, with a recurrent set in the third quarter."""
         steps = len(disturbances)
-        depths = _Depths(self, _continued(states[:steps]), disturbances)
+        depths = _Depths(self.system, _continued(states[:steps]), disturbances, 0)
         guards, half = depths.of([guard for _, _, guard in self._edges]), steps // 2
         visits = np.minimum(
             self._paths(guards, self._start(states))[:-1], depths.of(list(self.monitor.recurrent))
@@ -71,12 +71,11 @@ class Scorer:
 
 
 class _Depths:
-    def __init__(self, scorer: Scorer, states: Floats, disturbances: Floats) -> None:
-        system = scorer.system
+    def __init__(self, system: System, states: Floats, disturbances: Floats, strict_margin: float) -> None:
         columns = (*np.moveaxis(states, 2, 0), *np.moveaxis(disturbances, 2, 0))
         self._points = Points(dict(zip(system.variables + system.disturbances, columns, strict=True)))
         self._lost = np.isnan(states[:, :, 0])
-        self._margin = scorer.strict_margin
+        self._margin = strict_margin
         self._known: dict[Formula, Floats] = {}
 
     def of(self, formulas: list[Formula]) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.sets import any_of
 from sosclosure.check.witness import Lasso, Run
-from sosclosure.search.falsification.finite import confirm_best, exact_disturbances, exact_inputs
+from sosclosure.search.falsification.finite import confirm_best, exact_disturbances
 from sosclosure.search.falsification.hunt import Hunt
 from sosclosure.search.falsification.infinite import close_plan
 from sosclosure.search.falsification.plans import Plan
@@ -116,8 +116,9 @@ def _close(hunt: Hunt, states: Floats, inputs: Floats, entry: int) -> None:
     if chosen is None:
         return
     lasso = Run((), chosen, Lasso(entry), precision=256 + 8 * len(chosen))
-    for simple, _ in exact_inputs(hunt, states[0], inputs[:0]):
-        hunt.offer(replace(lasso, start=simple))
+    for level in (2, -11):
+        if hunt.wants_loop() and (simple := hunt.initial.exact(states[0], level)):
+            hunt.offer(replace(lasso, start=simple))
     if hunt.wants_loop() and (solved := solved_start(hunt, states[0], lasso)):
         hunt.offer(solved)
     if hunt.wants_loop() and len(states[0]) > 1 and (point := hunt.initial.exact(states[0], -11)):

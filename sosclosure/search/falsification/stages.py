@@ -5,7 +5,7 @@ import numpy as np
 from sosclosure.algebra.floats import Floats
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.model.system import System
-from sosclosure.search.falsification.finite import confirm, confirm_best
+from sosclosure.search.falsification.finite import confirm, confirm_best, confirm_chaotic
 from sosclosure.search.falsification.hunt import Findings, Hunt
 from sosclosure.search.falsification.infinite import close, close_best
 from sosclosure.search.falsification.optimisation import Climber
@@ -39,7 +39,13 @@ def _is_open(hunt: Hunt) -> bool:
 
 
 def _glance(hunt: Hunt) -> None:
-    _sweep(hunt, runs=96, steps=200, budget=2e6)
+    states, disturbances = _sweep(hunt, runs=128, steps=200, budget=2e6)
+    if len(disturbances) and "violation" in hunt.finite_goals():
+        # An early miss that is narrow, compared with how much runs differ, is worth a short climb.
+        scores = hunt.scorers["violation"].ending(states, disturbances[:4])
+        time, run = np.unravel_index(scores.argmax(), scores.shape)
+        if -scores[time, run] < 0.02 * (scores[time, run] - np.median(scores[time])):
+            _climb_to_set(hunt, "violation", states[0, run], disturbances[: time + 1, run], 8)
 
 
 def _search(hunt: Hunt) -> None:
@@ -59,6 +65,8 @@ def _dig(hunt: Hunt) -> None:
     _sweep(hunt, runs=20_000, steps=32, budget=2e7)
     _optimise(hunt, runs=3000, steps=128, iterations=80, periods=tuple(range(1, MAX_PERIOD + 1)))
     _optimise(hunt, runs=256, steps=1024, iterations=12, periods=())
+    if hunt.finite_goals():
+        confirm_chaotic(hunt, steps=min(2000, 40_000 // hunt.cost))
     _sweep(hunt, runs=16, steps=40_000, budget=4e7, cells=30_000)
 
 
@@ -76,9 +84,7 @@ def _sweep(hunt: Hunt, runs: int, steps: int, budget: float, cells: int = 0) -> 
     for goal in hunt.finite_goals():
         if hunt.wants(goal):
             confirm_best(hunt, goal, states, disturbances)
-        if goal == "violation" and hunt.wants_loop() and steps > 100:
-            close_best(hunt, states, disturbances, periods, cells)
-    if not hunt.scorers["violation"].can_end and hunt.wants_loop() and steps > 100:
+    if hunt.wants_loop() and steps > 100:
         close_best(hunt, states, disturbances, periods, cells)
     return states, disturbances
 
