@@ -33,6 +33,11 @@ class Certifier:
         self._found: dict[Goal, Outcome] = {}
         self._tried: set[tuple[Goal, Attempt, int]] = set()
         self._latest: tuple[object, list[Condition], Template, Synthesis] | None = None
+        self._cegis = None
+        if options.engine == "cegis":
+            from sosclosure.search.cegis.trials import Trials
+
+            self._cegis = Trials(product, options, self._template)
 
     @property
     def open_goals(self) -> list[Goal]:
@@ -41,14 +46,17 @@ class Certifier:
     def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
         """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
         for goal in self.open_goals:
-            for attempt in attempts(self._options, goal, level):
+            planned = attempts(self._options, goal, level)
+            for attempt in self._cegis.distinct(planned) if self._cegis else planned:
                 # Only enclosures gain from a second try with more precision.
-                trial = goal, attempt, min(level, 2) if self._has_enclosures and attempt.depth == 1 else 0
+                refinable = self._has_enclosures and attempt.depth == 1 and not self._cegis
+                trial = goal, attempt, min(level, 2) if refinable else 0
                 if trial in self._tried or (not attempt.ranked and hopeless(goal)):
                     continue
                 outcome = self._try(goal, attempt, level)
                 if not outcome.too_costly:
                     self._tried.add(trial)
+                if not outcome.too_costly or (self._cegis and outcome.statistics):
                     self._journal.attempted(self.product, attempt, outcome)
                 if outcome.evidence is not None:
                     self._found[goal] = outcome
@@ -66,6 +74,8 @@ class Certifier:
 
     def _try(self, goal: Goal, attempt: Attempt, level: int) -> Outcome:
         form = Form(attempt.rule, goal, tuple(self.product.targets(goal)), attempt.ranked, attempt.depth)
+        if self._cegis:
+            return self._cegis.attempt(form, attempt, level)
         if self._least_cost(attempt) > SDP_COSTS[level]:
             return Outcome(too_costly=True)
         try:

@@ -1,0 +1,1 @@
+"""Counterexample-guided synthesis: a learner fits samples, and a verifier finds the points it has missed."""

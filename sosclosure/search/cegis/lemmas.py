@@ -1,0 +1,59 @@
+"""The strengthened inequality as a lemma, in parts with as few variables as possible."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr, Monomial, total, variable
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.rationals import rational, simplest_between, to_float
+from sosclosure.algebra.sets import variables_of
+from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.search.cegis.spaces import Space, conjuncts, linked_groups
+from sosclosure.search.cegis.verifier import Lemma
+from sosclosure.search.sampling import points_at
+
+
+def strengthened(
+    condition: Condition, certificate: Certificate, rates: Sequence[fmpq], space: Space, rows: Floats
+) -> Lemma | None:
+    """g(x) + h(y) >= 0 becomes g >= a and h >= -a, if the domain does not tie x to y and there is room.
+
+    The search for the least values of g and h starts from `rows`.
+    """
+    premises = (part.of(certificate.functions[part.key]) for part in condition.premises)
+    whole = condition.slack(certificate) - total(p * rate for p, rate in zip(premises, rates, strict=True))
+    parts = _summands(whole, condition)
+    if len(parts) > 1 and len(rows):
+        lows = [_least(part, space, rows) for part in parts]
+        room = (sum(lows) + to_float(whole.offset)) / len(parts)
+        if 1e-9 * max(map(abs, lows)) < room < np.inf:
+            bounds = (
+                simplest_between(rational(low - room * 0.99), rational(low - room * 0.8)) for low in lows
+            )
+            return Lemma([part - bound for part, bound in zip(parts, bounds, strict=True)], rates)
+    return Lemma([whole], rates) if any(rates) else None
+
+
+def _summands(expr: Expr, condition: Condition) -> list[Expr]:
+    """Apart from the constant. One state's variables stay together, or a long chain would fall to bits."""
+    names = {m: [name for g, _ in m for name in variable(g).variables] for m in expr.terms if m}
+    states: dict[int, list[str]] = {}
+    for name in expr.variables:
+        states.setdefault(name.count("'"), []).append(name)
+    groups = linked_groups(
+        [*names.values(), *states.values(), *map(variables_of, conjuncts(condition.domain))]
+    )
+    parts: dict[tuple[str, ...], dict[Monomial, fmpq]] = {}
+    for monomial, own in names.items():
+        group = next((group for group in groups if not own or own[0] in group), ())
+        parts.setdefault(group, {})[monomial] = expr.terms[monomial]
+    return [Expr(terms) for terms in parts.values()]
+
+
+def _least(expr: Expr, space: Space, rows: Floats) -> float:
+    def values(at: Floats) -> Floats:
+        return points_at(space.variables, at).value(expr)
+
+    return float(space.descend(values, rows, values(rows), np.random.default_rng(0))[1].min(initial=np.inf))

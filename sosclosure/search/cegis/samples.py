@@ -1,0 +1,109 @@
+"""A condition on a template, at points. Each point makes it linear in the unknowns."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.floats import Floats, Points
+from sosclosure.algebra.intervals import point
+from sosclosure.algebra.ranges import Ranges
+from sosclosure.algebra.rationals import ONE, to_float
+from sosclosure.conditions.condition import Condition, Key
+from sosclosure.search.cegis.spaces import Space
+from sosclosure.search.sampling import points_at
+from sosclosure.search.templates import XI, Linear, Template
+
+# Indexed by point, by part (the slack, then each premise) and by the condition's own unknowns.
+Rows = Floats
+
+_SEAM = 1e-11
+
+
+class Table:
+    """The basis of one function, evaluated through the monomials that its members share."""
+
+    def __init__(self, function: Linear) -> None:
+        self.unknowns = list(function)
+        monomials = {m: None for basis in function.values() for m in basis.terms}
+        self._monomials = [Expr({monomial: ONE}) for monomial in monomials]
+        self.variables = {name for basis in function.values() for name in basis.variables}
+        self._seams = _seams(function.values())
+        self._coefficients = np.array(
+            [[to_float(b.terms[m]) if m in b.terms else 0.0 for b in function.values()] for m in monomials]
+        )
+
+    def at(self, points: Points) -> Floats:
+        values = np.stack([points.value(monomial) for monomial in self._monomials], axis=-1)
+        values[_on_a_seam(points, self._seams)] = np.nan
+        return values @ self._coefficients
+
+
+class Samples:
+    """The points known so far for one condition, and their rows."""
+
+    def __init__(self, condition: Condition, template: Template, tables: Mapping[Key, Table]) -> None:
+        self.condition, self._template = condition, template
+        own = {unknown for part in condition.uses for unknown in tables[part.key].unknowns}
+        self.unknowns = np.array(sorted(own | {XI}))
+        places = [*range(1, len(condition.premises) + 1), *[0] * len(condition.conclusion)]
+        self._uses = [
+            (
+                place,
+                part.sign,
+                tables[part.key],
+                [a for a in part.arguments if a[0] in tables[part.key].variables],
+            )
+            for place, part in zip(places, condition.uses, strict=True)
+        ]
+        arguments = [value for *_, used in self._uses for _, value in used]
+        self._seams = _seams(arguments)
+        self.space = Space(condition.domain, (name for value in arguments for name in value.variables))
+        self.points = np.zeros((0, len(self.space.variables)))
+        self.rows = self.rows_at(self.points)
+        self.add(self.space.sample())
+
+    def rows_at(self, coordinates: Floats) -> Rows:
+        """A row has a nan where a function is undefined, or where rounding could pick the wrong branch."""
+        points = points_at(self.space.variables, coordinates)
+        rows = np.zeros((len(coordinates), 1 + len(self.condition.premises), len(self.unknowns)))
+        rows[:, 0, XI] = -(self.condition.bound == ">= xi")
+        with np.errstate(all="ignore"):
+            for place, sign, table, arguments in self._uses:
+                values = {name: points.value(value) for name, value in arguments}
+                basis = table.at(Points(values | {"'": np.zeros(len(coordinates))}))
+                rows[:, place, np.searchsorted(self.unknowns, table.unknowns)] += sign * basis
+        rows[_on_a_seam(points, self._seams) | ~(abs(rows) < 1e100).all(axis=(1, 2))] = np.nan
+        return rows
+
+    def add(self, coordinates: Floats) -> Rows:
+        return self._keep(coordinates, self.rows_at(coordinates))
+
+    def add_exact(self, values: Mapping[str, fmpq]) -> Rows:
+        """A verifier's point may lie right on a seam, or where a function is 0 only by convention."""
+        at = {name: values.get(name, fmpq(0)) for name in self.space.variables}
+        ranges = Ranges({name: point(value) for name, value in at.items()})
+        parts = [self._template.slack(self.condition), *self._template.premises(self.condition)]
+        rows = np.zeros((1, len(parts), len(self.unknowns)))
+        for place, linear in enumerate(parts):
+            for unknown, expr in linear.items():
+                rows[0, place, np.searchsorted(self.unknowns, unknown)] = sum(ranges.of(expr).floats) / 2
+        return self._keep(np.array([[to_float(value) for value in at.values()]]), rows)
+
+    def _keep(self, coordinates: Floats, rows: Rows) -> Rows:
+        usable = (abs(rows) < 1e100).all(axis=(1, 2))
+        self.points = np.concatenate([self.points, coordinates[usable]])
+        self.rows = np.concatenate([self.rows, rows[usable]])
+        return rows[usable]
+
+
+def _seams(exprs: Iterable[Expr]) -> list[Expr]:
+    return list({inner.args[0]: None for expr in exprs for inner in expr.calls if inner.name == "if"})
+
+
+def _on_a_seam(points: Points, seams: list[Expr]) -> np.ndarray:
+    near = np.zeros(points.shape, dtype=bool)
+    for test in seams:
+        near |= abs(points.value(test)) < _SEAM * (1 + abs(to_float(test.offset)))
+    return near

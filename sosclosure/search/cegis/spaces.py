@@ -1,0 +1,108 @@
+"""Sampling a condition's domain, and searching it for low values of a function."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.intervals import REALS
+from sosclosure.algebra.sets import And, Atom, Formula, all_of, variables_of
+from sosclosure.search.sampling import points_at, sample
+
+# Takes points, one in each row. Where it is nan, the point does not count.
+Score = Callable[[Floats], Floats]
+
+_SAMPLES = 400
+_STARTS, _NEIGHBOURS, _ROUNDS = 6, 40, 14
+# Far out, floats say nothing reliable about polynomials.
+_FARTHEST = 1e6
+
+
+class Space:
+    """The points of a set, as rows with a column for each of `variables`."""
+
+    def __init__(self, domain: Formula, variables: Iterable[str] = ()) -> None:
+        self.domain, self.variables = domain, tuple(sorted({*variables, *variables_of(domain)}))
+        facts = _facts(domain)
+        self.is_empty = facts is None
+        sides = [(facts.box.get(name, REALS) if facts else REALS).floats for name in self.variables]
+        self._low, self._high = np.array(sides).reshape(-1, 2).T
+
+    def sample(self) -> Floats:
+        """Independent groups of variables are sampled apart, since many conditions share them."""
+        rng, rows = np.random.default_rng(0), np.zeros((_SAMPLES, len(self.variables)))
+        for names, formula in _factors(self.domain, self.variables):
+            found = () if self.is_empty else _sampled(formula, names)
+            if not len(found):
+                return rows[:0]
+            columns = [self.variables.index(name) for name in names]
+            rows[:, columns] = rng.permutation(np.resize(found, (_SAMPLES, len(names))))
+        return rows
+
+    def descend(
+        self, score: Score, rows: Floats, scores: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Local minima and their scores, by random search from the best rows. Seams do not trouble it."""
+        order = np.argsort(scores, kind="stable")[: np.count_nonzero(scores < np.inf)]
+        # Ranks that thin out, so that the starts are not all in one basin.
+        chosen = order[[rank for rank in (3**i // 2 for i in range(_STARTS)) if rank < len(order)]]
+        best, lowest, width = rows[chosen], scores[chosen], len(self.variables)
+        if not len(best) or not width:
+            return best, lowest
+        reach, each = np.full(len(best), 0.3), np.arange(len(best))
+        bounded = np.isfinite(self._high - self._low)
+        for _ in range(_ROUNDS):
+            spans = np.where(bounded, self._high - self._low, 1 + abs(best)) * reach[:, None]
+            steps = rng.normal(size=(_NEIGHBOURS, *best.shape)) * 4.0 ** rng.uniform(
+                -2, 1, (_NEIGHBOURS, 1, 1)
+            )
+            # Leaving some coordinates alone lets a point slide along a face.
+            steps *= rng.random(steps.shape) < 0.6
+            far = np.maximum(abs(best), np.where(bounded, np.inf, _FARTHEST))
+            trials = (best + steps * spans).clip(-far, far).clip(self._low, self._high)
+            flat = trials.reshape(-1, width)
+            found = score(flat)
+            counts = points_at(self.variables, flat).holds(self.domain) & ~np.isnan(found)
+            found = np.where(counts, found, np.inf).reshape(_NEIGHBOURS, -1)
+            winners = found.argmin(axis=0)
+            better = found[winners, each] < lowest
+            best[better], lowest[better] = trials[winners, each][better], found[winners, each][better]
+            reach *= np.where(better, 0.7, 0.4)
+        return best, lowest
+
+
+def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, And) else (formula,)
+
+
+def linked_groups(links: Iterable[Sequence[str]]) -> list[tuple[str, ...]]:
+    """The finest partition of the names that keeps those of each link together."""
+    groups: list[set[str]] = []
+    for link in filter(None, links):
+        joined = set(link).union(*(group for group in groups if not group.isdisjoint(link)))
+        groups = [group for group in groups if group.isdisjoint(link)] + [joined]
+    return sorted(tuple(sorted(group)) for group in groups)
+
+
+def _factors(domain: Formula, variables: Sequence[str]) -> list[tuple[tuple[str, ...], Formula]]:
+    """Sets whose product is the domain. Mere bounds make up one box, so that its corners get sampled."""
+    parts = [(part, variables_of(part)) for part in conjuncts(domain)]
+    bounds = {name for name in variables if all(_is_bound(p, own) for p, own in parts if name in own)}
+    groups = linked_groups([sorted(bounds), *(own for _, own in parts)])
+    return [(group, all_of(part for part, own in parts if own and own[0] in group)) for group in groups]
+
+
+def _is_bound(formula: Formula, names: Sequence[str]) -> bool:
+    return isinstance(formula, Atom) and len(names) == 1 and names[0] in formula.term.generators
+
+
+@lru_cache(maxsize=1 << 10)
+def _facts(domain: Formula) -> Facts | None:
+    return Facts().assume(domain)
+
+
+@lru_cache(maxsize=1 << 10)
+def _sampled(formula: Formula, names: tuple[str, ...]) -> Floats:
+    return sample(formula, names, _SAMPLES // 2, np.random.default_rng(0))

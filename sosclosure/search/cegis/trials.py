@@ -1,0 +1,65 @@
+"""The plan's attempts, as CEGIS makes them."""
+
+from collections.abc import Callable, Iterable
+
+from sosclosure.conditions.condition import Condition, Form
+from sosclosure.conditions.product import Product
+from sosclosure.conditions.rules import conditions
+from sosclosure.errors import LimitError
+from sosclosure.search.cegis.engine import Cegis, Limits
+from sosclosure.search.cegis.verifier import Budget
+from sosclosure.search.options import Options
+from sosclosure.search.outcome import Outcome
+from sosclosure.search.plan import Attempt
+from sosclosure.search.prover import EFFORTS
+from sosclosure.search.rates import rates
+from sosclosure.search.templates import Template
+
+MakeTemplate = Callable[[Form, list[Condition], Attempt], Template]
+
+# For each level.
+_LIMITS = (
+    Limits(60, 8, 1_000_000, Budget(150, 100_000)),
+    Limits(100, 12, 4_000_000, Budget(400, 300_000, EFFORTS[0])),
+    Limits(150, 16, 15_000_000, Budget(1500, 1_000_000, EFFORTS[1])),
+    Limits(300, 32, 60_000_000, Budget(6000, 5_000_000, EFFORTS[2])),
+)
+_CONDITIONS = (60, 120, 400, 2000)
+_UNKNOWNS = (100, 200, 400, 1000)
+# The degree of a condition, once the dynamics are put into the certificate.
+_DEGREES = (8, 12, 16, 32)
+
+
+class Trials:
+    def __init__(self, product: Product, options: Options, make_template: MakeTemplate) -> None:
+        self._product, self._options, self._make_template = product, options, make_template
+        self._latest: tuple[object, list[Condition], Cegis] | None = None
+
+    def distinct(self, attempts: Iterable[Attempt]) -> list[Attempt]:
+        """CEGIS has no polynomial multipliers to vary, and the learner on implications has no tau either."""
+        chosen: dict[object, Attempt] = {}
+        for attempt in attempts:
+            plain = attempt._replace(extra_degree=0, rounds=None)
+            chosen.setdefault(plain if self._options.learner == "lp" else plain._replace(tau=None), plain)  # type: ignore[arg-type]
+        return list(chosen.values())
+
+    def attempt(self, form: Form, attempt: Attempt, level: int) -> Outcome:
+        key = form, attempt.shape, attempt.degree, level
+        growth = max(1, *(value.degree for value in self._product.system.update))
+        if attempt.degree * growth**attempt.depth > _DEGREES[level]:
+            return Outcome(too_costly=True)
+        try:
+            if self._latest is None or self._latest[0] != key:
+                required = conditions(self._product, form)
+                if len(required) > _CONDITIONS[level]:
+                    return Outcome(too_costly=True)
+                template = self._make_template(form, required, attempt)
+                if template.size > _UNKNOWNS[level]:
+                    return Outcome(too_costly=True)
+                self._latest = key, required, Cegis(required, template, _LIMITS[level], self._options.learner)
+            _, required, engine = self._latest
+            return engine.attempt(
+                rates(self._product, form, required, attempt.tau, attempt.shape == "separable")
+            )
+        except LimitError:
+            return Outcome(too_costly=True)

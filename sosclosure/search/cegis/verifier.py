@@ -1,0 +1,203 @@
+"""The complete verifier: evidence that a certificate meets a condition, or a point at which to look."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.floats import Points
+from sosclosure.algebra.intervals import REALS
+from sosclosure.algebra.rationals import ONE, rational, to_float
+from sosclosure.algebra.sets import Atom, Formula, at_least, at_most, negate, variables_of
+from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Step
+from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.search.cegis.leaves import cancelling, relax
+from sosclosure.search.prover import Effort, cut_point, refute
+from sosclosure.search.sites import linked_variables, open_bounds
+
+Point = dict[str, fmpq]
+
+# Up to this many variables z3 is nearly always quicker than branch and bound.
+_FEW_VARIABLES = 2
+_DEEPEST = 60
+
+
+class Budget(NamedTuple):
+    """For one condition. Work is counted, not timed. `squares` allows SDPs where all else has failed."""
+
+    boxes: int
+    z3_steps: int
+    squares: Effort | None = None
+
+
+class Report(NamedTuple):
+    """Without evidence, `point` seems to break the condition or a lemma. Without either, work ran out."""
+
+    evidence: Evidence | None = None
+    point: Point | None = None
+
+
+class Lemma(NamedTuple):
+    """Nonnegative `parts` that add up to at most slack - sum(rates * premises)."""
+
+    parts: Sequence[Expr]
+    rates: Sequence[fmpq]
+
+
+class _Found(Exception):
+    def __init__(self, point: Point) -> None:
+        self.point = point
+
+
+class _Spent(Exception):
+    pass
+
+
+def examine(
+    condition: Condition, certificate: Certificate, budget: Budget, lemma: Lemma | None = None
+) -> Report:
+    facts = Facts().assume(condition.failures(certificate))
+    try:
+        return Report(tuple(_Search(condition, certificate, budget).steps(facts, lemma)))
+    except _Found as found:
+        return Report(point=found.point)
+    except _Spent:
+        return Report()
+
+
+class _Search:
+    def __init__(self, condition: Condition, certificate: Certificate, budget: Budget) -> None:
+        self._budget, self._boxes = budget, budget.boxes
+        self._cases = 4 * budget.boxes
+        self._domain, self._slack = Facts().assume(condition.domain), condition.slack(certificate)
+        self._failure = at_most(self._slack, strict=condition.bound != "> 0")
+        self._premises = [part.of(certificate.functions[part.key]) for part in condition.premises]
+
+    def steps(self, facts: Facts | None, lemma: Lemma | None) -> list[Step]:
+        steps: list[Step] = []
+        claims = [(self._failure, self._slack, ONE)]
+        for part in lemma.parts if lemma else ():
+            claim = at_least(part)
+            if facts is not None and isinstance(claim, Atom):
+                claims.append((claim, part, ONE))
+                cases = negate(claim), claim
+                broken, facts = facts.split(cases)
+                steps += [Cases(cases), *self._by_cases(broken, cases[0], self._linked(part.variables))]
+        if facts is not None and lemma:
+            claims += [(at_least(p), p, rate) for p, rate in zip(self._premises, lemma.rates, strict=True)]
+            weighted = [(a, w * abs(e.normalised[0])) for a, e, w in claims if isinstance(a, Atom) and w]
+            if leaf := cancelling(facts, weighted):
+                return [*steps, leaf]
+        known = (*facts.bounds, *facts.disjunctions) if facts else ()
+        return steps + self._by_cases(facts, self._failure, {n for one in known for n in variables_of(one)})
+
+    def _linked(self, names: Collection[str]) -> set[str]:
+        return linked_variables(self._domain, names) if self._domain else set(names)
+
+    def _by_cases(self, facts: Facts | None, goal: Formula, names: set[str]) -> list[Step]:
+        """Split unions and seams. Only the facts on `names` are looked at."""
+        if facts is None:
+            return [Intervals()]
+        cases = self._next_cases(facts, names)
+        if cases is None:
+            return self._conjunction(facts, goal, names)
+        self._cases -= len(cases)
+        if self._cases < 0:
+            raise _Spent
+        parts = facts.split(cases)
+        return [Cases(cases), *(step for part in parts for step in self._by_cases(part, goal, names))]
+
+    def _next_cases(self, facts: Facts, names: set[str]) -> tuple[Formula, ...] | None:
+        unions = [known.parts for known in facts.disjunctions if names >= set(variables_of(known))]
+        if unions:
+            return min(unions, key=len)
+        test = next(filter(None, (facts.open_test(atom.term) for atom in _about(facts, names))), None)
+        return (test, negate(test)) if test else None
+
+    def _conjunction(self, facts: Facts, goal: Formula, names: set[str]) -> list[Step]:
+        leaf, _ = relax(facts, goal, names)
+        if leaf:
+            return [leaf]
+        _look_for_a_point(facts, names)
+        terms = [atom.term for atom in _about(facts, names)]
+        bounded = all(facts.box.get(name, REALS).is_bounded for name in names)
+        smooth = any(inner.args for term in terms for inner in term.calls)
+        ways = [lambda: self._by_z3(facts), lambda: self._by_boxes(facts, goal, names)]
+        if bounded and (smooth or len(names) > _FEW_VARIABLES):
+            ways.reverse()
+        for way in ways:
+            if steps := way():
+                return steps
+        if self._budget.squares and (evidence := refute(facts, self._budget.squares._replace(z3_steps=0))):
+            return list(evidence)
+        raise _Spent
+
+    def _by_z3(self, facts: Facts) -> list[Step] | None:
+        from sosclosure.check.smt import EXACT_CALLS, decide
+
+        steps = self._budget.z3_steps
+        # z3 does not count all its work, so the clock has to stand behind the count.
+        answer = decide(facts, steps=steps, seconds=1 + steps / 1e6)
+        calls = {inner.name for atom in facts.bounds for inner in atom.term.calls if inner.args}
+        if answer.status == "inhabited" and calls <= EXACT_CALLS:
+            raise _Found(answer.point)
+        return [Decision()] if answer.status == "empty" else None
+
+    def _by_boxes(self, facts: Facts, goal: Formula, names: set[str]) -> list[Step] | None:
+        steps: list[Step] = []
+        waiting: list[tuple[Facts | None, int]] = [(facts, 0)]
+        while waiting:
+            piece, depth = waiting.pop()
+            leaf, blame = (Intervals(), {}) if piece is None else relax(piece, goal, names)
+            if leaf or piece is None:
+                steps.append(leaf or Intervals())
+                continue
+            _look_for_a_point(piece, names)
+            self._boxes -= 1
+            name = _variable_to_cut(piece, facts, blame)
+            if self._boxes < 0 or depth > _DEEPEST or name is None:
+                return None
+            below = at_most(variable(name), cut_point(piece.box.get(name, REALS)))
+            steps.append(Cases((below, negate(below))))
+            waiting += [(half, depth + 1) for half in piece.split((below, negate(below)))[::-1]]
+        return steps
+
+
+def _about(facts: Facts, names: set[str]) -> list[Atom]:
+    return [atom for atom in open_bounds(facts) if names >= set(atom.term.variables)]
+
+
+def _variable_to_cut(piece: Facts, whole: Facts, blame: dict[str, float]) -> str | None:
+    def urgency(name: str) -> float:
+        side, first = piece.box.get(name, REALS), whole.box.get(name, REALS)
+        if not side.is_bounded:
+            return np.inf
+        # The variables of one call share its blame, and must take turns.
+        return (blame[name] + 1e-12) * to_float(
+            side.radius / first.radius if first.is_bounded else ONE
+        ) ** 0.25
+
+    return max((name for name in blame if not piece.box.get(name, REALS).is_point), key=urgency, default=None)
+
+
+def _look_for_a_point(facts: Facts, names: set[str]) -> None:
+    """Raise _Found if a random point of the box, or of its faces, clearly meets the facts on `names`."""
+    rng, coordinates = np.random.default_rng(0), {}
+    for name in sorted({*names, *facts.box}):
+        low, high = facts.box.get(name, REALS).floats
+        low = low if np.isfinite(low) else min(high, 0) * 2 - 10
+        high = high if np.isfinite(high) else max(low, 0) * 2 + 10
+        coordinates[name] = low + (high - low) * np.clip(rng.uniform(-0.3, 1.3, 200), 1e-7, 1 - 1e-7)
+    points = Points(coordinates | {"'": np.zeros(200)})
+    inside = np.ones(points.shape, dtype=bool)
+    for atom in _about(facts, names):
+        inside &= points.depth(atom) > 1e-9 * (1 + abs(to_float(atom.bound)))
+    for union in facts.disjunctions:
+        inside &= points.holds(union)
+    if inside.any():
+        chosen = {name: float(values[inside.argmax()]) for name, values in coordinates.items()}
+        sides = {name: facts.box.get(name, REALS) for name in chosen}
+        raise _Found({n: side.middle if side.is_point else rational(chosen[n]) for n, side in sides.items()})
