@@ -1,0 +1,66 @@
+"""How a sweep scales with workers, beside a new process for each task.
+
+    python benchmarks/sweep.py [--no-baseline]
+
+It needs two idle cores. Times are those of whole commands, imports included.
+"""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from sos_common import ONE_THREAD
+
+EXAMPLES = ("shift", "kuramoto-1d", "kuramoto-2d", "spiral", "thermostat", "two-room-too-warm")
+METHODS = ("closure", "barrier")
+DEGREES = (2, 3, 4, 5)
+WANTED_SPEEDUP = 1.6
+
+
+def timed(*arguments):
+    """The wall-clock seconds of one command."""
+    command = [sys.executable, "-m", "sosclosure", *map(str, arguments), "--no-progress"]
+    start = time.perf_counter()
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    if done.returncode in (1, 2):
+        sys.exit(done.stderr)
+    return time.perf_counter() - start
+
+
+def sweep(workers):
+    """The seconds of the whole sweep, and those of its searches."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "results.csv")
+        options = [f"--example={name}" for name in EXAMPLES]
+        options += [f"--methods={','.join(METHODS)}", f"--degrees={','.join(map(str, DEGREES))}"]
+        seconds = timed("sweep", *options, "--workers", workers, "--out", out)
+        with out.open(encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+    if any(row["status"] != "finished" for row in rows):
+        sys.exit("a task was cut off, so the times do not compare")
+    return seconds, sum(float(row["seconds"]) for row in rows)
+
+
+def main():
+    tasks = [(name, method, degree) for name in EXAMPLES for method in METHODS for degree in DEGREES]
+    print(f"{len(tasks)} tasks, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before starting\n")
+    print("| Run | Seconds | Outside the searches, for each task |\n|---|---|---|")
+    seconds = {}
+    for workers in (1, 2):
+        seconds[workers], searching = sweep(workers)
+        outside = (seconds[workers] - searching / workers) / len(tasks)
+        print(f"| sweep --workers {workers} | {seconds[workers]:.1f} | {outside:.2f} |", flush=True)
+    if "--no-baseline" not in sys.argv:
+        loop = sum(timed("verify", "--example", n, "--method", m, "--degree", d) for n, m, d in tasks)
+        print(f"| verify, once for each task | {loop:.1f} | |")
+    speedup = seconds[1] / seconds[2]
+    print(f"\nTwo workers are {speedup:.2f} times as fast as one; the aim is {WANTED_SPEEDUP}.")
+    return int(speedup < WANTED_SPEEDUP)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+import json
+
+import pytest
+from sweeps.sweep_helpers import HALVING, halving
+
+import sosclosure as sc
+from sosclosure import comparison
+from sosclosure.cli import main
+from sosclosure.sweeps.outcomes import Outcome
+
+
+def test_kuramoto_has_a_linear_barrier_only_with_a_multiplier():
+    table = sc.compare(sc.example("kuramoto-1d"), degree=1).set_index("method")
+    assert table.verdict.to_dict() == {"closure": "proved", "barrier (tau=1)": "unknown", "barrier": "proved"}
+    assert table.degree.fillna(-1).tolist() == [1, -1, 1]
+    assert (table.sdp_scalars.fillna(0) > 0).tolist() == [True, False, True]
+
+
+def test_all_methods_get_the_same_freedom_and_time(monkeypatch):
+    calls = []
+
+    def verify(problem, **keywords):
+        calls.append((keywords["method"], keywords["narrow"], keywords["timeout"], problem.template))
+        return sc.verify(problem, **keywords)
+
+    monkeypatch.setattr(comparison, "verify", verify)
+    problem = halving(unsafe=None, ltl="G low", labels={"low": "x <= 0.5"}, template={"tau": 3})
+    table = sc.compare(problem, timeout=100)
+    assert calls == [(method, False, 20, {}) for method in ("closure", "barrier", "barrier", "triplet")]
+    assert set(table.verdict) == {"refuted"} and problem.template == {"tau": 3}
+
+
+@pytest.mark.parametrize(
+    ("below", "expected"),
+    [
+        (Outcome("finished", "", 1), ("proved", 3, "finished")),
+        (Outcome("timeout", "", 1), ("proved", 3, "timeout")),
+        (Outcome("finished", "", 1, "conditional", "barrier", 2), ("proved", 3, "finished")),
+    ],
+)
+def test_the_degree_is_lowered_while_the_verdict_holds(below, expected):
+    def search(name, bound, limit):
+        return Outcome("finished", "", 1, "proved", "barrier", min(bound, 4)) if bound >= 3 else below
+
+    row = comparison._least("barrier", search, 6, 10)
+    assert (row["verdict"], row["degree"], row["status"]) == expected
+
+
+def test_the_command(problem_file, capsys):
+    assert main(["compare", str(problem_file), "--degree", "1", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["verdict"], answer["degree"]) == ("proved", 1)
+    assert [row["method"] for row in answer["methods"]] == ["closure", "barrier (tau=1)", "barrier"]
+    problem_file.write_text(HALVING.replace("edge = 2", "edge = 1"))
+    assert main(["compare", str(problem_file)]) == 3
+    assert capsys.readouterr().out.count("refuted") == 4
+    assert main(["compare", str(problem_file), "--degree", "0"]) == 2

@@ -1,0 +1,106 @@
+"""Sweeps with real worker processes."""
+
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+from sweeps.sweep_helpers import (
+    Faulty,
+    Watched,
+    halving,
+    has_ended,
+    row_count,
+    start_command,
+    stored,
+    wait_until,
+)
+
+import sosclosure as sc
+from sosclosure.sweeps import crew
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the faults are injected into a fork")
+EDGES = [str(edge) for edge in range(2, 12)]
+
+
+def test_a_fault_costs_its_own_row_only(out):
+    expected = {
+        "segfault": ("crashed", "signal 11"),
+        "exit": ("crashed", "exit code 3"),
+        "raise": ("crashed", "ZeroDivisionError"),
+        "hoard": ("memory", "limit of 300 MB"),
+        "allocate": ("memory", "lack of memory"),
+        "worker exit": ("crashed", "worker ended with exit code 3"),
+    }
+    before = psutil.Process().children(recursive=True)
+    problems = [*(halving(Faulty, name=name) for name in expected), halving(name="sound")]
+    table = sc.sweep(problems, degrees=1, memory="300MB", workers=1, out=out).set_index("problem")
+    for name, (status, message) in expected.items():
+        assert (table.verdict[name], table.status[name]) == ("unknown", status)
+        assert message in table.message[name]
+    assert (table.verdict["sound"], table.status["sound"]) == ("proved", "finished")
+    assert len(stored(out)) == len(problems)
+    assert set(psutil.Process().children(recursive=True)) <= set(before)
+
+
+def test_hangs_become_rows(monkeypatch):
+    monkeypatch.setattr(crew, "GRACE_SECONDS", 2)
+    table = sc.sweep([halving(Faulty, name=name) for name in ("hang", "worker hang")], timeout=0.2, workers=1)
+    assert table[["verdict", "status"]].values.tolist() == [["unknown", "timeout"]] * 2
+    assert "hung" in table.message[1]
+
+
+def test_imports_are_paid_once(tmp_path):
+    log, problems = tmp_path / "log", []
+    for name in ("shift", "kuramoto-1d", "thermostat", "two-room-too-warm"):
+        problems.append(sc.example(name))
+        problems[-1].__class__, problems[-1].name = Watched, str(log)
+    table = sc.sweep(problems, degrees=1, workers=1)
+    assert list(table.verdict) == ["proved"] * 3 + ["refuted"]
+    lines = log.read_text().splitlines()
+    assert lines == [lines[0]] * 4
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import sympy, sosclosure as sc\n"
+        "print('started')\n"
+        "x, a = sympy.symbols('x a')\n"
+        "problem = sc.Problem({x: a * x}, initial=[0 <= x, x <= 1], unsafe=x >= 2, define={a: 0})\n"
+        "print(*sc.sweep(problem, degrees=1, define={a: [0.5, 3]}, workers=1).verdict)\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "started\nproved refuted\n" and "2/2" in done.stderr
+
+
+def start_sweep(problem_file, out, workers):
+    options = ["--degrees", 1, "--define", f"edge={','.join(EDGES)}", "--workers", workers, "--out", out]
+    return start_command("sweep", problem_file, *options)
+
+
+def assert_each_row_once(out):
+    assert sorted((row["define_edge"], row["verdict"]) for row in stored(out)) == sorted(
+        (edge, "proved") for edge in EDGES
+    )
+
+
+def test_a_sweep_that_is_interrupted_or_killed_resumes(problem_file, out):
+    for stop, code in [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]:
+        wanted = row_count(out) + 2
+        with start_sweep(problem_file, out, workers=1) as process:
+            wait_until(lambda wanted=wanted: row_count(out) >= wanted)
+            started = psutil.Process(process.pid).children(recursive=True)
+            process.send_signal(stop)
+            assert process.wait(60) == code
+            assert started
+            wait_until(lambda started=started: all(map(has_ended, started)))
+    earlier = stored(out)
+    assert len(earlier) < len(EDGES) and {row["status"] for row in earlier} == {"finished"}
+    # Two at once, of which one has to wait.
+    with start_sweep(problem_file, out, 2) as first, start_sweep(problem_file, out, 2) as second:
+        assert first.wait(120) == second.wait(120) == 0
+    assert stored(out)[: len(earlier)] == earlier
+    assert_each_row_once(out)
+    assert sorted(out.parent.iterdir()) == [problem_file, out]
