@@ -40,8 +40,25 @@ def as_expression(value: object, place: str) -> sympy.Expr:
     raise InputError(f"{place}: expected a sympy expression or a number, not {type(value).__name__}{hint}")
 
 
-def as_constraints(given: object, place: str) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
-    """Relations as expressions that are >= 0 and expressions that are 0. Strict ones are closed."""
+def without_floats(expression: Any) -> Any:
+    return expression.xreplace(
+        {number: to_rational(exact_number(number)) for number in expression.atoms(sympy.Float)}
+    )
+
+
+def difference(left: object, right: object, place: str) -> sympy.Expr:
+    """Floats are read before subtracting, or 0.3 - 0.1 would not be 1/5."""
+    return without_floats(as_expression(left, place)) - without_floats(as_expression(right, place))
+
+
+def as_constraints(
+    given: object, place: str, about: Sequence[sympy.Expr] = ()
+) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+    """Relations as expressions that are >= 0 and expressions that are 0. Strict ones are closed.
+
+    sympy turns x >= 0 into `true` if x was declared positive. So where `true` occurs, the declared signs
+    of the symbols, here and in `about`, take its place.
+    """
     inequalities, equalities = [], []
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     pending: list[Any] = list(given) if several else [given]  # type: ignore[call-overload]
@@ -53,9 +70,9 @@ def as_constraints(given: object, place: str) -> tuple[list[sympy.Expr], list[sy
         elif relation is sympy.false:
             inequalities.append(sympy.Integer(-1))
         elif isinstance(relation, sympy.Eq):
-            equalities.append(as_expression(relation.lhs, place) - as_expression(relation.rhs, place))
+            equalities.append(difference(relation.lhs, relation.rhs, place))
         elif isinstance(relation, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
-            inequalities.append(relation.gts - relation.lts)
+            inequalities.append(difference(relation.gts, relation.lts, place))
         elif isinstance(relation, bool):
             raise InputError(
                 f"{place}: got {relation}, as Python's == gives; write sympy.Eq(a, b) for an equality"
@@ -65,6 +82,11 @@ def as_constraints(given: object, place: str) -> tuple[list[sympy.Expr], list[sy
                 f"{place}: {brief(relation)!r} is not a sympy relation such as g >= 0 or sympy.Eq(h, 0), "
                 "nor an And of them"
             )
+    if about and any(relation is sympy.true for relation in pending):
+        symbols = symbols_in([*about, *inequalities, *equalities])
+        inequalities += [
+            s if s.is_nonnegative else -s for s in symbols if s.is_nonnegative or s.is_nonpositive
+        ]
     return inequalities, equalities
 
 

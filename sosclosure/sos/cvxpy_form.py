@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from sosclosure.errors import InputError
 from sosclosure.sos.conic import Conic, Status, triangle
 
+_MANY = 20
 _STATUS: dict[str, Status] = {
     cp.OPTIMAL: "solved",
     cp.OPTIMAL_INACCURATE: "inaccurate",
@@ -21,7 +22,7 @@ _STATUS: dict[str, Status] = {
 
 
 def gram_constraints(conic: Conic, x: Any) -> list[Any]:
-    """The equations, then the cones. Blocks of one order share a constraint, which compiles faster."""
+    """The equations, then the cones. Many blocks of one order share a constraint, which compiles faster."""
     width = conic.matrix.shape[1]
     constraints = (
         [conic.matrix @ x == conic.rhs] if width and len(conic.rhs) else [0 * x[0] == b for b in conic.rhs]
@@ -36,8 +37,11 @@ def gram_constraints(conic: Conic, x: Any) -> list[Any]:
         places = (start + len(rows) * np.arange(copies)[:, None] + stored.ravel()).ravel()
         weights = np.tile(1 / scale[stored.ravel()], copies)
         pick = sp.csr_array((weights, (np.arange(len(places)), places)), shape=(len(places), x.size))
-        shape = (copies, order, order) if copies > 1 else (order, order)
-        constraints.append(cp.PSD(cp.reshape(pick @ x, shape, order="C")))
+        if copies >= _MANY:
+            constraints.append(cp.PSD(cp.reshape(pick @ x, (copies, order, order), order="C")))
+        else:
+            singles = (pick[k * order**2 : (k + 1) * order**2] @ x for k in range(copies))
+            constraints += [cp.PSD(cp.reshape(single, (order, order), order="C")) for single in singles]
         start += copies * len(rows)
     return constraints
 

@@ -9,6 +9,8 @@ from sosclosure.sos.rational_sdp import Effort, Sdp, Vector, approximate
 from sosclosure.sos.rounding import ExactPoint, rounded
 from sosclosure.sos.system import ONE, System, combine
 
+_LONG_SHOT = 2.0
+
 
 def identity_image(sdp: Sdp) -> Vector:
     """What the equations' left sides gain when the identity matrix is added to every block."""
@@ -57,7 +59,7 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
         if not found:
             continue
         margin, weight = found[sdp.free], found[sdp.free] + found[sdp.free + 1]
-        if float(margin) < -100 * error:
+        if float(margin) < -max(100 * error, 0 if precise else 1e-6):
             return None
         x = found[: sdp.free] + found[sdp.free + 2 :]
         for k in sdp.diagonal:
@@ -67,6 +69,8 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
             if point is not None:
                 return point
         if float(weight) < 100 * error:
+            # Either there is no solution, or it is huge. The second is too rare to be worth much.
+            effort = effort.at_most(_LONG_SHOT)
             continue
         for face in likely_faces(system, x, error):
             if (point := feasible_point(face, effort, depth=depth + 1)) is not None:

@@ -80,7 +80,7 @@ class _Block:
 
 
 class _Method:
-    def __init__(self, data: Data, numbers: Floats) -> None:
+    def __init__(self, data: Data, numbers: Floats, size: float) -> None:
         self.numbers = numbers
         self.height, start = len(data.rhs), len(data.objective)
         self.rhs = np.concatenate([data.rhs, data.objective])[:, None]
@@ -99,8 +99,8 @@ class _Method:
         for order in data.orders:
             self.blocks.append(_Block(numbers, data, start, order))
             start += order * (order + 1) // 2
-        self.xs = [numbers.array(10 * np.eye(order)) for order in data.orders]
-        self.zs = [numbers.array(10 * np.eye(order)) for order in data.orders]
+        self.xs = [numbers.array(size * np.eye(order)) for order in data.orders]
+        self.zs = [numbers.array(size * np.eye(order)) for order in data.orders]
         self.w = numbers.array(np.zeros(self.rhs.shape))
 
     def defect(self, xs: Sequence[np.ndarray], w: np.ndarray) -> np.ndarray:
@@ -190,17 +190,24 @@ def _largest(values: np.ndarray) -> float:
 
 
 def interior_point(
-    data: Data, numbers: Floats, tolerance: float, time_limit: float | None, relative: float = 0.0
+    data: Data,
+    numbers: Floats,
+    tolerance: float,
+    time_limit: float | None,
+    *,
+    relative: float = 0.0,
+    size: float = 10.0,
 ) -> Iterate:
     """The best iterate, and its largest residual or relative gap. There must be at least one block.
 
-    It also stops once that error is below `relative` times the objective.
+    It starts from `size` times the identity, which should exceed the solution. It stops once the error
+    is below the tolerance, or below `relative` times the objective.
     """
     deadline = inf if time_limit is None else time.monotonic() + time_limit
-    method = _Method(data, numbers)
-    best, stalled = method.measure(), 0
+    method = _Method(data, numbers, size)
+    best, stalled, least_gap = method.measure(), 0, inf
     with suppress(np.linalg.LinAlgError, ZeroDivisionError, OverflowError), np.errstate(all="ignore"):
-        for _ in range(30 - 3 * int(log10(tolerance))):
+        for _ in range(30 - 3 * int(log10(tolerance / size))):
             patience = 3 if best.error < numbers.epsilon**0.35 else 12
             value = abs(float(sum(data.objective * best.x[: len(data.objective)])))
             if (
@@ -211,7 +218,10 @@ def interior_point(
                 break
             method.step()
             latest = method.measure()
-            stalled = 0 if latest.error < 0.9 * best.error else stalled + 1
+            gap = _inner(method.xs, method.zs)
+            approaching = gap < 0.9 * least_gap and best.error > 1e-3
+            stalled = 0 if approaching or latest.error < 0.9 * best.error else stalled + 1
+            least_gap = min(least_gap, gap)
             if latest.error < best.error:
                 best = latest
     return best

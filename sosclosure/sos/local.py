@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from flint import fmpq
+from scipy.optimize import minimize
 
 from sosclosure.check.sos_bounds import Frame, within_unit_box
 from sosclosure.check.sos_witness import Claim, is_negative_at
@@ -70,8 +71,6 @@ class Landscape:
         return all(value >= -tolerance and (kind == "ineq" or value <= tolerance) for kind, value in values)
 
     def descend(self, start: np.ndarray) -> np.ndarray:
-        from scipy.optimize import minimize
-
         start = np.where(self.boxed, np.clip(start, -1, 1), start)
         if self.constraints and len(start) > _LARGEST_CONSTRAINED:
             return start

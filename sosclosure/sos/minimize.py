@@ -65,7 +65,9 @@ def minimize(
     options = Options(degree, products, sparsity, cone)
     effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
     objective = as_expression(p, "p")
-    inequalities, equalities = as_constraints(() if subject_to is None else subject_to, "subject_to")
+    inequalities, equalities = as_constraints(
+        () if subject_to is None else subject_to, "subject_to", [objective]
+    )
     symbols = symbols_in([objective, *inequalities, *equalities])
     reader = Reader(symbols)
     gs, hs = (tuple(reader.polynomial(g, "subject_to") for g in kind) for kind in (inequalities, equalities))

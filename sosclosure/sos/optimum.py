@@ -86,7 +86,9 @@ class _Search:
         tolerance = floats([min(ONE, 1 / self.scale)])[0] * 1e-14 if precise else None
         found = approximate(sdp, self.weights, self.effort, tolerance)
         self.best.seems_unbounded |= found.status == "unbounded"
-        if not found.x:
+        if not found.x or found.error > 1e-2 * max(
+            1.0, abs(floats([(self.value(found.x) - self.offset) / self.scale])[0])
+        ):
             return False
         self.note(system, found)
         if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb
 from typing import Any
@@ -15,24 +14,20 @@ from sosclosure.algebra.polynomials import (
     as_constraints,
     as_expression,
     brief,
+    difference,
     symbols_in,
-    to_rational,
 )
 from sosclosure.check.sos_witness import Claim
 from sosclosure.errors import InputError, LimitError
 from sosclosure.sos.certificate import (
-    Certificate,
-    Functional,
-    as_float,
-    moment_functional,
     quadratic_form,
-    rough,
 )
 from sosclosure.sos.conic import Conic
 from sosclosure.sos.identity import floats
+from sosclosure.sos.program_parts import Constraint, Solution, Unknown
 from sosclosure.sos.rational_sdp import Effort
 from sosclosure.sos.relaxation import Options, seconds, size_of_layouts, whole_number
-from sosclosure.sos.requirements import Answer, Requirement, lowered, relaxed, solve_requirements
+from sosclosure.sos.requirements import Requirement, lowered, relaxed, solve_requirements
 from sosclosure.sos.sdpa import sdpa_text
 from sosclosure.sos.size import Size
 from sosclosure.sos.solvers import one_thread, solver_name
@@ -40,26 +35,6 @@ from sosclosure.textfiles import write_text
 
 _WORK = 40.0
 _MAX_COEFFICIENTS = 100_000
-
-
-class _Unknown(sympy.Dummy):
-    """A scalar to be found. It is a symbol, so sympy differentiates and substitutes around it."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(self.name)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Constraint:
-    """What `Program` returns for a constraint. A solution gives its certificate and its moments."""
-
-    _number: int
-    _symbols: Sequence[sympy.Expr]
-    _inequalities: Sequence[sympy.Expr]
-    _equalities: Sequence[sympy.Expr]
-
-    def __repr__(self) -> str:
-        return f"<Constraint {self._number + 1}>"
 
 
 class Program:
@@ -80,7 +55,7 @@ class Program:
         """A new unknown number."""
         if not isinstance(name, str):
             raise InputError(f"name: expected text, not {type(name).__name__}")
-        unknown = _Unknown(name)
+        unknown = Unknown(name)
         self._unknowns[unknown] = len(self._unknowns)
         return unknown
 
@@ -90,7 +65,7 @@ class Program:
         """A new unknown polynomial, with every term from `min_degree` to `degree`."""
         listed = list(variables) if isinstance(variables, Iterable) else [variables]
         for variable in listed:
-            if not getattr(variable, "is_symbol", False) or isinstance(variable, _Unknown):
+            if not getattr(variable, "is_symbol", False) or isinstance(variable, Unknown):
                 raise InputError(f"variables: {brief(variable)!r} is not a sympy symbol, or is an unknown")
         listed = list(dict.fromkeys(listed))
         low, high = whole_number(min_degree, "min_degree"), whole_number(degree, "degree")
@@ -125,7 +100,7 @@ class Program:
         expression, vector = (
             quadratic_form(p, place) if isinstance(p, sympy.MatrixBase) else (as_expression(p, place), [])
         )
-        inequalities, equalities = as_constraints(() if on is None else on, f"{place}, on")
+        inequalities, equalities = as_constraints(() if on is None else on, f"{place}, on", [expression])
         symbols = [
             s for s in self._variables([expression, *inequalities, *equalities], place) if s not in vector
         ]
@@ -143,9 +118,9 @@ class Program:
     def equal(self, left: object, right: object = 0) -> Constraint:
         """Require two polynomials to be the same."""
         place = self._place()
-        difference = as_expression(left, place) - as_expression(right, place)
-        symbols = self._variables([difference], place)
-        claim = Claim(Reader(symbols, self._unknowns).affine(difference, place), zero=True)
+        gap = difference(left, right, place)
+        symbols = self._variables([gap], place)
+        claim = Claim(Reader(symbols, self._unknowns).affine(gap, place), zero=True)
         self._requirements.append(Requirement(claim, Options()))
         self._constraints.append(Constraint(len(self._constraints), symbols, (), ()))
         return self._constraints[-1]
@@ -191,7 +166,7 @@ class Program:
     def _variables(self, expressions: Sequence[sympy.Expr], place: str) -> list[sympy.Expr]:
         variables = [symbol for symbol in symbols_in(expressions) if symbol not in self._unknowns]
         for symbol in variables:
-            if isinstance(symbol, _Unknown):
+            if isinstance(symbol, Unknown):
                 raise InputError(f"{place}: the unknown {symbol.name} belongs to another Program")
         return variables
 
@@ -202,12 +177,12 @@ class Program:
             [one.identity.layout for one in relaxed(self._requirements)], len(self._unknowns)
         )
 
-    def solve(self, *, solver: str | None = None, time_limit: float | None = None) -> "Solution":
+    def solve(self, *, solver: str | None = None, time_limit: float | None = None) -> Solution:
         """Find rational values that meet every constraint exactly, with an objective near the best."""
         effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
         with one_thread():
             answer = solve_requirements(self._requirements, len(self._unknowns), self._objective, effort)
-        return Solution(self, answer)
+        return Solution(answer, self._unknowns, self._constraints, self._sign)
 
     def _conic(self) -> tuple[Conic, list[float]]:
         system = lowered(self._requirements, len(self._unknowns))[1]
@@ -236,87 +211,3 @@ class Program:
 
     def __repr__(self) -> str:
         return f"<Program: {len(self._unknowns)} unknown scalars, {len(self._constraints)} constraints>"
-
-
-class Solution:
-    """The answer of `Program.solve`. `solution[expression]` puts in the values of the unknowns.
-
-    `status` is "solved", "infeasible" or "unbounded", each checked exactly, or else "unknown".
-    `objective` is the exact value at this solution, and `estimate` the solver's value of the best one.
-    """
-
-    def __init__(self, program: Program, answer: Answer) -> None:
-        self.status, self.message = answer.status, answer.message
-        self.objective: sympy.Rational | None = None
-        self.estimate = as_float(
-            None if answer.best.estimate is None else program._sign * answer.best.estimate
-        )
-        self._constraints = list(program._constraints)
-        self._values: dict[sympy.Expr, sympy.Rational] | None = None
-        self._certificates: list[Certificate] = []
-        self._moments: list[Functional | None] = []
-        for constraint, relaxation in zip(self._constraints, answer.relaxations, strict=True):
-            own = {
-                m: y for (index, m), y in (answer.best.moments or {}).items() if index == constraint._number
-            }
-            moments = dict(zip(own, floats(own.values()), strict=True))
-            self._moments.append(moment_functional(constraint._symbols, relaxation, moments))
-        if (values := answer.values) is None:
-            return
-        self._values = {unknown: to_rational(values[k]) for unknown, k in program._unknowns.items()}
-        if self.status == "solved":
-            total = sum((w * (1 if k is None else values[k]) for k, w in program._objective.items()), fmpq(0))
-            self.objective = to_rational(program._sign * total)
-        self._certificates = [
-            Certificate(one._symbols, requirement.value(values), one._inequalities, one._equalities, proof)
-            for one, requirement, proof in zip(
-                self._constraints, program._requirements, answer.proofs, strict=True
-            )
-        ]
-
-    def __getitem__(self, expression: object) -> Any:
-        values = self._require_values()
-        given = (
-            expression
-            if isinstance(expression, sympy.MatrixBase)
-            else as_expression(expression, "expression")
-        )
-        result = given.xreplace(values)
-        if strangers := result.atoms(_Unknown):
-            raise InputError(
-                f"expression: the unknown {min(s.name for s in strangers)} was not part of this solve"
-            )
-        return result
-
-    def certificate(self, constraint: Constraint) -> Certificate:
-        """The exact squares and Gram matrices behind a constraint."""
-        self._require_values()
-        return self._certificates[self._number(constraint)]
-
-    def moments(self, constraint: Constraint) -> Functional | None:
-        """The constraint's numerical dual, if the program has an objective."""
-        return self._moments[self._number(constraint)]
-
-    def _number(self, constraint: Constraint) -> int:
-        if constraint not in self._constraints:
-            raise InputError(f"constraint: {brief(constraint)} was not part of this solve")
-        return constraint._number
-
-    def _require_values(self) -> dict[sympy.Expr, sympy.Rational]:
-        if self._values is None:
-            raise InputError(f"the program has no values, since it ended as {self.status!r}: {self.message}")
-        return self._values
-
-    def __bool__(self) -> bool:
-        return self.status == "solved"
-
-    def __repr__(self) -> str:
-        value = (
-            "" if self.estimate is None or self.objective is None else f", objective {rough(self.objective)}"
-        )
-        return f"<Solution: {self.status}{value}; {self.message}>"
-
-    def _repr_latex_(self) -> str | None:
-        if self.estimate is None or self.objective is None:
-            return None
-        return rf"$\text{{solved, with objective }} {rough(self.objective)}$"

@@ -141,9 +141,12 @@ def approximate(
             vectors = (values, dense(sdp.rhs, sdp.height), dense(objective, sdp.free))
             entries, rhs, weights = map(numbers.array, vectors)
             data = Data(rows, columns, entries, rhs, weights, sdp.orders)
-            x, y, error = interior_point(data, numbers, tolerance, effort.time_left, 1e-4 * sign_only)
-            if error < (1e-4 if sign_only else 1e-9):
-                return Approximation("solved", rationals(x), rationals(y), max(error, tolerance))
+            for size in (10.0,) if sign_only else (1e3, 1e30):
+                x, y, error = interior_point(
+                    data, numbers, tolerance, effort.time_left, relative=1e-4 * sign_only, size=size
+                )
+                if error < (1e-4 if sign_only else 1e-9):
+                    return Approximation("solved", rationals(x), rationals(y), max(error, tolerance))
         return Approximation("failed", [], [], inf)
     conic = sdp.conic(objective)
     point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)

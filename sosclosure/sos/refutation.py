@@ -44,8 +44,8 @@ def refutation(
         if value:
             values[index][unpack(monomial, len(frames[index].scale))] = value / system.scales[index]
     functionals = [
-        Functional(relaxation.frame, own, relaxation.degree, relaxation.products)
-        for relaxation, own in zip(relaxations, values, strict=True)
+        Functional(relaxation.frame, own, relaxation.degree + 2 * bool(chosen.vector), relaxation.products)
+        for relaxation, own, chosen in zip(relaxations, values, options, strict=True)
     ]
     return functionals if refutes(claims, functionals) else None
 

@@ -64,7 +64,8 @@ class Answer:
     relaxations: Sequence[Relaxation]
     best: Optimum
     values: list[fmpq] | None = None
-    proofs: list[Positivity] = field(default_factory=list)
+    proofs: list[tuple[Poly, Positivity]] = field(default_factory=list)
+    objective: fmpq | None = None
 
 
 def lowered(requirements: Sequence[Requirement], unknowns: int) -> tuple[list[Relaxation], System]:
@@ -130,30 +131,32 @@ def _attempt(
         else:
             reason = "no solution was found, and no proof that there is none; try higher degrees"
         return Answer("unknown", reason, relaxations, best)
+    message = "every constraint was checked exactly"
     if weights and not best.accurate:
         if _has_ray(requirements, relaxations, system, weights, effort):
             return Answer(
                 "unbounded", "the objective improves without limit", relaxations, Optimum(), *checked
             )
-        message = "every constraint was checked exactly, but the objective may be far from the best"
-        return Answer("solved", message, relaxations, best, *checked)
-    return Answer("solved", "every constraint was checked exactly", relaxations, best, *checked)
+        message += ", but the objective may be far from the best"
+    value = sum(
+        (weight * (1 if key is None else checked[0][key]) for key, weight in objective.items()), fmpq(0)
+    )
+    return Answer("solved", message, relaxations, best, *checked, value)
 
 
 def _checked(
     requirements: Sequence[Requirement], relaxations: Sequence[Relaxation], point: ExactPoint | None
-) -> tuple[list[fmpq], list[Positivity]] | None:
+) -> tuple[list[fmpq], list[tuple[Poly, Positivity]]] | None:
     if point is None:
         return None
     values, multipliers = (
         point.values(),
         point.multipliers([relaxation.identity for relaxation in relaxations]),
     )
-    proofs = [
-        relaxation.positivity(found) for relaxation, found in zip(relaxations, multipliers, strict=True)
-    ]
-    for requirement, proof in zip(requirements, proofs, strict=True):
-        claim, p = requirement.claim, requirement.value(values)
+    proofs = []
+    for requirement, relaxation, found in zip(requirements, relaxations, multipliers, strict=True):
+        claim, p, proof = requirement.claim, requirement.value(values), relaxation.positivity(found)
+        proofs.append((p, proof))
         for side in (p, -p) if claim.zero else (p,):
             least = lower_bound(side, claim.inequalities, claim.equalities, proof)
             if least is None or least < 0:
@@ -184,7 +187,8 @@ def _has_ray(
 
 def _why_infeasible(requirements: Sequence[Requirement], unknowns: int, effort: Effort) -> str | None:
     for number, one in enumerate(requirements, 1):
-        if len(one.claim.parts) == 1 and negative_point(one.claim, one.frame, thorough=True) is not None:
+        points = (negative_point(one.claim, one.frame, thorough=thorough) for thorough in (False, True))
+        if len(one.claim.parts) == 1 and any(points):
             return f"constraint {number} fails at a point, checked exactly"
     # A claim that leaves the degree open is not refuted by the failure of one degree.
     closed = [one for one in requirements if not one.is_open_ended]

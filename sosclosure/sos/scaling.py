@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from flint import fmpq, fmpq_mat
+from scipy.optimize import linprog
 
 from sosclosure.check.sos_bounds import Frame, as_quadratic
 from sosclosure.check.squares import Poly
@@ -117,8 +118,6 @@ def _scales(polynomials: Sequence[Poly], loose: Sequence[int]) -> dict[int, fmpq
     """
     if max(map(_spread, polynomials)) <= _HARMLESS_SPREAD:
         return dict.fromkeys(loose, ONE)
-    from scipy.optimize import linprog
-
     place, width = {index: k for k, index in enumerate(loose)}, 2 * len(loose)
     several = [terms for terms in map(terms_of, polynomials) if len(terms) > 1]
     entries, weights = [], []

@@ -56,7 +56,7 @@ def attempt_with(solver: str, free: int, orders: Sequence[int], equations: int) 
         each = 2e-5 + sum(2e-6 + 2.5e-7 * t + 2e-9 * t**1.5 for t in entries)
         return Attempt(solver, 20_000 * each, stored, 20_000)
     if solver == "SCHUR":
-        each = 1e-3 * len(orders) + 1.5e-8 * (_schur_entries(orders, equations) + side**2) + 2.5e-11 * side**3
+        each = 5e-4 * len(orders) + 1.5e-8 * (_schur_entries(orders, equations) + side**2) + 2.5e-11 * side**3
         return Attempt(solver, 14 * each, stored + 48 * side**2)
     # Clarabel factors a dense matrix with one row for each entry of a block.
     cost = 5e-4 + sum(3e-5 * t + 5e-7 * t**2 + 3e-10 * t**3 for t in entries)
@@ -83,7 +83,7 @@ def attempts(free: int, orders: Sequence[int], equations: int) -> list[Attempt]:
     ]
     if not accurate:
         return [scs]
-    if accurate[0].cost < 0.15:
+    if accurate[0].cost < 0.08:
         return accurate
     # SCS is far faster when it converges at all, so it gets about as long as the next solver would take.
     share = min(1.0, accurate[0].cost / scs.cost)

@@ -65,16 +65,24 @@ def solve(
         left = None if time_limit is None else time_limit - (time.monotonic() - start)
         if left is not None and left <= 0:
             break
-        worthwhile = tolerance < TOLERANCE and attempt.cost < _CHEAP_RETRY
+        worthwhile = (
+            tolerance < TOLERANCE and attempt.cost < _CHEAP_RETRY and conic.error(best) > TOLERANCE / 10
+        )
         if best.x is not None and best.solver != "SCS" and not worthwhile:
             break
         point = _run(conic, attempt, left, tolerance)
         unreliable = best.x is None or (best.solver == "SCS" and point.x is None)
         if point.status != "failed" and (unreliable or conic.error(point) < conic.error(best)):
             best = point
-        if best.status not in ("failed", "inaccurate"):
+        if best.status not in ("failed", "inaccurate") or (best.solver == "SCS" and _is_close(conic, best)):
             break
     return best
+
+
+def _is_close(conic: Conic, point: Point) -> bool:
+    """Whether all the residuals together are small beside the objective."""
+    total = np.abs(conic.matrix @ point.x - conic.rhs).sum() + conic.error(point)
+    return bool(total <= 3e-6 * abs(conic.objective @ point.x))
 
 
 def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float) -> Point:
@@ -87,7 +95,7 @@ def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: fl
             elif name == "SCS":
                 status, x, y = _scs(conic, time_limit, tolerance, attempt.iterations)
             elif name == "SCHUR":
-                status, x, y = _schur(conic, time_limit, tolerance)
+                status, x, y = _schur(conic, time_limit, tolerance if attempt.cost < 0.2 else TOLERANCE / 10)
             else:
                 from sosclosure.sos.cvxpy_form import solve_with_cvxpy
 

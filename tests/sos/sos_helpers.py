@@ -1,5 +1,7 @@
 """Checks of results in plain sympy, which share no code with the package's own checker."""
 
+from itertools import combinations_with_replacement
+
 import sympy
 
 
@@ -32,3 +34,8 @@ def assert_bound(result, minimum, tolerance=1e-6):
     assert result.bound is not None, result
     assert result.bound.is_Rational
     assert minimum - tolerance * max(1, abs(minimum)) <= result.bound <= minimum, result
+
+
+def random_polynomial(symbols, degree, generator):
+    picks = (pick for d in range(degree + 1) for pick in combinations_with_replacement(symbols, d))
+    return sympy.Add(*(generator.randint(-9, 9) * sympy.Mul(*pick) for pick in picks))
