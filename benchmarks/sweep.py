@@ -15,9 +15,9 @@ from pathlib import Path
 
 from sos_common import ONE_THREAD
 
-EXAMPLES = ("shift", "kuramoto-1d", "kuramoto-2d", "spiral", "thermostat", "two-room-too-warm")
+EXAMPLES = ("interleaved", "kuramoto-1d", "shift", "spiral", "thermostat", "two-room")
 METHODS = ("closure", "barrier")
-DEGREES = (2, 3, 4, 5)
+DEGREES = (1, 2, 3, 4)
 WANTED_SPEEDUP = 1.6
 
 
@@ -29,6 +29,11 @@ def timed(*arguments):
     if done.returncode in (1, 2):
         sys.exit(done.stderr)
     return time.perf_counter() - start
+
+
+def cpu_seconds():
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def sweep(workers):
@@ -48,15 +53,20 @@ def sweep(workers):
 def main():
     tasks = [(name, method, degree) for name in EXAMPLES for method in METHODS for degree in DEGREES]
     print(f"{len(tasks)} tasks, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before starting\n")
-    print("| Run | Seconds | Outside the searches, for each task |\n|---|---|---|")
+    print("| Run | Seconds | CPU seconds | Seconds outside the search, for each task |\n|---|---|---|---|")
     seconds = {}
     for workers in (1, 2):
+        before = cpu_seconds()
         seconds[workers], searching = sweep(workers)
+        cpu = cpu_seconds() - before
         outside = (seconds[workers] - searching / workers) / len(tasks)
-        print(f"| sweep --workers {workers} | {seconds[workers]:.1f} | {outside:.2f} |", flush=True)
+        print(
+            f"| sweep --workers {workers} | {seconds[workers]:.1f} | {cpu:.1f} | {outside:.2f} |", flush=True
+        )
     if "--no-baseline" not in sys.argv:
+        before = cpu_seconds()
         loop = sum(timed("verify", "--example", n, "--method", m, "--degree", d) for n, m, d in tasks)
-        print(f"| verify, once for each task | {loop:.1f} | |")
+        print(f"| verify, once for each task | {loop:.1f} | {cpu_seconds() - before:.1f} | |")
     speedup = seconds[1] / seconds[2]
     print(f"\nTwo workers are {speedup:.2f} times as fast as one; the aim is {WANTED_SPEEDUP}.")
     return int(speedup < WANTED_SPEEDUP)

@@ -22,7 +22,7 @@ import psutil
 from sosclosure.sweeps.outcomes import Outcome, ending_text, outcome_of
 
 # What the search imports on first use. Each search is a fresh fork, and would import it again.
-_LAZY = ("scipy.optimize", "z3", "highspy", "sosclosure.sos.exact", "sosclosure.check.smt")
+_LAZY = ("scipy.optimize", "z3", "highspy", "scs._scs_mkl", "sosclosure.sos.exact", "sosclosure.check.smt")
 _SOLVERS = ("numpy", "clarabel", "scs")
 
 
@@ -73,7 +73,7 @@ def _preload() -> None:
 
     searches = [module.name for module in pkgutil.walk_packages(search.__path__, f"{search.__name__}.")]
     for name in ("sosclosure.verification", *_LAZY, *searches):
-        # If a task needs a library that is broken, its row will say so.
+        # Not every platform has them all. If a task needs one that is missing, its row will say so.
         with suppress(ImportError):
             import_module(name)
     for name in _SOLVERS:
