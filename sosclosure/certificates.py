@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import chain, count, islice
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.rationals import number_text
 from sosclosure.algebra.sets import TRUE, formula_text
 from sosclosure.automata.graphs import reachable
 from sosclosure.check.arguments import Argument
-from sosclosure.check.proofs import TripletCut
-from sosclosure.conditions.condition import START
+from sosclosure.check.proofs import Proof, TripletCut, monitor_of, narrowed
+from sosclosure.conditions.condition import START, Key
+from sosclosure.conditions.condition import Certificate as Checked
+from sosclosure.conditions.product import Node, Product
+from sosclosure.conditions.triplets import Triplet, Triplets
 from sosclosure.errors import InputError
 from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
@@ -23,13 +29,36 @@ if TYPE_CHECKING:
     import sympy
     from numpy.typing import ArrayLike
 
+_MOST_FUNCTIONS = 40
+_MOST_TERMS = 120
+_MOST_STATES = 12
+
+
+class Part(NamedTuple):
+    """One certificate as the checker has it, and the key under which users find each of its functions."""
+
+    certificate: Checked
+    keys: Mapping[Key, Any]
+    nodes: tuple[Node, ...]
+    triplet: Triplet | None = None
+
+    def product(self, problem: Problem, proof: Proof) -> Product:
+        """What its conditions were checked on."""
+        system = narrowed(problem.system, proof.confinement.narrowing) if proof.narrowed else problem.system
+        monitor = monitor_of(problem.spec, proof.literal)
+        if self.triplet is not None and isinstance(proof.property, TripletCut):
+            cut = Triplets(system, monitor, proof.property.unrolled).product(self.triplet)
+            system, monitor = cut.system, cut.monitor
+        return Product(system, monitor, self.nodes)
+
 
 class Certificate(Mapping[Any, "sympy.Expr"]):
     """The exact functions of a certificate.
 
     A closure certificate maps each pair (i, j) of states to T_ij(x, y). The states are the automaton's
     unless the proof refined it, and `states` describes each. A barrier maps each state to B(x), and a
-    triplet proof each cut triplet to its barrier.
+    triplet proof each cut triplet to its barrier. Where a proof has a second function for one key, that
+    is under (key, 2).
     """
 
     def __init__(self, problem: Problem, argument: Argument | TripletCut) -> None:
@@ -37,45 +66,58 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         self._functions: dict[Any, Expr] = {}
         self._nodes = argument.nodes if isinstance(argument, Argument) else ()
         self._fresh = 0
+        self._parts: list[Part] = []
         if isinstance(argument, TripletCut):
-            self.kind, self._parts = (
-                "triplet",
-                [c for cut in argument.cuts.values() for c in cut.certificates],
-            )
+            self.kind = "triplet"
             for triplet, cut in argument.cuts.items():
-                self._functions[triplet] = (
-                    cut.certificates[0].functions[START, 0] if cut.certificates else constant(1)
-                )
+                if not cut.certificates:
+                    self._functions[triplet] = constant(1)
+                for part in cut.certificates:
+                    keys = {key: self._put(triplet, f) for key, f in part.functions.items()}
+                    self._parts.append(Part(part, keys, cut.nodes, triplet))
             return
-        self._parts = list(argument.certificates)
-        self.kind = "barrier" if any(part.form.rule == "barrier" for part in self._parts) else "closure"
-        for part in sorted(self._parts, key=lambda part: not part.form.ranked):
-            self._add(part.functions, part.form.ranked)
+        parts = sorted(argument.certificates, key=lambda part: not part.form.ranked)
+        self.kind = "barrier" if any(part.form.rule == "barrier" for part in parts) else "closure"
+        self._parts = [Part(part, self._add(part), self._nodes) for part in parts]
 
-    def _add(self, functions: Mapping[tuple[int, int], Expr], ranked: bool) -> None:
+    def _add(self, part: Checked) -> dict[Key, Any]:
+        functions = part.functions
         if self.kind == "barrier":
-            self._functions |= {
-                (j, "recurrent") if j in self._functions else j: f for (_, j), f in functions.items()
-            }
-            return
+            return {key: self._put(key[1], function) for key, function in functions.items()}
         # The start keeps the initial states' numbers unless that would give a pair two functions.
         starts = [n for n, node in enumerate(self._nodes) if node.initial]
         if any(
-            i == START and (ranked or any((s, j) in self._functions for s in starts)) for i, j in functions
+            i == START and (part.form.ranked or not starts or any((s, j) in self._functions for s in starts))
+            for i, j in functions
         ):
             starts = [len(self._nodes) + self._fresh]
             self._fresh += 1
-        for (i, j), function in functions.items():
-            self._functions |= {(source, j): function for source in (starts if i == START else [i])}
+        return {
+            (i, j): [self._put((source, j), function) for source in (starts if i == START else [i])][0]
+            for (i, j), function in functions.items()
+        }
+
+    def _put(self, wish: Any, function: Expr) -> Any:
+        """Store a function under a key or, if that is taken, under (key, 2), (key, 3) and so on."""
+        keys = chain([wish], ((wish, copy) for copy in count(2)))
+        key = next(key for key in keys if key not in self._functions)
+        self._functions[key] = function
+        return key
 
     def __iter__(self) -> Iterator[Any]:
         if self.kind != "closure":
             return iter(self._functions)
         size = range(len(self._nodes) + self._fresh)
-        return ((i, j) for i in size for j in size)
+        return chain(((i, j) for i in size for j in size), self._repeats)
 
     def __len__(self) -> int:
-        return (len(self._nodes) + self._fresh) ** 2 if self.kind == "closure" else len(self._functions)
+        if self.kind != "closure":
+            return len(self._functions)
+        return (len(self._nodes) + self._fresh) ** 2 + len(self._repeats)
+
+    @property
+    def _repeats(self) -> list[Any]:
+        return [key for key in self._functions if isinstance(key[0], tuple)]
 
     def __getitem__(self, key: Any) -> sympy.Expr:
         from sosclosure.algebra.symbolic import to_sympy
@@ -91,10 +133,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         """Where the search needed no function, T is 1 if the graph has a path from i to j, and else -1."""
         if key in self._functions:
             return self._functions[key]
-        size = range(len(self._nodes) + self._fresh)
-        if self.kind != "closure" or not (
-            isinstance(key, tuple) and len(key) == 2 and all(k in size for k in key)
-        ):
+        if not self._is_pair(key):
             raise KeyError(key)
         sources = (
             [self._nodes[key[0]]] if key[0] < len(self._nodes) else [n for n in self._nodes if n.initial]
@@ -103,6 +142,16 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
             [node.successors for node in self._nodes], [n for s in sources for n in s.successors]
         )
         return constant(1 if key[1] in later else -1)
+
+    def _require(self, key: Any) -> None:
+        if not isinstance(key, Hashable) or not (key in self._functions or self._is_pair(key)):
+            example = next(iter(self._functions or self), None)
+            raise InputError(f"key: the certificate has no function {key!r}; its keys are like {example!r}")
+
+    def _is_pair(self, key: Any) -> bool:
+        size = range(len(self._nodes) + self._fresh)
+        pair = self.kind == "closure" and isinstance(key, tuple) and len(key) == 2
+        return pair and all(k in size for k in key)
 
     @cached_property
     def variables(self) -> tuple[tuple[sympy.Symbol, ...], ...]:
@@ -129,8 +178,11 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
     @property
     def xi(self) -> Fraction | None:
         """The least gap in the separation and ranking conditions of a closure certificate."""
-        gaps = [part.xi for part in self._parts if self.kind == "closure"]
-        return Fraction(int(min(gaps).p), int(min(gaps).q)) if gaps else None
+        return None if self._gap is None else Fraction(int(self._gap.p), int(self._gap.q))
+
+    @property
+    def _gap(self) -> fmpq | None:
+        return min((part.certificate.xi for part in self._parts if self.kind == "closure"), default=None)
 
     def evaluate(self, key: Any, *states: ArrayLike) -> np.ndarray:
         """One function in floating point. Each state is an array whose last axis runs over the variables.
@@ -144,6 +196,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         names, wanted = self._problem.system.variables, 2 if self.kind == "closure" else 1
         if len(states) != wanted:
             raise InputError(f"this certificate is a function of {wanted} states, not {len(states)}")
+        self._require(key)
         coordinates = {}
         for place, state in enumerate(np.asarray(state, dtype=float) for state in states):
             if len(names) == 1 and (state.ndim < 2 or state.shape[-1] != 1):
@@ -155,29 +208,62 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
             coordinates |= {name + "'" * place: state[..., i] for i, name in enumerate(names)}
         return Points(coordinates).value(self._function(key))
 
-    def _texts(self) -> dict[str, str]:
-        """The functions that the search chose, exactly, in the syntax of problem files."""
+    @property
+    def _letter(self) -> str:
+        return "T" if self.kind == "closure" else "B"
+
+    @property
+    def _title(self) -> str:
+        if not self._parts:
+            return "Proof by interval arithmetic"
+        return f"{self.kind.capitalize()} certificate of degree {self.degree}"
+
+    @property
+    def _refined(self) -> bool:
+        """Whether the states are other than the automaton's."""
+        return any(node.region != TRUE or node.state != n for n, node in enumerate(self._nodes))
+
+    def _index(self, key: Any) -> str:
+        """A key as it is written between brackets."""
+        return str(key)[1:-1] if isinstance(key, tuple) else str(key)
+
+    def _constants(self) -> str:
+        """What the functions that the search did not choose are."""
+        if self.kind != "closure" or len(self._functions) == len(self):
+            return ""
+        size = len(self._nodes)
+        which = "Every other" if self._functions else f"Over {size:,} state{'s' * (size != 1)},"
+        return f"{which} T[i, j] is 1 if the graph of states has a path from i to j, and -1 if not."
+
+    def _texts(self, functions: int | None = None, terms: int | None = None) -> dict[str, str]:
+        """The first functions that the search chose, exactly, in the syntax of problem files."""
         first, second = self._problem.system.variables, second_names(self._problem)
         renaming = {name + "'": variable(alias) for name, alias in zip(first, second, strict=True)}
-        letter, arguments = (
-            ("T", f"{_listed(first)}; {_listed(second)}") if self.kind == "closure" else ("B", _listed(first))
-        )
-        return {
-            f"{letter}[{str(key).strip('()')}]({arguments})": function.substitute(renaming).text()
-            for key, function in self._functions.items()
-        }
+        arguments = f"{_listed(first)}; {_listed(second)}" if self.kind == "closure" else _listed(first)
+        texts = {}
+        for key, function in islice(self._functions.items(), functions):
+            shown = Expr(dict(islice(function.terms.items(), terms)))
+            left = len(function.terms) - len(shown.terms)
+            text = shown.substitute(renaming).text() + f" + ... ({left:,} more terms)" * bool(left)
+            texts[f"{self._letter}[{self._index(key)}]({arguments})"] = text
+        return texts
 
     def __repr__(self) -> str:
-        lines = [f"{name} = {text}" for name, text in self._texts().items()]
-        if self.kind == "closure":
-            if len(lines) < len(self):
-                which = "Every other T[i, j]" if lines else f"Over {len(self._nodes)} states, T[i, j]"
-                lines.append(f"{which} is 1 if the graph of states has a path from i to j, and -1 if not.")
-            if self._parts:
-                lines.append(f"xi = {number_text(min(part.xi for part in self._parts))}")
-            if len(self.states) <= 12 and (self._fresh or any(node.region != TRUE for node in self._nodes)):
-                lines += [f"State {n} is {meaning}." for n, meaning in enumerate(self.states)]
-        return "\n".join(lines)
+        lines = [f"{name} = {text}" for name, text in self._texts(_MOST_FUNCTIONS, _MOST_TERMS).items()]
+        if len(lines) < len(self._functions):
+            lines.append(f"... ({len(self._functions) - len(lines):,} more functions)")
+        lines += filter(None, [self._constants()])
+        if self._gap is not None:
+            lines.append(f"xi = {number_text(self._gap)}")
+        if len(self._nodes) + self._fresh <= _MOST_STATES:
+            described = islice(enumerate(self.states), 0 if self._refined else len(self._nodes), None)
+            lines += [f"State {n} is {meaning}." for n, meaning in described]
+        return "\n".join(lines) or "No function is needed."
+
+    def _repr_markdown_(self) -> str:
+        from sosclosure.display.summaries import certificate_markdown
+
+        return certificate_markdown(self)
 
 
 def _listed(names: Sequence[str]) -> str:

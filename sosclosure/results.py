@@ -1,9 +1,12 @@
 """What `verify` and `check_proof` return."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sosclosure.certificates import Certificate
 from sosclosure.check.proof_files import save_proof
@@ -11,6 +14,11 @@ from sosclosure.check.proofs import Proof, Verdict
 from sosclosure.check.runs import Replay, Run
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -46,6 +54,21 @@ class Result:
     def degree(self) -> int | None:
         return None if self.certificate is None else self.certificate.degree
 
+    @property
+    def conditions(self) -> Sequence[str]:
+        """The conditions that the certificate met. A notebook typesets them."""
+        from sosclosure.display.statements import Conditions
+
+        if self.certificate is None or not isinstance(self._proof, Proof):
+            return ()
+        return Conditions(self.certificate, self._proof)
+
+    def plot(self, kind: str | None = None, **options: Any) -> Figure:
+        """The natural picture for the verdict, or another. The options are those of `sosclosure.plot`."""
+        from sosclosure.display.plots import plot
+
+        return plot(self, kind, **options)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the proof or the counterexample, for `check_proof` and `sosclosure check`."""
         if self._proof is None:
@@ -78,12 +101,25 @@ class Result:
             *(f"Note: {note}." for note in self.notes),
         ]
         if self.certificate is not None:
-            lines += [
-                "",
-                f"Certificate ({self.method}, degree {self.degree}, by {self.engine}), checked exactly:",
-            ]
-            lines += [f"  {line}" for line in repr(self.certificate).splitlines()]
+            by = f", found by {self.engine}" if self.engine in ("sos", "cegis") else ""
+            lines += ["", f"{self.certificate._title}{by}, checked exactly:", _indented(self.certificate)]
         if self.candidate is not None:
             lines += ["", "A candidate that holds only numerically, and proves nothing:"]
-            lines += [f"  {line}" for line in repr(self.candidate).splitlines()]
+            lines.append(_indented(self.candidate))
         return "\n".join([*lines, "", f"Time: {self.seconds:.2f} s"])
+
+    def _repr_markdown_(self) -> str:
+        from sosclosure.display.summaries import result_markdown
+
+        return result_markdown(self)
+
+
+def _indented(certificate: Certificate) -> str:
+    """Long polynomials break before a sign, never inside a number."""
+    lines = []
+    for line in repr(certificate).splitlines():
+        glued = line.replace(" + ", " +\0").replace(" - ", " -\0")
+        lines += textwrap.wrap(
+            glued, _WIDTH, initial_indent="  ", subsequent_indent=" " * 6, break_long_words=False, break_on_hyphens=False
+        )
+    return "\n".join(lines).replace("\0", " ")

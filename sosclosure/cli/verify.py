@@ -1,6 +1,7 @@
 """sosclosure verify"""
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from sosclosure.cli.common import (
     report,
     require_writable,
 )
+from sosclosure.display.files import picture_format, save_picture
+from sosclosure.errors import InputError
 
 # A quick run prints no progress unless asked to.
 _QUIET_SECONDS = 1.0
@@ -33,6 +36,7 @@ def add_parser(commands: Commands) -> None:
     parser = commands.add_parser("verify", help="prove or refute a problem's property")
     add_problem(parser)
     parser.add_argument("--save", metavar="PROOF", help="write the proof or the counterexample to this file")
+    parser.add_argument("--plot", metavar="FILE", help="write a picture of the result: .png, .svg or .pdf")
     parser.add_argument("--timeout", type=float, default=60, metavar="SECONDS", help="default: 60")
     parser.add_argument("--degree", type=int, metavar="D", help="the largest total degree of the certificate")
     parser.add_argument("--method", default="auto", choices=["auto", "closure", "barrier", "triplet"])
@@ -58,6 +62,8 @@ def add_parser(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     problem = chosen_problem(arguments)
     require_writable(arguments.save, arguments.problem)
+    if arguments.plot is not None:
+        _check_plot(arguments)
     from sosclosure.verification import verify
 
     keywords = {
@@ -70,7 +76,16 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)
     elif arguments.save:
         result.save(arguments.save)
+    if arguments.plot is not None:
+        save_picture(result.plot(), arguments.plot)
     return code
+
+
+def _check_plot(arguments: argparse.Namespace) -> None:
+    require_writable(arguments.plot, arguments.problem)
+    picture_format(arguments.plot)
+    if arguments.save and os.path.realpath(arguments.save) == os.path.realpath(arguments.plot):
+        raise InputError(f"{arguments.plot}: is given for both --save and --plot; choose two names")
 
 
 def _progress(wanted: bool | None) -> Callable[[str], None] | None:

@@ -1,0 +1,1 @@
+"""Typeset mathematics and pictures. Nothing here proves anything."""

@@ -1,0 +1,154 @@
+"""Pictures of a certificate: the level sets of one function, or the boxes of a proof by intervals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap, to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.floats import Floats, Points
+from sosclosure.algebra.intervals import REALS
+from sosclosure.algebra.sets import TRUE
+from sosclosure.certificates import Certificate
+from sosclosure.check.images import as_box
+from sosclosure.conditions.condition import START
+from sosclosure.display import style
+from sosclosure.display.escaping import plot_text
+from sosclosure.display.portraits import broken, draw_cobweb, draw_plane, draw_witness
+from sosclosure.display.regions import draw_line_sets, grid
+from sosclosure.display.scene import Region, Scene, Span
+from sosclosure.display.style import Look
+
+_BANDS = 5
+_BOX_COLOURS = (style.PURPLE, style.INK, style.SKY, style.VERMILION, style.GREEN)
+
+
+def main_key(certificate: Certificate) -> Any:
+    """The function from the start to a target, on which the verdict turns."""
+    keys = [
+        part.keys[source, target]
+        for part in certificate._parts
+        for target in part.certificate.form.targets
+        for source in (START, *(n for n, node in enumerate(part.nodes) if node.initial))
+        if (source, target) in part.keys
+    ]
+    keys += certificate._functions
+    return next((key for key in keys if not certificate._functions[key].is_rational), next(iter(keys), None))
+
+
+def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, caveat: str) -> None:
+    function, name = certificate._function(key), f"{certificate._letter}[{certificate._index(key)}]"
+    # A function of its first state alone would be flat in the second.
+    second = certificate.kind == "closure" and any(v.endswith("'") for v in function.variables)
+    name += "(·)" if certificate.kind != "closure" else "(x₀, ·)" if second else "(·, y)"
+    start = ""
+    if second and not all(v.endswith("'") for v in function.variables):
+        start = f" for x₀ ≈ {point_text(scene.origin)}"
+    elif certificate.kind == "closure":
+        start = ", the same for every " + ("x₀" if second else "y")
+
+    def values(states: Floats) -> Floats:
+        return _values(scene, function, states, second)
+
+    if len(scene.axes) == 1:
+        handles = _draw_graph(ax, scene, values, name)
+    else:
+        handles = [*_draw_bands(ax, scene, values(grid(scene.window)), name), *draw_plane(ax, scene, faint=True)]
+    style.set_title(ax, scene.problem.name, name + start, caveat, scene.slice_text())
+    style.add_legend(ax, handles)
+
+
+def point_text(point: Floats) -> str:
+    parts = [f"{value:.4g}" for value in point[:3]] + ["…"] * (len(point) > 3)
+    return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
+
+
+def _values(scene: Scene, function: Expr, states: Floats, second: bool) -> Floats:
+    moving = scene.fixed | {name: states[..., i] for i, name in enumerate(scene.axes)}
+    coordinates = dict(zip(scene.names, scene.origin, strict=True))
+    return Points(coordinates | {name + "'" * second: value for name, value in moving.items()}).value(function)
+
+
+def _draw_graph(ax: Axes, scene: Scene, values: Any, name: str) -> list[Artist]:
+    ((variable, span),) = scene.window.items()
+    states = grid(scene.window)
+    heights = values(states)
+    finite = np.append(heights[np.isfinite(heights)], 0)
+    height = float(np.ptp(finite)) or 1.0
+    handles: list[Artist] = [*ax.plot(*broken(states[:, 0], heights, height), color=style.INK, label=name)]
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    visited = scene.traces.reshape(-1, 1)
+    if visited.size:
+        look = {"linestyle": "", "marker": "o", "markersize": 4, "color": style.GREEN, "alpha": 0.7}
+        handles += ax.plot(visited, values(visited), label="states of simulated runs", **look)
+    if scene.witness is not None:
+        run = np.array(scene.witness.states)
+        handles += draw_witness(ax, scene.witness, np.stack([run[:, 0], values(run)], axis=1))
+    ax.set(xlim=span, ylim=(finite.min() - height / 12, finite.max() + height / 12))
+    ax.set(xlabel=plot_text(variable), ylabel=name)
+    draw_line_sets(ax, scene)
+    return handles
+
+
+def _draw_bands(ax: Axes, scene: Scene, heights: Floats, name: str) -> list[Artist]:
+    """Grey below zero and blue above, each on its own scale, since the sign is what matters."""
+    rows, finite = grid(scene.window), heights[np.isfinite(heights)]
+    if not finite.size or finite.min() == finite.max():
+        return [Line2D([], [], linestyle="", label=f"{name} is constant here")]
+    low, high = float(finite.min()), float(finite.max())
+    ticks = MaxNLocator(_BANDS).tick_values
+    if low < 0 < high:
+        levels = np.unique(np.concatenate([ticks(low, 0), ticks(0, high)]))
+    else:
+        levels = np.asarray(MaxNLocator(2 * _BANDS).tick_values(low, high))
+    below = int((levels[:-1] < 0).sum())
+    colours = [(shade,) * 3 for shade in np.linspace(0.95, 0.68, below)[::-1]]
+    colours += [_tint(style.SKY, share) for share in np.linspace(0.18, 0.75, len(levels) - 1 - below)]
+    shading = {"cmap": ListedColormap(colours), "norm": BoundaryNorm(levels, len(colours))}
+    bands = ax.contourf(rows[..., 0], rows[..., 1], heights, levels=levels, zorder=0, **shading)
+    ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, format="%.3g")
+    if not low < 0 < high:
+        return []
+    ax.contour(rows[..., 0], rows[..., 1], heights, levels=[0], colors=style.INK, linewidths=2, zorder=3)
+    return [Line2D([], [], color=style.INK, linewidth=2, label="level 0")]
+
+
+def _tint(colour: str, share: float) -> tuple[float, ...]:
+    return tuple(1 - share * (1 - channel) for channel in to_rgba(colour)[:3])
+
+
+def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
+    """The boxes that the runs provably stay in, by automaton state."""
+    groups: dict[int, list[tuple[Span, ...]]] = {}
+    for node in certificate._nodes:
+        if node.region != TRUE:
+            box = as_box(node.region) or getattr(Facts().assume(node.region), "box", None)
+            if box is not None:
+                sides = (np.clip(box.get(name, REALS).floats, *span) for name, span in scene.window.items())
+                groups.setdefault(node.state, []).append(tuple((low, high) for low, high in sides))
+    looks = {state: Look(_BOX_COLOURS[n % len(_BOX_COLOURS)]) for n, state in enumerate(sorted(groups))}
+    names = {state: f"boxes of state {state}" if len(groups) > 1 else "boxes" for state in looks}
+    if len(scene.axes) == 1:
+        handles = draw_cobweb(ax, scene)
+        lanes = [(Region(names[q], TRUE, look), [sides[0] for sides in groups[q]]) for q, look in looks.items()]
+        thin = np.ptp(scene.window[scene.axes[0]]) / 200
+        extra = [(region, spans, [a for a, b in spans if b - a < thin]) for region, spans in lanes]
+        draw_line_sets(ax, scene, extra)
+    else:
+        handles = draw_plane(ax, scene)
+        for state, (colour, *_) in looks.items():
+            corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in dict.fromkeys(groups[state])]
+            look: dict[str, Any] = {"facecolor": to_rgba(colour, 0.15), "edgecolor": colour, "linewidth": 0.8}
+            ax.add_collection(PolyCollection(corners, zorder=1.8, **look), autolim=False)
+            handles.append(Patch(label=names[state], **look))
+    count = sum(map(len, groups.values()))
+    subject = f"{count:,} box{'es' * (count != 1)} around all runs" if count else "sets and runs"
+    style.set_title(ax, scene.problem.name, subject, scene.slice_text("boxes and runs" if count else "runs"))
+    style.add_legend(ax, handles)

@@ -1,0 +1,149 @@
+"""`plot`: the picture that suits a problem, a result, a certificate or a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.tokens import shown
+from sosclosure.certificates import Certificate
+from sosclosure.check.proofs import Proof
+from sosclosure.display.choices import scene_options
+from sosclosure.display.heatmaps import draw_sweep
+from sosclosure.display.levels import draw_boxes, draw_levels, main_key
+from sosclosure.display.portraits import draw_sets
+from sosclosure.display.scene import Scene
+from sosclosure.display.style import new_axes
+from sosclosure.display.timelines import draw_ranking, draw_run
+from sosclosure.errors import InputError
+from sosclosure.model.problem import Problem
+from sosclosure.results import Result
+
+if TYPE_CHECKING:
+    import pandas
+
+_IN_SPACE = ("variables", "at", "limits", "start", "runs", "steps")
+_OPTIONS = {
+    "sets": _IN_SPACE,
+    "certificate": (*_IN_SPACE, "key"),
+    "counterexample": ("variables", "at", "limits", "runs", "steps"),
+    "run": ("variables", "limits", "start", "steps"),
+    "ranking": ("start", "steps"),
+    "sweep": ("x", "y", "value"),
+}
+
+
+def plot(
+    thing: Problem | Result | Certificate | pandas.DataFrame,
+    kind: str | None = None,
+    *,
+    ax: Axes | None = None,
+    variables: Sequence[Any] | None = None,
+    at: Mapping[Any, float] | None = None,
+    limits: Mapping[Any, tuple[float, float]] | None = None,
+    start: Any = None,
+    runs: int | None = None,
+    steps: int | None = None,
+    key: Any = None,
+    x: str | None = None,
+    y: str | Sequence[str] | None = None,
+    value: str | None = None,
+) -> Figure:
+    """Draw on `ax`, or on a new figure, and return the figure. Pictures use floats and prove nothing.
+
+    kind: "sets", "certificate", "counterexample", "run", "ranking" or "sweep". None is the natural one.
+    variables: the two variables of a slice, or those of a "run".
+    at: values for the variables that a slice fixes. By default they are those of x0.
+    limits: (low, high) for some of the variables.
+    start: x0, for T(x0, .) and for the simulated runs.
+    runs, steps: how many runs to simulate, and for how long.
+    key: which function of the certificate to draw.
+    x, y, value: the columns of a sweep to put across, down and in colour.
+    """
+    options = {"variables": variables, "at": at, "limits": limits, "start": start, "runs": runs, "steps": steps}
+    options |= {"key": key, "x": x, "y": y, "value": value}
+    given = {name: option for name, option in options.items() if option is not None}
+    kind = _kind(thing, kind)
+    if stray := [name for name in given if name not in _OPTIONS[kind]]:
+        raise InputError(f"{stray[0]}: does not apply to kind={kind!r}, which takes {', '.join(_OPTIONS[kind])}")
+    if not isinstance(ax, Axes | None):
+        raise InputError(f"ax: must be one matplotlib Axes, not {type(ax).__name__}")
+    if isinstance(thing, Problem | Result | Certificate):
+        ax = ax or new_axes()
+        _draw(ax, thing, kind, given)
+    else:
+        ax = draw_sweep(ax, thing, x, y, value)
+    return cast(Figure, ax.figure.figure)
+
+
+def _kind(thing: Any, kind: str | None) -> str:
+    """The kind asked for, if the thing has such a picture. The first that it has is the natural one."""
+    if isinstance(thing, Problem):
+        kinds, what = ["sets", "run"], "a problem"
+    elif isinstance(thing, Certificate):
+        kinds, what = ["certificate", "sets", "run"], "a certificate without its result"
+    elif isinstance(thing, Result):
+        kinds = ["certificate"] * (_certificate(thing) is not None) + ["counterexample"] * (thing.run is not None)
+        ranked = thing.certificate is not None and any(p.certificate.form.ranked for p in thing.certificate._parts)
+        kinds, what = [*kinds, "sets", "run", *["ranking"] * ranked], f"this {thing.verdict} result"
+    elif hasattr(thing, "columns"):
+        kinds, what = ["sweep"], "a table"
+    else:
+        raise InputError(
+            f"expected a Problem, a Result, a certificate or the table of a sweep, not {type(thing).__name__}"
+        )
+    if kind is not None and kind not in kinds:
+        hint = "; only a closure certificate for a set that must not recur has a ranking" * (kind == "ranking")
+        raise InputError(f"kind: {what} has no picture {shown(str(kind))}; choose from {', '.join(kinds)}{hint}")
+    return kind or kinds[0]
+
+
+def _certificate(thing: Problem | Result | Certificate) -> Certificate | None:
+    if isinstance(thing, Result):
+        return thing.candidate if thing.certificate is None else thing.certificate
+    return thing if isinstance(thing, Certificate) else None
+
+
+def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dict[str, Any]) -> None:
+    result = thing if isinstance(thing, Result) else None
+    proof = result._proof if result is not None and isinstance(result._proof, Proof) else None
+    problem = thing._problem if isinstance(thing, Certificate) else getattr(thing, "problem", thing)
+    assert isinstance(problem, Problem)
+    scene = Scene(
+        problem,
+        narrowing=proof.confinement.narrowing if proof else TRUE,
+        witness=None if result is None or "start" in given else result.run,
+        **scene_options(problem.system.variables, given),
+    )
+    if kind == "counterexample":
+        scene = replace(scene, runs=given.get("runs", 0))
+        # A slice can miss all that matters of a run, so it is drawn only if asked for.
+        kind = "sets" if len(scene.chosen or scene.names) == 2 or "at" in given else "run"
+    if kind in ("sets", "certificate"):
+        _check_slice(scene)
+    certificate = _certificate(thing)
+    if kind == "sets":
+        draw_sets(ax, scene)
+    elif kind == "run" or certificate is None:
+        draw_run(ax, scene)
+    elif kind == "ranking" and proof is not None:
+        ranked = [(part, part.product(problem, proof)) for part in certificate._parts if part.certificate.form.ranked]
+        draw_ranking(ax, scene, certificate, ranked)
+    elif (key := given.get("key", main_key(certificate))) is None:
+        draw_boxes(ax, scene, certificate)
+    else:
+        certificate._require(key)
+        unchecked = result is not None and result.certificate is None
+        draw_levels(ax, scene, certificate, key, "a numerical candidate, which proves nothing" * unchecked)
+
+
+def _check_slice(scene: Scene) -> None:
+    if len(scene.axes) != min(2, len(scene.names)):
+        raise InputError(f"variables: this picture needs two, such as {scene.names[:2]}, and has {len(scene.axes)}")
+    if clash := [name for name in scene.at or () if name in scene.axes]:
+        raise InputError(f"at: {clash[0]} is on an axis, so it cannot be fixed; choose the axes with variables=")

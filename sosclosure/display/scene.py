@@ -1,0 +1,209 @@
+"""What the pictures of one problem share: its named sets, some runs, and a window on the state space."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+
+from sosclosure.algebra.expressions import Expr, constant
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.rationals import rational
+from sosclosure.algebra.sets import TRUE, Formula, Or, all_of, equal, variables_of
+from sosclosure.algebra.expressions import variable
+from sosclosure.check.runs import Replay
+from sosclosure.display import style
+from sosclosure.display.escaping import plot_text
+from sosclosure.display.style import Look
+from sosclosure.model.problem import Problem
+from sosclosure.model.system import Persistence, Safety
+from sosclosure.search.sampling import Piece, pieces_of, points_at, sample
+from sosclosure.search.simulation import simulate
+
+_MOST_LABELS = 8
+_MOST_ALTERNATIVES = 200
+_LABEL_LOOKS = (
+    Look(style.ORANGE, "\\\\", "s"),
+    Look(style.GREEN, "//", "D"),
+    Look(style.PURPLE, "||", "^"),
+    Look(style.SKY, "--", "v"),
+    Look(style.VERMILION, "..", "P"),
+)
+
+Span = tuple[float, float]
+
+
+class Region(NamedTuple):
+    """`name` is escaped for matplotlib."""
+
+    name: str
+    formula: Formula
+    look: Look
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Choices that are None or missing are made here. `witness` is a run to highlight."""
+
+    problem: Problem
+    narrowing: Formula = TRUE
+    witness: Replay | None = None
+    chosen: tuple[str, ...] | None = None
+    at: Mapping[str, float] | None = None
+    limits: Mapping[str, Span] | None = None
+    start: tuple[float, ...] | None = None
+    runs: int = 8
+    steps: int = 60
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.problem.system.variables
+
+    @cached_property
+    def watched(self) -> list[Region]:
+        """The sets that the property speaks of."""
+        spec = self.problem.spec
+        if isinstance(spec, Safety):
+            return [Region("unsafe", spec.unsafe, Look(style.VERMILION, "xx", "X"))]
+        if isinstance(spec, Persistence):
+            return [Region("finitely often", spec.region, _LABEL_LOOKS[0])]
+        labels = list(spec.labels.items())[:_MOST_LABELS]
+        return [
+            Region(f"label {plot_text(name, 20)}", formula, look)
+            for (name, formula), look in zip(labels, cycle(_LABEL_LOOKS))
+        ]
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        system = self.problem.system
+        outer = [
+            Region("state set", system.state, Look(style.GREY, filled=False)),
+            Region("proved invariant", self.narrowing, Look(style.GREEN, filled=False, line="dashed")),
+        ]
+        initial = Region("initial set", system.initial, Look(style.BLUE))
+        return [*(region for region in outer if region.formula != TRUE), *self.watched, initial]
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The variables on show: by default, the two that the property mentions most."""
+        if self.chosen:
+            return self.chosen
+        mentions = [name for region in self.watched for name in variables_of(region.formula)]
+        best = sorted(self.names, key=lambda name: -mentions.count(name))[:2]
+        return tuple(name for name in self.names if name in best)
+
+    @cached_property
+    def origin(self) -> Floats:
+        """x0: as given, or else a central point of the initial set."""
+        if self.start is not None:
+            return np.array(self.start)
+        points = sample(self.problem.system.initial, self.names, 64, np.random.default_rng(0))
+        if not len(points):
+            return np.zeros(len(self.names))
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        if points_at(self.names, middle).holds(self.problem.system.initial):
+            return _tidy(middle)
+        return _tidy(points[0])
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        """The values of the other variables, in a slice."""
+        point = self.origin if self.witness is None else self.witness.states[-1]
+        values = dict(zip(self.names, np.nan_to_num(point).tolist(), strict=True)) | dict(self.at or {})
+        return {name: value for name, value in values.items() if name not in self.axes}
+
+    @cached_property
+    def slicing(self) -> dict[str, Expr]:
+        return {name: _exact(value) for name, value in self.fixed.items()}
+
+    def simulated(self, runs: int) -> Floats:
+        """States by step, run and variable. A run ends with its first state outside the state set."""
+        system = self.problem.system
+        if self.start is not None:
+            point = (equal(variable(name), _exact(v)) for name, v in zip(self.names, self.start, strict=True))
+            system = replace(system, initial=all_of(point))
+        states = simulate(system, runs=max(runs, 1), steps=self.steps).states[:, :runs].copy()
+        inside = points_at(self.names, states).holds(system.state)
+        inside[0] = True
+        states[1:][~np.logical_and.accumulate(inside, axis=0)[:-1]] = np.nan
+        return states
+
+    @cached_property
+    def traces(self) -> Floats:
+        return self.simulated(self.runs)
+
+    def column(self, states: Floats, name: str) -> Floats:
+        return states[..., self.names.index(name)]
+
+    def span(self, name: str) -> Span:
+        """A range with a part of every set, and the runs unless they go far away."""
+        if self.limits and name in self.limits:
+            return self.limits[name]
+        marks = [float(self.column(self.origin, name))]
+        bounds: list[float] = []
+        for region, pieces in zip(self.regions, self._pieces, strict=True):
+            found = [value for piece in pieces for value in self._landmarks(piece, name)]
+            (bounds if region.formula is self.problem.system.state else marks).extend(found)
+        if self.witness is not None:
+            marks += self.column(np.array(self.witness.states), name).tolist()
+        low, high = _extent(marks)
+        reach = max(2 * (high - low), *(abs(bound - low) for bound in bounds), 0) or max(abs(low), 1)
+        visited = self.column(self.traces, name).ravel()
+        low, high = _extent([low, high, *visited[(visited > low - reach) & (visited < high + reach)]])
+        # A state set far larger than all that happens in it would shrink the rest to a dot.
+        near = [bound for bound in bounds if low == high or abs(bound - low) < 12 * (high - low)]
+        low, high = _extent([low, high, *near])
+        pad = (high - low) * (0.05 if len(near) > 1 else 0.12) or max(abs(low), 1) / 2
+        return low - max(pad, 1e-9 * abs(low)), high + max(pad, 1e-9 * abs(high))
+
+    @cached_property
+    def window(self) -> dict[str, Span]:
+        return {name: self.span(name) for name in self.axes}
+
+    def slice_text(self, projected: str = "runs") -> str:
+        if not self.fixed:
+            return ""
+        values = [f"{value:.4g}" for value in self.fixed.values()]
+        if len(values) > 3 and len(set(values)) == 1:
+            where = f"all other variables ≈ {values[0]}"
+        else:
+            parts = [f"{plot_text(name, 12)} ≈ {value}" for name, value in zip(self.fixed, values, strict=True)]
+            where = ", ".join(parts[:3] + ["…"] * (len(parts) > 3))
+        return f"slice at {where}; {projected} are projected"
+
+    @cached_property
+    def _pieces(self) -> list[list[Piece]]:
+        return [pieces(region.formula, self.names) for region in self.regions]
+
+    def _landmarks(self, piece: Piece, name: str) -> list[float]:
+        """The ends of a piece, and its point nearest to x0, which is there even if it has no ends."""
+        nearest = piece.project(self.origin[np.newaxis].copy())
+        points = np.array([piece.low, piece.high, *nearest[piece.contains(nearest)]])
+        return [value for value in self.column(points, name).tolist() if np.isfinite(value)]
+
+
+def pieces(formula: Formula, names: Sequence[str]) -> list[Piece]:
+    """Conjunctions that make up a set, with room for a long list of points."""
+    alternatives = formula.parts[:_MOST_ALTERNATIVES] if isinstance(formula, Or) else (formula,)
+    rng = np.random.default_rng(0)
+    return [piece for part in alternatives for piece in pieces_of(part, names, rng)]
+
+
+def _extent(values: Sequence[float]) -> Span:
+    usable = [value for value in values if abs(value) < 1e300] or [0.0]
+    return min(usable), max(usable)
+
+
+def _tidy(point: Floats) -> Floats:
+    """Without the dust that floating point leaves on a short decimal."""
+    short = np.array([float(f"{value:.6g}") for value in point])
+    return np.where(abs(short - point) <= 1e-12 * abs(point), short, point)
+
+
+def _exact(value: float) -> Expr:
+    """1/3 for 0.333..., so that a slice meets a set that fixes the variable there."""
+    simple = Fraction(value).limit_denominator(10**9)
+    return constant(rational(simple if float(simple) == value else value))

@@ -1,0 +1,141 @@
+"""Problems, certificates and results as Markdown with mathematics, which every notebook viewer typesets."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.automata import formula as ltl
+from sosclosure.display.escaping import latex_name, markdown_text
+from sosclosure.display.latex import Writer, aligned, listed, prefixed
+from sosclosure.model.pairs import second_names
+from sosclosure.model.system import Persistence, Safety, Temporal
+
+if TYPE_CHECKING:
+    from sosclosure.certificates import Certificate
+    from sosclosure.model.problem import Problem
+    from sosclosure.results import Result
+
+_MOST_ROWS = 8
+_LONGEST_FORMULA = 1500
+ROUNDED = "Numbers that end in dots are rounded."
+
+Row = tuple[str, list[str]]
+
+
+def problem_markdown(problem: Problem) -> str:
+    system, spec, writer = problem.system, problem.spec, Writer()
+    rows: list[Row] = [
+        (f"{{{latex_name(name)}}}^+", prefixed("=", writer.expression(value)))
+        for name, value in islice(zip(system.variables, system.update, strict=True), _MOST_ROWS)
+    ]
+    rows += _rest(writer, len(rows), len(system.variables), "variables")
+    if system.disturbances:
+        rows.append(set_row(writer, r"\text{disturbances}", system.disturbance_set))
+    rows.append(set_row(writer, r"\text{initial set}", system.initial))
+    if system.state != TRUE:
+        rows.append(set_row(writer, r"\text{state set}", system.state))
+    if isinstance(spec, Safety):
+        rows.append(set_row(writer, r"\text{never}", spec.unsafe))
+    elif isinstance(spec, Persistence):
+        rows.append(set_row(writer, r"\text{finitely often}", spec.region))
+    else:
+        labels = list(islice(spec.labels.items(), _MOST_ROWS))
+        rows += [set_row(writer, rf"\text{{label }} {_label(name)}", region) for name, region in labels]
+        rows += _rest(writer, len(labels), len(spec.labels), "labels")
+        rows.append((r"\text{property}", [rf":\quad {_property(spec)}"]))
+    title = f"**Problem** {markdown_text(problem.name, 200)}"
+    return paragraphs(title, aligned(rows), ROUNDED * bool(writer.rounded))
+
+
+def result_markdown(result: Result) -> str:
+    how = [result.method, *([f"degree {result.degree}"] if result.degree else []), f"by {result.engine}"]
+    details = ", ".join([*(how if result.verdict != "unknown" else []), f"{result.seconds:.2f} s"])
+    parts = [
+        f"**{result.verdict.capitalize()}:** {markdown_text(f'{result.problem.name[:200]} ({details})')}",
+        markdown_text(result.message),
+        *(f"*Note:* {markdown_text(note)}." for note in result.notes[:_MOST_ROWS]),
+    ]
+    if len(result.notes) > _MOST_ROWS:
+        parts.append(f"`.notes` has {len(result.notes) - _MOST_ROWS} more notes.")
+    if result.certificate is not None:
+        parts.append("Checked exactly. See `.certificate`, `.conditions` and `.plot()`.")
+    elif result.run is not None:
+        parts.append("The run was replayed rigorously; its states are rounded here. See `.run` and `.plot()`.")
+    if result.candidate is not None:
+        parts.append("`.candidate` holds only numerically, and proves nothing.")
+    return paragraphs(*parts)
+
+
+def certificate_markdown(certificate: Certificate) -> str:
+    problem = certificate._problem
+    first, second = (list(map(latex_name, names)) for names in (problem.system.variables, second_names(problem)))
+    writer = Writer({name + "'": alias for name, alias in zip(problem.system.variables, second, strict=True)})
+    arguments = rf"{listed(first)};\, {listed(second)}" if certificate.kind == "closure" else listed(first)
+    rows: list[Row] = []
+    for key, function in islice(certificate._functions.items(), _MOST_ROWS):
+        before = writer.rounded
+        lines = writer.expression(function)
+        relation = r"\approx" if writer.rounded > before else "="
+        rows.append((f"{function_latex(certificate, key)}({arguments})", prefixed(relation, lines)))
+    rows += _rest(writer, len(rows), len(certificate._functions), "functions")
+    if certificate._gap is not None:
+        rows.append((r"\xi", [f"= {writer.number(certificate._gap)}"]))
+    states = state_rows(certificate, writer)
+    remarks = [ROUNDED] * bool(writer.rounded)
+    if writer.rounded or writer.abridged:
+        remarks.append(f"Index the certificate, as in `[{next(iter(certificate._functions), (0, 0))}]`, for")
+        remarks.append("an exact function.")
+    return paragraphs(
+        f"**{certificate._title}**",
+        aligned(rows) if rows else "",
+        markdown_text(certificate._constants()),
+        aligned(states) if states else "",
+        " ".join(remarks),
+    )
+
+
+def function_latex(certificate: Certificate, key: Any) -> str:
+    index = certificate._index(key).replace(", ", ",")
+    index = re.sub(r"[a-z]{2,}", lambda word: rf"\mathrm{{{word.group()}}}", index)
+    return f"{certificate._letter}_{{{index}}}"
+
+
+def state_rows(certificate: Certificate, writer: Writer) -> list[Row]:
+    """What the states stand for, unless they are just the automaton's."""
+    nodes, rows = certificate._nodes, []
+    if certificate._refined:
+        for n, node in enumerate(nodes[: _MOST_ROWS if len(nodes) <= _MOST_ROWS else 3]):
+            lines = [rf"\text{{automaton state {node.state}}}"]
+            if node.region != TRUE:
+                lines = prefixed(rf"\text{{automaton state {node.state} with }}", writer.condition(node.region))
+            rows.append((rf"\text{{state {n}}}", prefixed(r":\quad", lines)))
+        rows += _rest(writer, len(rows), len(nodes), "states")
+    for n in range(len(nodes), len(nodes) + min(certificate._fresh, _MOST_ROWS)):
+        rows.append((rf"\text{{state {n}}}", [r":\quad \text{a fresh copy of the initial state}"]))
+    return rows
+
+
+def set_row(writer: Writer, name: str, region: Formula) -> Row:
+    return name, prefixed(r":\quad", writer.condition(region))
+
+
+def paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))
+
+
+def _rest(writer: Writer, shown: int, total: int, what: str) -> list[Row]:
+    return [("", [line]) for line in writer.some([], total - shown, what)]
+
+
+def _label(name: str) -> str:
+    return ltl.latex(ltl.Formula("label", name=name[:200]))
+
+
+def _property(spec: Temporal) -> str:
+    if spec.formula is None:
+        return rf"\text{{an automaton with {spec.automaton.size} states accepts no trace}}"
+    latex = ltl.latex(spec.formula)
+    return latex if len(latex) <= _LONGEST_FORMULA else r"\text{an LTL formula, too long to show}"

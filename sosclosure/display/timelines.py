@@ -1,0 +1,166 @@
+"""Pictures along one run: its variables and labels, or the ranking value."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.rationals import to_float
+from sosclosure.certificates import Certificate, Part
+from sosclosure.conditions.condition import START
+from sosclosure.conditions.product import Product
+from sosclosure.display import style
+from sosclosure.display.escaping import plot_text
+from sosclosure.display.levels import point_text
+from sosclosure.display.portraits import draw_witness
+from sosclosure.display.regions import draw_bands, draw_lanes, intervals, spells
+from sosclosure.display.scene import Scene
+from sosclosure.errors import InputError
+from sosclosure.search.sampling import points_at
+
+_MOST_VARIABLES = 6
+_RANKED_RUNS = 32
+
+
+def draw_run(ax: Axes, scene: Scene) -> None:
+    """The replayed run if there is one, and otherwise a simulated one."""
+    run = scene.witness
+    states = np.array(run.states) if run else _finite(_simulated(scene, 1)[:, 0])
+    steps = np.arange(len(states))
+    names = scene.chosen or scene.names[:_MOST_VARIABLES]
+    handles: list[Artist] = []
+    for n, name in enumerate(names):
+        values = scene.column(states, name)
+        look = {"color": style.CYCLE[n % 6] if len(names) > 1 else style.INK, "marker": style.MARKERS[n % 6]}
+        if run and len(names) == 1:
+            handles += draw_witness(ax, run, np.stack([steps, values], axis=1))
+        else:
+            label = f" {plot_text(name)}"  # Matplotlib hides a label that starts with an underscore.
+            handles += ax.plot(steps, values, markersize=3, linewidth=1.2, label=label, **look)
+    if run and len(names) > 1:
+        for what, step, line in (
+            ("for ever, from step", run.loop_start, "dashed"),
+            ("leaves the state set at step", run.leaves_at, "dotted"),
+            ("undefined at step", run.undefined_at, "dashdot"),
+        ):
+            if step is not None:
+                handles.append(ax.axvline(step, color=style.INK, linestyle=line, label=f"{what} {step}"))
+    if len(scene.names) == 1:
+        handles += _draw_sets_across(ax, scene)
+    elif scene.limits and (given := [scene.limits[name] for name in names if name in scene.limits]):
+        ax.set_ylim(np.min(given), np.max(given))
+    shown = f"{len(names)} of {len(scene.names)} variables" * (len(names) < len(scene.names))
+    subject = "a simulated run" if run is None else "counterexample" if run.violates else "a replayed run"
+    ax.set_ylabel(plot_text(names[0]) if len(names) == 1 else "value")
+    _finish(ax, scene, states, handles, subject, shown)
+
+
+def _draw_sets_across(ax: Axes, scene: Scene) -> list[Artist]:
+    name = scene.names[0]
+    span = scene.span(name)
+    lanes = [(region, *intervals(region.formula, name, span)) for region in scene.regions]
+    draw_bands(ax, lanes, upright=False)
+    ax.set_ylim(span)
+    handles: list[Artist] = []
+    for (label, _, look), stretches, points in lanes:
+        if not look.filled:
+            for end in (end for stretch in stretches for end in stretch if end not in span):
+                ax.axhline(end, color=look.colour, linestyle=look.line, linewidth=1.2)
+        if look.filled and stretches:
+            handles.append(Patch(color=look.colour, alpha=0.25, linewidth=0, label=label))
+        elif stretches or points:
+            line = "dotted" if look.filled else look.line
+            handles.append(Line2D([], [], color=look.colour, linestyle=line, label=label))
+    return handles
+
+
+class _Course(NamedTuple):
+    """A run, a path of nodes that it follows, and the steps after the first at which it meets a target."""
+
+    states: Floats
+    nodes: list[int]
+    visits: list[int]
+
+
+def draw_ranking(ax: Axes, scene: Scene, certificate: Certificate, ranked: list[tuple[Part, Product]]) -> None:
+    """T(x0, x_k) along the simulated run that has the most visits to a set that must not recur."""
+    runs = [_finite(run) for run in _simulated(scene, _RANKED_RUNS).transpose(1, 0, 2)]
+    part, course = max(
+        ((part, _follow(product, part, run)) for part, product in ranked for run in runs),
+        key=lambda found: len(found[1].visits),
+    )
+    states, handles = course.states, []
+    visited = [course.nodes[step] for step in course.visits] or part.certificate.form.targets[:1]
+    for n, target in enumerate(list(dict.fromkeys(visited))[:_MOST_VARIABLES]):
+        sources = (START, *course.nodes[:1], *(i for i, node in enumerate(part.nodes) if node.initial))
+        key = next(part.keys[source, target] for source in sources if (source, target) in part.keys)
+        values, name = certificate.evaluate(key, states[:1], states), f"T[{certificate._index(key)}](x₀, xₖ)"
+        handles += ax.plot(values, color=style.CYCLE[n], linewidth=1, alpha=0.6, marker=".", ms=3, label=name)
+        if steps := [step for step in course.visits if course.nodes[step] == target]:
+            look = {"color": style.CYCLE[n], "marker": style.MARKERS[n], "markeredgecolor": style.INK}
+            handles += ax.plot(steps, values[steps], linestyle="", label=f"visit to state {target}", **look)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.set_ylabel("ranking value")
+    falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
+    subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
+    _finish(ax, scene, states, list(handles), subject, falls if course.visits else "no simulated run has a visit")
+
+
+def _follow(product: Product, part: Part, states: Floats) -> _Course:
+    """Of the paths that a nondeterministic automaton allows, the one with the most visits."""
+    points, form = points_at(product.system.variables, states), part.certificate.form
+    inside = {n: points.holds(product.inside(n)) for n in product.live}
+    goals = {n: points.holds(product.goal_set(n, form.goal)) for n in form.targets}
+    guards = [{r: points.holds(guard) for r, guard in edges.items()} for edges in product.monitor.edges]
+    # For each step and node, the most visits on a path to it, and the node before.
+    layers = [{n: (0, n) for n in product.initial if inside[n][0]}]
+    for step in range(1, len(states)):
+        layer: dict[int, tuple[int, int]] = {}
+        for n, (visits, _) in layers[-1].items():
+            for m in product.successors[n]:
+                guard = guards[product.nodes[n].state].get(product.nodes[m].state)
+                if guard is not None and guard[step - 1] and inside[m][step]:
+                    layer[m] = max(layer.get(m, (0, n)), (visits + int(m in goals and goals[m][step]), n))
+        layers.append(layer)
+    ends = [(visits, step, n) for step, layer in enumerate(layers) for n, (visits, _) in layer.items()]
+    if not ends:
+        return _Course(states, [], [])
+    _, last, node = max(ends)
+    nodes = [node]
+    for step in range(last, 0, -1):
+        nodes.append(layers[step][nodes[-1]][1])
+    nodes.reverse()
+    return _Course(states, nodes, [k for k, n in enumerate(nodes) if k and n in goals and goals[n][k]])
+
+
+def _simulated(scene: Scene, runs: int) -> Floats:
+    states = scene.simulated(runs)
+    if not states.size:
+        raise InputError("start: no point of the initial set was found to simulate from; give one")
+    return states
+
+
+def _finite(states: Floats) -> Floats:
+    return states[(abs(states) < 1e300).all(axis=1)]
+
+
+def _finish(ax: Axes, scene: Scene, states: Floats, handles: list[Artist], *title: str) -> None:
+    """The axis of steps, with a lane for each set that shows when the run is in it."""
+    points = points_at(scene.names, states)
+    margin = 0.6 + len(states) / 80
+    ax.set(xlim=(-margin, len(states) - 1 + margin), xlabel="step k")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    draw_lanes(
+        ax,
+        [
+            (region, [(a - 0.45, b + 0.45) for a, b in spells(points.holds(region.formula))], [])
+            for region in scene.watched
+        ],
+    )
+    style.set_title(ax, scene.problem.name, *title)
+    style.add_legend(ax, handles)
