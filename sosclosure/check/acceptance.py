@@ -92,21 +92,37 @@ def accepting_pairs(
     """
     sources = predecessors(successors)
     kept = set(itertools.product(range(len(letters)), range(size)))
-    while True:
-        won: set[tuple[int, int]] = set()
+    won: set[tuple[int, int]] = set()
+
+    def forces(region: int, q: int, otherwise: set[tuple[int, int]]) -> bool:
+        """Whether the monitor can move into `kept` from a recurrent set, and into `otherwise` elsewhere."""
+        for move in (letter[q] for letter in letters[region]):
+            goal = kept if move.recurrent else otherwise
+            if not (
+                move.forbidden or any(all((s, r) in goal for s in successors[region]) for r in move.targets)
+            ):
+                return False
+        return True
+
+    def settle(pairs: set[tuple[int, int]], flips: Callable[[int, int], bool]) -> None:
         waiting = dict.fromkeys(range(len(letters)))
         while waiting:
             region, _ = waiting.popitem()
             for q in range(size):
-                if (region, q) in kept and (region, q) not in won:
-                    moves = (letter[q] for letter in letters[region])
-                    if all(_wins(m, successors[region], kept if m.recurrent else won) for m in moves):
-                        won.add((region, q))
-                        waiting.update(dict.fromkeys(sources[region]))
+                if (region, q) in kept and flips(region, q):
+                    pairs ^= {(region, q)}
+                    waiting.update(dict.fromkeys(sources[region]))
+
+    def is_dead_end(region: int, q: int) -> bool:
+        return not forces(region, q, kept)
+
+    def is_newly_won(region: int, q: int) -> bool:
+        return (region, q) not in won and forces(region, q, won)
+
+    while True:
+        # Dropping all dead ends at once saves a round for each region of a long chain.
+        settle(kept, is_dead_end)
+        settle(won, is_newly_won)
         if won == kept:
             return won
-        kept = won
-
-
-def _wins(move: Move, following: Sequence[int], goal: set[tuple[int, int]]) -> bool:
-    return move.forbidden or any(all((region, r) in goal for region in following) for r in move.targets)
+        kept, won = won, set()

@@ -5,6 +5,7 @@ which is also what a function yields outside its domain.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from flint import arb, arb_mat, ctx, fmpq
 
@@ -15,7 +16,7 @@ from sosclosure.algebra.rationals import ZERO, to_float
 from sosclosure.algebra.sets import Atom, Formula
 from sosclosure.model.system import System
 
-Number = fmpq | arb
+Number: TypeAlias = fmpq | arb
 
 UNKNOWN = arb("nan")
 PLUS_MINUS_ONE = arb(0, 1)

@@ -39,7 +39,7 @@ class CellRanges:
     def avoids(self, expr: Expr, value: fmpq, depth: int = 4) -> bool:
         """Whether an expression surely never takes a value.
 
-        An end of its range is not taken if the expression moves strictly towards it on the way to an open face.
+        An end of its range is not taken if the expression moves strictly towards it up to an open face.
         """
         values = self.ranges.of(expr)
         if not values.contains(point(value)):

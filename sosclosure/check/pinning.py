@@ -7,7 +7,7 @@ from flint import arb, arb_mat, fmpq
 
 from sosclosure.algebra.sets import Atom, atoms
 from sosclosure.check.acceptance import monitor_atoms
-from sosclosure.check.balls import PLUS_MINUS_ONE, Balls, column, follow, identity
+from sosclosure.check.balls import PLUS_MINUS_ONE, Balls, Number, column, follow, identity
 from sosclosure.check.witness import Lasso, Run
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
@@ -39,8 +39,7 @@ class Equations(NamedTuple):
 def follow_pinned(system: System, monitor: Monitor, run: Run) -> list[Balls]:
     """The steps of a run that surely exists, and surely closes if it is a lasso."""
     free = [i for i, radius in enumerate(run.spread) if radius]
-    start = [x + run.spread[i] * PLUS_MINUS_ONE if i in free else x for i, x in enumerate(run.start)]
-    steps = follow(system, start, run.disturbances)
+    steps = follow(system, start_balls(run), run.disturbances)
     boundaries: list[tuple[int, Atom]] = []
     for step in run.touches:
         taken = [(atom.term, atom.bound) for when, atom in boundaries if when == step]
@@ -62,6 +61,11 @@ def follow_pinned(system: System, monitor: Monitor, run: Run) -> list[Balls]:
     for step, atom in boundaries:
         steps[step].pin(atom.term, atom.bound)
     return steps
+
+
+def start_balls(run: Run) -> list[Number]:
+    spread = run.spread or (0,) * len(run.start)
+    return [x + radius * PLUS_MINUS_ONE if radius else x for x, radius in zip(run.start, spread, strict=True)]
 
 
 def boundary_atoms(system: System, monitor: Monitor, step: int) -> list[Atom]:

@@ -168,9 +168,7 @@ def _events(
         fate = {Lasso: f"is on a {cycle}", Ellipsoid: f"is near a {cycle}"}.get(
             type(closing), "is in a trapping region"
         )
-        events.append(
-            f"violates the property: {_at(system, states, loop_start)} and ever after, it {fate}"
-        )
+        events.append(f"violates the property: {_at(system, states, loop_start)} and ever after, it {fate}")
     if undefined_at is not None:
         where = _at(system, states, undefined_at)
         events.append(f"divides by zero or leaves the domain of a function {where}")

@@ -153,9 +153,12 @@ def least_squares(matrices: Floats, targets: Floats) -> Floats:
         scaled = np.nan_to_num(matrices * weights[:, :, None])
         turned = scaled.transpose(0, 2, 1)
         right = np.nan_to_num(targets * weights)[:, :, None]
+        damping = 1e-12 * np.eye(min(scaled.shape[1:]))
         if scaled.shape[1] <= scaled.shape[2]:
-            return (turned @ np.linalg.solve(scaled @ turned + 1e-12 * np.eye(scaled.shape[1]), right))[..., 0]
-        return np.linalg.solve(turned @ scaled + 1e-12 * np.eye(scaled.shape[2]), turned @ right)[..., 0]
+            solutions = turned @ np.linalg.solve(scaled @ turned + damping, right)
+        else:
+            solutions = np.linalg.solve(turned @ scaled + damping, turned @ right)
+    return np.asarray(solutions[..., 0], dtype=float)
 
 
 def pieces_of(formula: Formula, variables: Sequence[str], rng: np.random.Generator) -> list[Piece]:
@@ -194,7 +197,9 @@ def _box_around(atoms: Sequence[Atom]) -> dict[str, Interval]:
 
     def generator_range(generator: str) -> Interval:
         if isinstance(generator, Call):
-            return function_range(generator.name, [termwise_range(a, generator_range) for a in generator.args])
+            return function_range(
+                generator.name, [termwise_range(a, generator_range) for a in generator.args]
+            )
         return box.get(generator, REALS)
 
     curved = [atom for atom in atoms if not _is_plain(atom)]

@@ -10,10 +10,10 @@ from sosclosure.algebra.functions import ball_interval
 from sosclosure.algebra.rationals import rational, round_nearest
 from sosclosure.check.balls import approximate, follow, identity
 from sosclosure.check.ellipsoids import distance, ellipsoid_steps
-from sosclosure.check.pinning import Equations
+from sosclosure.check.pinning import Equations, start_balls
 from sosclosure.check.witness import MAX_STEPS, Ellipsoid, Vector
 from sosclosure.errors import Rejected
-from sosclosure.search.falsification.hunt import Hunt, is_sharp, start_balls
+from sosclosure.search.falsification.hunt import Hunt, is_sharp
 from sosclosure.search.falsification.plans import Plan
 from sosclosure.search.falsification.rounding import float_rows
 

@@ -53,8 +53,9 @@ def close_by_boxes(hunt: Hunt, plan: Plan, period: int, entry: int) -> None:
 def _around(value: Number) -> Interval:
     if isinstance(value, fmpq):
         return point(value)
+    # A tiny ball's exact ends would be enormously long.
     return ball_interval(
-        value * arb(1, 2.0**-90) if abs(value) > arb(2) ** -4000 else arb(0, 1e-300)
+        value * arb(1, 2.0**-90) if abs(value) > 1e-300 else value.union(arb(0, 1e-300))
     ).shortened(100)
 
 

@@ -25,10 +25,15 @@ Key = tuple[int, tuple[int, ...]]
 
 def close_by_cover(hunt: Hunt, plan: Plan, budget: int) -> None:
     """Refine a grid until the cells that the run can reach are all accepting, or `budget` cells are spent."""
-    system, entry = hunt.system, max(plan.settled, plan.earliest, min(200, len(plan.states) // 2))
+    system, entry = hunt.system, max(plan.settled, plan.earliest, min(600, len(plan.states) // 2))
     tail = plan.states[entry:]
     if len(system.variables) > MAX_DIMENSION or len(tail) < 16 or not (abs(tail) < 1e12).all():
         return
+    if (
+        abs(tail[: len(tail) // 2] - tail[-1]).max(axis=1).min()
+        > 0.1 * np.ptp(tail[len(tail) // 2 :], axis=0).max()
+    ):
+        return  # The run is still on its way somewhere.
     run, steps = hunt.traced(plan.origin, plan.disturbances(0, entry))
     matrix, level = _conserved(system), REALS
     with ctx.workprec(run.precision):

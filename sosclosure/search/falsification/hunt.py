@@ -9,8 +9,9 @@ from flint import arb, ctx
 from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.sets import FALSE, negate
 from sosclosure.check.acceptance import Reader, accepting_pairs
-from sosclosure.check.balls import PLUS_MINUS_ONE, Balls, Number, follow
+from sosclosure.check.balls import Balls, Number, follow
 from sosclosure.check.cells import CellRanges
+from sosclosure.check.pinning import start_balls
 from sosclosure.check.runs import Replay, replay
 from sosclosure.check.witness import MAX_PRECISION, MAX_STEPS_TIMES_PRECISION, Run, Vector
 from sosclosure.conditions.monitor import Monitor
@@ -98,11 +99,6 @@ class Hunt:
                 if precision >= most or all(map(is_sharp, steps[-1].state)):
                     return replace(run, disturbances=disturbances, precision=precision), steps
             precision = min(4 * precision, most)
-
-
-def start_balls(run: Run) -> list[Number]:
-    spread = run.spread or (0,) * len(run.start)
-    return [x + radius * PLUS_MINUS_ONE if radius else x for x, radius in zip(run.start, spread, strict=True)]
 
 
 def is_sharp(value: Number) -> bool:

@@ -59,11 +59,10 @@ class Domain:
 
 
 def _rounded(value: float, level: int, side: Interval) -> fmpq:
-    for end in side:
+    for end in side if level < 0 or level > 4 else ():
         # Long ends are enclosures of irrational ones, and lie outside.
         if end is not None and end.height_bits() < 62 and abs(to_float(end) - value) <= 1e-15 * abs(value):
-            if level < 0 or level > 4 or round_nearest(end, fmpq(1, 10**level)) == end:
-                return end
+            return end
     if level > 15:
         return rational(value)
     if level > 0:

@@ -147,7 +147,7 @@ def _solve(
     times: Indices,
     bounds: bool,
 ) -> tuple[Floats, Indices]:
-    """Starts moved within a piece, and the runs whose residuals are now zero, or nonnegative with `bounds`."""
+    """Starts moved within a piece, and the runs whose residuals are zero (with `bounds`, nonnegative)."""
     starts, size = starts.copy(), starts.shape[1]
     runs, solved = np.arange(len(starts)), np.zeros(len(starts), dtype=bool)
     errors = np.full(len(starts), np.inf)

@@ -11,7 +11,7 @@ from sosclosure.algebra.functions import ball_interval
 from sosclosure.algebra.rationals import ZERO, round_nearest, simplest_between
 from sosclosure.algebra.sets import Atom, atoms
 from sosclosure.check.balls import Balls, approximate, follow
-from sosclosure.check.pinning import Equations, boundary_atoms
+from sosclosure.check.pinning import Equations, boundary_atoms, start_balls
 from sosclosure.check.witness import Lasso, Run, Vector
 from sosclosure.search.falsification.hunt import Hunt
 
@@ -103,10 +103,10 @@ def _enclosed(hunt: Hunt, run: Run, equations: Equations, solution: list[fmpq | 
         spread.append(ZERO if is_exact else radius)
     if not any(spread):
         return replace(run, start=tuple(start))
-    steps = follow(
-        hunt.system, [x + arb(0, r) if r else x for x, r in zip(start, spread, strict=True)], run.disturbances
-    )
+    run = replace(run, start=tuple(start), spread=tuple(spread))
+    steps = follow(hunt.system, start_balls(run), run.disturbances)
     touches = [t for t, atom in equations.boundaries if steps[t].atom_truth(atom) is None]
-    if len(touches) + len(equations.returning) == len(free) and len(touches) > sum(map(bool, spread)):
+    if len(touches) + len(equations.returning) == len(free) and touches:
+        # Each equation is still needed, so the rational coordinates have to be unknowns too.
         spread = [radius if i in free else ZERO for i in range(len(start))]
-    return replace(run, start=tuple(start), spread=tuple(spread), touches=tuple(touches))
+    return replace(run, spread=tuple(spread), touches=tuple(touches))
