@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 from flint import fmpq
 
+from sosclosure.algebra.caching import cached
 from sosclosure.algebra.rationals import ONE, ZERO, number_text
 from sosclosure.errors import LimitError
 
@@ -48,7 +49,7 @@ class Call(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return Call, (self.name, self.args)
 
-    @cached_property
+    @cached
     def branches(self) -> tuple[Expr, Expr, Expr]:
         """For a piecewise call, (u, a, b) such that it is a where u >= 0, and b elsewhere."""
         first, last = self.args[0], self.args[-1]
@@ -68,7 +69,7 @@ class Expr:
     def __reduce__(self) -> tuple[Any, ...]:
         return Expr, (self.terms,)
 
-    @cached_property
+    @cached
     def _hash(self) -> int:
         return hash(tuple((m, c.p, c.q) for m, c in self.terms.items()))
 
@@ -83,7 +84,7 @@ class Expr:
         """The constant term."""
         return self.terms.get((), ZERO)
 
-    @cached_property
+    @cached
     def generators(self) -> tuple[str, ...]:
         return tuple(sorted({g for monomial in self.terms for g, _ in monomial}))
 
@@ -91,11 +92,11 @@ class Expr:
     def is_rational(self) -> bool:
         return not self.generators
 
-    @cached_property
+    @cached
     def is_variable(self) -> bool:
         return self.degree == 1 and not self.calls and list(self.terms.values()) == [1]
 
-    @cached_property
+    @cached
     def calls(self) -> tuple[Call, ...]:
         """The calls at any depth, each after those in its arguments."""
         found: dict[Call, None] = {}
@@ -106,17 +107,25 @@ class Expr:
                 found[generator] = None
         return tuple(found)
 
-    @cached_property
+    @cached
+    def is_piecewise(self) -> bool:
+        return any(inner.name in PIECEWISE for inner in self.calls)
+
+    @cached
+    def repeats_a_generator(self) -> bool:
+        return sum(map(len, self.terms)) > len(self.generators)
+
+    @cached
     def variables(self) -> tuple[str, ...]:
         parts = [self, *(arg for inner in self.calls for arg in inner.args)]
         return tuple(sorted({g for part in parts for g in part.generators if not isinstance(g, Call)}))
 
-    @cached_property
+    @cached
     def degree(self) -> int:
         """The total degree, with a call counted like a variable."""
         return max((sum(power for _, power in monomial) for monomial in self.terms), default=0)
 
-    @cached_property
+    @cached
     def normalised(self) -> tuple[fmpq, Expr]:
         """(scale, term) with self == scale*term + offset, and 1 as the term's first coefficient."""
         rest = {m: c for m, c in self.terms.items() if m}
@@ -245,7 +254,7 @@ def call(name: str, *args: Expr) -> Expr:
         if test.is_rational or then == otherwise:
             return then if test.offset >= 0 else otherwise
         return variable(generator)
-    if args and args[0].is_rational and (value := _rational_value(name, args[0].offset)) is not None:
+    if args and args[0].is_rational and (value := rational_value(name, args[0].offset)) is not None:
         return constant(value)
     if args and args[0].normalised[0] < 0:
         # One spelling for sin(u) and sin(-u), so that they share an enclosure.
@@ -256,7 +265,8 @@ def call(name: str, *args: Expr) -> Expr:
     return variable(Call(name, args))
 
 
-def _rational_value(name: str, argument: fmpq) -> fmpq | None:
+def rational_value(name: str, argument: fmpq) -> fmpq | None:
+    """The value of a smooth function, where it is rational."""
     if argument == 0:
         return ONE if name in ("cos", "exp") else ZERO
     if name == "inv":

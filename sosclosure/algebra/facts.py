@@ -42,15 +42,23 @@ class Facts:
         self.disjunctions: list[Or] = []
         self._bounds: dict[tuple[Expr, bool], Atom] = {}
         self._box_ranges: dict[Expr, tuple[list[Interval], Interval]] = {}
-        self._call_ranges: dict[str, Interval] = {}
         self._changed = False
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop what was worked out from weaker facts. It is still true, but may be loose."""
+        self._over_box = Ranges(self.box)
+        self._call_ranges: dict[str, Interval] = {}
+        self._resolved: dict[Expr, Expr] = {}
 
     def assume(self, formula: Formula) -> Facts | None:
         """These facts and one more formula, or None if no point satisfies them."""
+        if formula == TRUE:
+            return self
         facts = copy.copy(self)
         facts.box, facts.disjunctions = dict(self.box), list(self.disjunctions)
         facts._bounds, facts._box_ranges = dict(self._bounds), dict(self._box_ranges)
-        facts._call_ranges = {}
+        facts._forget()
         try:
             facts._add(formula)
             for _ in range(_MAX_ROUNDS):
@@ -82,6 +90,8 @@ class Facts:
     def range(self, expr: Expr) -> Interval:
         if expr.is_rational:
             return point(expr.offset)
+        if expr.is_variable:
+            return self.box_range(expr)
         scale, term = expr.normalised
         values = self.box_range(term)
         for known in (self._assumed(term), *([termwise_range(term, self._generator)] if term.calls else [])):
@@ -91,10 +101,12 @@ class Facts:
 
     def box_range(self, term: Expr) -> Interval:
         """The range that follows from the box alone."""
+        if term.is_variable:
+            return self.box.get(term.generators[0], REALS)
         sides = [self.box.get(name, REALS) for name in term.variables]
         cached = self._box_ranges.get(term)
         if cached is None or cached[0] != sides:
-            cached = self._box_ranges[term] = sides, Ranges(self.box).of(term)
+            cached = self._box_ranges[term] = sides, self._over_box.of(term)
         return cached[1]
 
     def truth(self, formula: Formula) -> bool | None:
@@ -103,16 +115,18 @@ class Facts:
 
     def resolve(self, expr: Expr) -> Expr:
         """The expression with each piecewise call replaced by its branch, where the facts decide it."""
-        if not any(inner.name in PIECEWISE for inner in expr.calls):
+        if not expr.is_piecewise:
             return expr
-        return expr.substitute({}, self._branch)
+        if expr not in self._resolved:
+            self._resolved[expr] = expr.substitute({}, self._branch)
+        return self._resolved[expr]
 
     def open_test(self, expr: Expr) -> Formula | None:
         """A condition on which a piecewise call in the expression still depends."""
         expr = self.resolve(expr)
         while inner := next((c for c in reversed(expr.calls) if c.name in PIECEWISE), None):
             expr = inner.branches[0]
-            if not any(c.name in PIECEWISE for c in expr.calls):
+            if not expr.is_piecewise:
                 return at_least(expr)
         return None
 
@@ -127,15 +141,15 @@ class Facts:
         return call(name, *args)
 
     def _resolved_truth(self, atom: Atom) -> bool | None:
-        if not atom.term.calls:
+        if not atom.term.is_piecewise:
             return self._atom_truth(atom)
         return decide(map_terms(atom, self.resolve), self._atom_truth)
 
     def _atom_truth(self, atom: Atom) -> bool | None:
-        for claim, truth in ((atom, True), (negate(atom), False)):
-            assert isinstance(claim, Atom)
-            if _implies(self._bounds.get((atom.term, claim.is_lower)), claim):
-                return truth
+        if _implies(self._bounds.get((atom.term, atom.is_lower)), atom):
+            return True
+        if _excludes(self._bounds.get((atom.term, not atom.is_lower)), atom):
+            return False
         return atom_truth(atom, self.range(atom.term))
 
     def _assumed(self, term: Expr) -> Interval:
@@ -159,7 +173,7 @@ class Facts:
                 raise _Empty
             self.disjunctions.append(formula)
         elif not _implies(self._bounds.get((formula.term, formula.is_lower)), formula):
-            if _implies(self._bounds.get((formula.term, not formula.is_lower)), negate(formula)):
+            if _excludes(self._bounds.get((formula.term, not formula.is_lower)), formula):
                 raise _Empty
             self._bounds[formula.term, formula.is_lower] = formula
             self._changed = True
@@ -173,10 +187,11 @@ class Facts:
             raise _Empty
         if new is not old:
             self.box[name] = new
+            self._forget()
             self._changed |= not old.is_bounded or new.radius * 10 < old.radius * 9
 
     def _propagate(self) -> None:
-        self._call_ranges = {}
+        self._forget()
         for atom in self._open_bounds():
             for name, interval in implied_ranges(atom.term, self._assumed(atom.term), self._generator):
                 self._narrow(name, interval.shortened())
@@ -189,7 +204,7 @@ class Facts:
         for key, atom in list(self._bounds.items()):
             if key not in self._bounds:
                 continue
-            if atom.term.calls and self.resolve(atom.term) != atom.term:
+            if atom.term.is_piecewise and self.resolve(atom.term) != atom.term:
                 resolved = map_terms(self._bounds[key], self.resolve)
                 del self._bounds[key]
                 self._add(resolved)
@@ -210,10 +225,19 @@ class Facts:
         return join(self._simplified(part) for part in formula.parts)
 
 
-def _implies(known: Atom | None, claim: Formula) -> bool:
+def _implies(known: Atom | None, claim: Atom) -> bool:
     """Whether a bound is at least as tight as another on the same side of the same term."""
-    if known is None or not isinstance(claim, Atom):
+    if known is None:
         return False
     if known.bound == claim.bound:
         return known.strict or not claim.strict
+    return bool(known.bound > claim.bound) == known.is_lower
+
+
+def _excludes(known: Atom | None, claim: Atom) -> bool:
+    """Whether a bound leaves no room for one on the other side of the same term."""
+    if known is None:
+        return False
+    if known.bound == claim.bound:
+        return known.strict or claim.strict
     return bool(known.bound > claim.bound) == known.is_lower

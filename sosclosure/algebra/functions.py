@@ -1,10 +1,11 @@
 """Rigorous ranges of the elementary functions, from Arb's ball arithmetic at the ends of an interval."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
-from flint import arb, ctx, fmpq
+from flint import arb, ctx, fmpq, fmpz
 
-from sosclosure.algebra.expressions import call, constant
+from sosclosure.algebra.expressions import rational_value
 from sosclosure.algebra.intervals import REALS, UNIT, Interval, point
 from sosclosure.algebra.rationals import ONE, ZERO
 
@@ -26,6 +27,7 @@ def _dyadic(mantissa: int, exponent: int) -> fmpq:
 
 with ctx.workprec(PRECISION):
     PI = ball_interval(arb.pi())
+    _OVER_PI = ball_interval(1 / arb.pi())
 
 
 def function_range(name: str, args: Sequence[Interval]) -> Interval:
@@ -64,9 +66,14 @@ def is_smooth(name: str, argument: Interval) -> bool:
 
 
 def _value(name: str, argument: fmpq) -> Interval:
-    exact = call(name, constant(argument)) if argument <= 0 or argument == 1 or name == "sqrt" else None
-    if exact is not None and exact.is_rational:
-        return point(exact.offset)
+    return _value_at(name, argument.p, argument.q)
+
+
+@lru_cache(maxsize=1 << 14)
+def _value_at(name: str, numerator: fmpz, denominator: fmpz) -> Interval:
+    argument = fmpq(numerator, denominator)
+    if (exact := rational_value(name, argument)) is not None:
+        return point(exact)
     if name in ("exp", "tanh") and abs(argument) > _EXP_CUTOFF:
         if argument > 0:
             return Interval(_value(name, _EXP_CUTOFF).low, None)
@@ -85,10 +92,12 @@ def _wave_range(name: str, argument: Interval) -> Interval:
     if not argument.is_bounded or argument.radius > 4:
         return UNIT
     low, high = argument.ends
+    if low == high:
+        return _value(name, low).meet(UNIT)
     values = _value(name, low).join(_value(name, high))
     # The extreme (-1)^k is taken at k*pi by cos, and at (k + 1/2)*pi by sin.
     shift = point(fmpq(-1, 2) if name == "sin" else ZERO)
-    first, last = argument.times(function_range("inv", [PI])).plus(shift).ends
+    first, last = argument.times(_OVER_PI).plus(shift).ends
     if last - first >= 2:
         return UNIT
     for k in range(int(first.ceil()), int(last.floor()) + 1):

@@ -96,8 +96,14 @@ class Interval(NamedTuple):
         return Interval(low, high) if factor > 0 else Interval(high, low)
 
     def times(self, other: Interval) -> Interval:
-        if self.low is not None and self.high is not None:
-            return other.scaled(self.low).join(other.scaled(self.high))
+        low, high = self
+        if low is not None and high is not None:
+            if low is high:
+                return other.scaled(low)
+            if other.low is None or other.high is None:
+                return other.scaled(low).join(other.scaled(high))
+            corners = low * other.low, low * other.high, high * other.low, high * other.high
+            return Interval(min(corners), max(corners))
         if other.is_bounded:
             return other.times(self)
         if self.at_most(0):

@@ -6,23 +6,27 @@ from sosclosure.algebra.derivatives import derivative
 from sosclosure.algebra.expressions import SMOOTH, Call, Expr
 from sosclosure.algebra.functions import function_range, is_smooth
 from sosclosure.algebra.intervals import REALS, Box, Interval, point
+from sosclosure.algebra.rationals import ZERO
 from sosclosure.algebra.sets import And, Atom, Formula
 
 # Longer expressions are only summed term by term: derivatives would cost more than they gain.
 MAX_REFINED_TERMS = 300
+MAX_REFINED_CALLS = 12
 
 
 def termwise_range(expr: Expr, generator_range: Callable[[str], Interval]) -> Interval:
     """The sum of the ranges of the terms."""
-    result = point(expr.offset)
+    low = high = expr.offset
     for monomial, coefficient in expr.terms.items():
         product = None
         for generator, power in monomial:
             factor = generator_range(generator) if power == 1 else generator_range(generator).power(power)
             product = factor if product is None else product.times(factor)
         if product is not None:
-            result = result.plus(product.scaled(coefficient))
-    return result
+            least, most = product if coefficient > ZERO else product[::-1]
+            low = None if low is None or least is None else low + least * coefficient
+            high = None if high is None or most is None else high + most * coefficient
+    return Interval(low, high)
 
 
 class Ranges:
@@ -35,7 +39,10 @@ class Ranges:
 
     def of(self, expr: Expr) -> Interval:
         plain = termwise_range(expr, self._generator)
-        if not self._refine or len(expr.terms) > MAX_REFINED_TERMS or not _repeats_a_variable(expr):
+        if not self._refine or len(expr.terms) > MAX_REFINED_TERMS or len(expr.calls) > MAX_REFINED_CALLS:
+            return plain
+        # Summing term by term is already tight when each variable occurs once.
+        if not expr.repeats_a_generator and (not expr.calls or len(expr.generators) == 1):
             return plain
         moving = [name for name in expr.variables if not self._generator(name).is_point]
         if not moving or not self.is_continuous(expr):
@@ -90,11 +97,6 @@ class Ranges:
         for name in free:
             value = value.plus(slopes[name].times(Interval(-face[name].radius, face[name].radius)))
         return value.meet(on_face)
-
-
-def _repeats_a_variable(expr: Expr) -> bool:
-    """Summing term by term is already tight when each variable occurs once."""
-    return bool(expr.calls) or sum(map(len, expr.terms)) > len(expr.generators)
 
 
 def atom_truth(atom: Atom, values: Interval) -> bool | None:

@@ -7,18 +7,37 @@ from dataclasses import dataclass
 
 from flint import fmpq
 
-from sosclosure.algebra.expressions import Expr, Operand, as_expr, call
+from sosclosure.algebra.caching import cached
+from sosclosure.algebra.expressions import Expr, Operand, as_expr, call, variable
 from sosclosure.algebra.rationals import number_text
 
 
+class _Hashed:
+    """Formulas are looked up far more often than they are made, and flint hashes slowly."""
+
+    @cached
+    def _hash(self) -> int:
+        fields = (getattr(self, name) for name in self.__match_args__)  # type: ignore[attr-defined]
+        return hash((type(self).__name__, *((v.p, v.q) if isinstance(v, fmpq) else v for v in fields)))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, object]:
+        # Another process hashes strings differently.
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+
 @dataclass(frozen=True)
-class Atom:
+class Atom(_Hashed):
     """A bound on a normalised term (`Expr.normalised`). Build one with `at_least` or `at_most`."""
 
     term: Expr
     bound: fmpq
     is_lower: bool
     strict: bool
+
+    __hash__ = _Hashed.__hash__
 
     @property
     def slack(self) -> Expr:
@@ -27,13 +46,17 @@ class Atom:
 
 
 @dataclass(frozen=True)
-class And:
+class And(_Hashed):
     parts: tuple[Formula, ...]
+
+    __hash__ = _Hashed.__hash__
 
 
 @dataclass(frozen=True)
-class Or:
+class Or(_Hashed):
     parts: tuple[Formula, ...]
+
+    __hash__ = _Hashed.__hash__
 
 
 Formula = Atom | And | Or
@@ -104,7 +127,8 @@ def map_terms(formula: Formula, change: Callable[[Expr], Expr]) -> Formula:
 
 
 def substitute(formula: Formula, values: Mapping[str, Expr]) -> Formula:
-    return map_terms(formula, lambda term: term.substitute(values))
+    changes = {name: value for name, value in values.items() if value != variable(name)}
+    return map_terms(formula, lambda term: term.substitute(changes)) if changes else formula
 
 
 def select(condition: Formula, then: Expr, otherwise: Expr) -> Expr:

@@ -21,15 +21,20 @@ Obligation = tuple[str, Formula]
 class Argument:
     """Nodes that cover the product, and certificates for the targets that the graph leaves open.
 
-    `evidence` is by the obligation's name. Without an entry, interval arithmetic has to do.
+    `evidence` is by the obligation's name. Without an entry, interval arithmetic has to do. With
+    `safety`, that argument deals with the forbidden sets on nodes of its own, and this one with the rest.
     """
 
     nodes: tuple[Node, ...]
     certificates: tuple[Certificate, ...] = ()
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    safety: "Argument | None" = None
 
 
 def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
+    if argument.safety is not None:
+        check_argument(system, monitor.only_forbidden(), argument.safety)
+        monitor = monitor.only_recurrent()
     product = Product(system, monitor, argument.nodes)
     _check_nodes(product)
     for certificate in argument.certificates:
@@ -85,7 +90,7 @@ def cover_obligations(product: Product) -> Iterator[Obligation]:
             if {} in next_boxes:
                 continue
             landing = [box for box in next_boxes if box is not None]
-            images = stepper.images(facts.assume(guard))
+            images = stepper.images(facts, guard)
             if not all(is_covered(image, landing) for image in images):
                 yield f"cover, step from node {n} to state {state}", product.missed_step(n, state)
 

@@ -17,8 +17,10 @@ class Stepper:
         self._system = system
         self.facts = Facts().assume(all_of([system.state, system.disturbance_set]))
 
-    def images(self, facts: Facts | None) -> list[dict[str, Interval]]:
-        """Boxes that hold every next state, inside the state set, of the points of `facts`."""
+    def images(self, source: Facts, guard: Formula) -> list[dict[str, Interval]]:
+        """Boxes that hold every next state, inside the state set, of the points of `source` in `guard`."""
+        truth = source.truth(guard)
+        facts = source.assume(guard) if truth is None else source if truth else None
         if facts is None or self.facts is None:
             return []
         boxes = []

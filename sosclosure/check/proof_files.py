@@ -123,6 +123,7 @@ class _Writer(Encoder):
                 for node in argument.nodes
             ],
             "evidence": self._evidence(argument.evidence),
+            **({"safety": self._argument(argument.safety)} if argument.safety else {}),
         }
 
     def _evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
@@ -188,7 +189,10 @@ class _Reader(Decoder):
             for node in typed(data["nodes"], list)
         )
         certificates = tuple(map(self._certificate, typed(data["certificates"], list)))
-        return Argument(nodes, certificates, self._evidence(data["evidence"]))
+        if "safety" in data and "safety" in data["safety"]:
+            raise Rejected("an argument for the forbidden sets has another inside it")
+        safety = self._argument(data["safety"]) if "safety" in data else None
+        return Argument(nodes, certificates, self._evidence(data["evidence"]), safety)
 
     def _certificate(self, data: Any) -> Certificate:
         typed(data["rule"], str), typed(data["goal"], str)

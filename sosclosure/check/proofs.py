@@ -20,6 +20,7 @@ from sosclosure.conditions.monitor import (
     escape_monitor,
     escape_set,
     literal_monitor,
+    merged_monitor,
     property_monitor,
 )
 from sosclosure.conditions.triplets import Triplet, Triplets
@@ -89,9 +90,8 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
     )
     if proof.literal and not confinement.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
-    _check_part(
-        inner if proof.narrowed else system, monitor_of(spec, proof.literal), proof.property, "property"
-    )
+    monitor = monitor_of(spec, proof.literal, triplets=isinstance(proof.property, TripletCut))
+    _check_part(inner if proof.narrowed else system, monitor, proof.property, "property")
     if confinement.stays:
         return Finding("proved")
     if proof.exit is None:
@@ -106,8 +106,11 @@ def narrowed(system: System, narrowing: Formula) -> System:
     return system if narrowing == TRUE else replace(system, state=all_of([system.state, narrowing]))
 
 
-def monitor_of(spec: Specification, literal: bool) -> Monitor:
-    return literal_monitor(spec) if literal and isinstance(spec, Temporal) else property_monitor(spec)
+def monitor_of(spec: Specification, literal: bool, triplets: bool = False) -> Monitor:
+    """The monitor that a proof of the property speaks of."""
+    if literal and isinstance(spec, Temporal):
+        return literal_monitor(spec)
+    return property_monitor(spec) if triplets else merged_monitor(spec)
 
 
 def needs_staying(spec: Specification) -> bool:

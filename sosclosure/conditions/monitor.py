@@ -1,9 +1,10 @@
 """Every property in one form: an automaton that watches the system's state for a violation."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, negate, substitute
+from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.graphs import strongly_connected_components
 from sosclosure.automata.guards import Guard
 from sosclosure.automata.reduction import universal_states
@@ -27,6 +28,12 @@ class Monitor:
     @property
     def size(self) -> int:
         return len(self.edges)
+
+    def only_forbidden(self) -> "Monitor":
+        return replace(self, recurrent=(FALSE,) * self.size)
+
+    def only_recurrent(self) -> "Monitor":
+        return replace(self, forbidden=(FALSE,) * self.size)
 
 
 def property_monitor(spec: Specification) -> Monitor:
@@ -56,6 +63,42 @@ def property_monitor(spec: Specification) -> Monitor:
         for q, leaving in enumerate(edges)
     )
     return Monitor(whole.initial, edges, forbidden, recurrent)
+
+
+def merged_monitor(spec: Specification) -> Monitor:
+    """`property_monitor` without the states that only remember whether the last letter was accepting.
+
+    In a component where that is a matter of the letter alone, the recurrent set of a state becomes the
+    letters that lead to an accepting state, and states with the same edges become one. It has at least
+    the bad runs of `property_monitor`. Its certificates need fewer and smoother functions.
+    """
+    monitor = property_monitor(spec)
+    if not isinstance(spec, Temporal):
+        return monitor
+    automaton, recurrent, twin = spec.automaton, list(monitor.recurrent), list(range(monitor.size))
+    guards: list[dict[int, Guard]] = [{} for _ in twin]
+    for source, guard, target in automaton.edges:
+        guards[source][target] = guard
+    for members in strongly_connected_components([list(edges) for edges in monitor.edges]):
+        firsts = [next(r for r in members if guards[r] == guards[q]) for q in members]
+        accepting = [r for r in members if r in automaton.accepting]
+        if firsts != members and all(_is_decided(guards[q], members, accepting) for q in members):
+            for q, first in zip(members, firsts, strict=True):
+                twin[q] = first
+                recurrent[q] = any_of(monitor.edges[q].get(r, FALSE) for r in accepting)
+    kept = [
+        (q, guards[q][r], twin[r]) for q, edges in enumerate(monitor.edges) for r in edges if twin[q] == q
+    ]
+    joined = Automaton(kept, [twin[q] for q in monitor.initial], [], size=monitor.size)
+    edges = literal_monitor(Temporal(spec.labels, joined)).edges
+    return Monitor(joined.initial, edges, monitor.forbidden, tuple(recurrent))
+
+
+def _is_decided(guards: Mapping[int, Guard], members: Sequence[int], accepting: Sequence[int]) -> bool:
+    """Whether no letter leads both to an accepting member and to another."""
+    good = [cube for r in accepting for cube in guards.get(r, ())]
+    other = [cube for r in members if r not in accepting for cube in guards.get(r, ())]
+    return all(any((name, not sign) in second for name, sign in first) for first in good for second in other)
 
 
 def literal_monitor(spec: Temporal) -> Monitor:

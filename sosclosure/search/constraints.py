@@ -7,14 +7,13 @@ from functools import cached_property
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.rationals import ONE
 from sosclosure.algebra.sets import Atom, at_least, at_most
 from sosclosure.check.emptiness import Cases, Intervals, Positivstellensatz
 from sosclosure.check.squares import Poly, Squares
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.framing import Precision
-from sosclosure.search.sites import Hypotheses, Site, divide, number_as_squares
+from sosclosure.search.sites import Hypotheses, Site, divide, number_as_squares, representatives
 from sosclosure.search.templates import Linear, Template, combination
 from sosclosure.sos.builder import Multipliers
 
@@ -69,8 +68,7 @@ class Lowering:
         self.condition = condition
         self._precision = precision
         self._parts = [template.slack(condition), *template.premises(condition)]
-        self._facts = Facts().assume(condition.domain)
-        self._trees: dict[frozenset[str], list[Cases | Intervals | Site]] = {}
+        self._exprs = representatives(expr for part in self._parts for expr in part.values())
         self._lowered: dict[Site, list[Lowered]] = {}
 
     def tree(self, rates: Sequence[fmpq], all_variables: bool = False) -> Tree:
@@ -84,10 +82,8 @@ class Lowering:
             return []
         relevant = self._parts if all_variables else [strengthened]
         names = frozenset(name for part in relevant for expr in part.values() for name in expr.variables)
-        if names not in self._trees:
-            exprs = list(dict.fromkeys(expr for part in self._parts for expr in part.values()))
-            self._trees[names] = divide(self._facts, exprs, names, self._precision)
-        return [self._constraint(s, rates) if isinstance(s, Site) else s for s in self._trees[names]]
+        steps = divide(self.condition.domain, self._exprs, names, self._precision)
+        return [self._constraint(step, rates) if isinstance(step, Site) else step for step in steps]
 
     def values(self, certificate: Certificate) -> tuple[Expr, list[Expr]]:
         """The slack and the premises, for a certificate."""

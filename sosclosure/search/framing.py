@@ -48,9 +48,10 @@ class Framing(NamedTuple):
 
 
 def choose_frame(facts: Facts, exprs: Sequence[Expr], precision: Precision) -> Framing:
-    """A frame in which all the expressions can be lowered."""
-    influence = _influences(facts, exprs)
-    names = dict.fromkeys(name for expr in exprs for name in expr.variables)
+    """A frame that can lower any polynomial in the expressions' generators, once it is resolved."""
+    generators = [facts.resolve(variable(g)) for g in dict.fromkeys(g for e in exprs for g in e.generators)]
+    influence = _influences(facts, list(map(facts.resolve, exprs)), generators)
+    names = {name for expr in generators for name in expr.variables}
     axes = [_axis(name, facts.range(variable(name))) for name in sorted(names)]
     blurs: list[float] = [1.0] * len(axes)
     enclosures, remainders, worst, refinement = [], [], precision.tolerance, None
@@ -78,9 +79,9 @@ def choose_frame(facts: Facts, exprs: Sequence[Expr], precision: Precision) -> F
     return Framing(Frame(tuple(axes), tuple(enclosures)), negligible, refinement)
 
 
-def _influences(facts: Facts, exprs: Sequence[Expr]) -> dict[Call, float]:
+def _influences(facts: Facts, exprs: Sequence[Expr], generators: Sequence[Expr]) -> dict[Call, float]:
     """For each call, inner ones first: by what share of its range a unit error moves an expression."""
-    weights = {inner: 0.0 for expr in exprs for inner in expr.calls}
+    weights = {inner: 0.0 for expr in (*generators, *exprs) for inner in expr.calls}
     samples = dict.fromkeys(weights, 0)
     for expr in sorted(exprs, key=lambda e: len(e.terms)):
         # The shortest expressions are typical enough.

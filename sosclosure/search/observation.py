@@ -7,12 +7,12 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import REALS, Interval, box_formula
 from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up
 from sosclosure.algebra.sets import TRUE, Formula, variables_of
 from sosclosure.model.system import System
-from sosclosure.search.sampling import points_at
+from sosclosure.search.sampling import points_at, sample
 from sosclosure.search.simulation import simulate
 
 _STEPS = 300
@@ -32,6 +32,26 @@ def enters(system: System, region: Formula) -> bool:
     return set(variables_of(region)) <= set(system.variables) and bool(
         points_at(system.variables, _visited(system)[0]).holds(region).any()
     )
+
+
+class SampledSteps:
+    """Steps from all over the state set, and along runs. One that was seen needs no attempt to prune it."""
+
+    def __init__(self, system: System) -> None:
+        rng = np.random.default_rng(0)
+        states = np.concatenate(
+            [sample(system.state, system.variables, 2000, rng), _visited(system)[0][::13]]
+        )
+        choices = sample(system.disturbance_set, system.disturbances, 64, rng)
+        inputs = choices[rng.integers(len(choices), size=len(states))]
+        self._before = points_at(
+            system.variables + system.disturbances, np.concatenate([states, inputs], axis=1)
+        )
+        self._after = Points(dict(zip(system.variables, map(self._before.value, system.update), strict=True)))
+        self._inside = self._after.holds(system.state)
+
+    def step(self, source: Formula, target: Formula) -> bool:
+        return bool((self._inside & self._before.holds(source) & self._after.holds(target)).any())
 
 
 def likely_box(system: System, room: float) -> Formula:

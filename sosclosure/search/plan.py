@@ -13,7 +13,7 @@ from sosclosure.search.templates import Shape
 
 LEVELS = 4
 # The estimated seconds that one SDP may take at each level.
-SDP_COSTS = (0.15, 1.0, 6.0, 60.0)
+SDP_COSTS = (0.4, 1.5, 6.0, 60.0)
 _DEFAULT_DEGREES = (1, 2, 3, 4, 6, 8)
 _ALTERNATIONS = 8
 

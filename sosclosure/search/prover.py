@@ -118,9 +118,11 @@ class _Prover:
             return steps
         if effort.sdp_cost:
             site = Site(facts, [], names, PRECISIONS[min(effort.halvings, 1)])
-            leaf = self._by_squares(site) or (
-                self._by_identity(site) or self._by_z3(facts) if first else None
-            )
+            leaf = self._by_squares(site)
+            if leaf is None and first and effort.z3_steps:
+                # z3 goes first since it can tell that there is a point, but an identity needs less trust.
+                decision = self._by_z3(facts)
+                leaf = self._by_identity(site) or decision
             if leaf:
                 return [leaf]
         return bisect(facts, effort.boxes) if first and effort.boxes > 24 else None
@@ -165,8 +167,6 @@ class _Prover:
         return _checked(site, hypotheses.evidence(type(found)(found.free, spread, found.equalities), extra))
 
     def _by_z3(self, facts: Facts) -> Step | None:
-        if not self._effort.z3_steps:
-            return None
         from sosclosure.check.smt import EXACT_CALLS, decide
 
         steps = self._effort.z3_steps

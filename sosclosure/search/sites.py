@@ -1,12 +1,12 @@
 """Cutting a set into pieces that are plain conjunctions, and stating an SOS constraint on each."""
 
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
 from math import comb
 
 from flint import fmpq
 
-from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.ranges import atom_truth
 from sosclosure.algebra.sets import Atom, Formula, negate, variables_of
@@ -45,7 +45,8 @@ def next_cases(facts: Facts, exprs: Sequence[Expr], names: Collection[str]) -> t
     if unions:
         return min(unions, key=len)
     terms = [atom.term for atom in open_bounds(facts) if set(atom.term.variables) & set(names)]
-    tests = (facts.open_test(expr) for expr in (*exprs, *terms) if set(expr.variables) & set(names))
+    calls = (variable(g) for expr in (*exprs, *terms) if expr.is_piecewise for g in expr.generators)
+    tests = (facts.open_test(inner) for inner in calls if set(inner.variables) & set(names))
     test = next(filter(None, tests), None)
     return (test, negate(test)) if test else None
 
@@ -63,8 +64,8 @@ class Site:
             and (name := atom.term.generators[0]) in names
             and not facts.box[name].is_bounded
         ]
-        resolved = [facts.resolve(expr) for expr in (*exprs, *(atom.term for atom in self._atoms))]
-        self.frame, negligible, self.refinement = choose_frame(facts, resolved, precision)
+        terms = [*exprs, *(atom.term for atom in self._atoms)]
+        self.frame, negligible, self.refinement = choose_frame(facts, terms, precision)
         self._zeros = dict.fromkeys(negligible, 0)
 
     def lower(self, expr: Expr) -> Poly:
@@ -77,8 +78,19 @@ class Site:
         return {atom: self.lower(atom.slack) for atom in self._atoms}
 
 
+def representatives(exprs: Iterable[Expr]) -> tuple[Expr, ...]:
+    """The shortest expressions that have all the generators. A frame for them is a frame for all."""
+    chosen, seen = [], set[str]()
+    for expr in sorted(exprs, key=lambda expr: (expr.degree, len(expr.terms))):
+        if not seen.issuperset(expr.generators):
+            seen.update(expr.generators)
+            chosen.append(expr)
+    return tuple(chosen)
+
+
+@lru_cache(maxsize=512)
 def divide(
-    facts: Facts | None, exprs: Sequence[Expr], names: Collection[str], precision: Precision
+    domain: Formula, exprs: tuple[Expr, ...], names: frozenset[str], precision: Precision
 ) -> list[Cases | Intervals | Site]:
     """The tree of cases, in preorder, that bounding expressions in the variables `names` calls for."""
     room = MAX_SITES
@@ -102,7 +114,7 @@ def divide(
         for part in piece.split(cases):
             yield from visit(part, halvings)
 
-    return list(visit(facts, precision.halvings))
+    return list(visit(Facts().assume(domain), precision.halvings))
 
 
 class Hypotheses:

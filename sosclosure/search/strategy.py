@@ -112,8 +112,8 @@ class Strategy:
         return Confinement(narrowing, stays, argument, evidence)
 
     def _property_task(self, narrowing: Formula) -> Task | TripletTask:
-        kind = TripletTask if self._options.method == "triplet" else Task
-        monitor = monitor_of(self._spec, self._literal)
+        triplets = self._options.method == "triplet"
+        kind, monitor = TripletTask if triplets else Task, monitor_of(self._spec, self._literal, triplets)
         return kind(narrowed(self._system, narrowing), monitor, self._options, self.journal)
 
     def _confinement_task(self, narrowing: Formula, stays: bool) -> Task:

@@ -22,6 +22,8 @@ from sosclosure.sos.builder import Builder, Solution
 _NO_MARGIN = 2e-7
 # With coefficients up to 1, the gap that keeps a pinned solution away from the zero certificate.
 _PINNED_GAP = 1e-3
+# How finely a candidate that holds only numerically is kept.
+_SHOWN = fmpq(1, 10**10)
 
 
 @dataclass(frozen=True)
@@ -182,21 +184,20 @@ class Synthesis:
                 else:
                     steps.append(node)
             offered[lowering.condition.name] = tuple(steps)
-        return self._outcome(certificate, self._evidence(certificate, offered))
+        if (evidence := self._evidence(certificate, offered)) is not None:
+            return self._outcome(certificate, evidence)
+        # On an unbounded set, no margin makes up for coefficients that should cancel and do not.
+        return self._tight(solved)
 
     def _tight(self, solved: _Solved) -> Outcome:
-        """Simple numbers near the solution often meet tight conditions exactly."""
-        certificate, scaled = None, solved.values / np.abs(solved.values).max()
-        tried = []
-        for tolerance in (fmpq(1, 30), fmpq(1, 10**3), fmpq(1, 10**5)):
-            values = [simplest_between(v - tolerance, v + tolerance) for v in map(rational, scaled.tolist())]
-            values[XI] = values[XI] or rational(float(scaled[XI]) / 2)
-            if values not in tried:
-                tried.append(values)
-                certificate = self._template.certificate(values)
-                if (evidence := self._evidence(certificate, {})) is not None:
-                    return self._outcome(certificate, evidence)
-        return self._outcome(certificate)
+        """Simple ratios near the solution often meet tight conditions exactly."""
+        for values in dict.fromkeys(_simple_neighbours(solved.values)):
+            certificate = self._template.certificate(values)
+            if (evidence := self._evidence(certificate, {})) is not None:
+                return self._outcome(certificate, evidence)
+        return self._outcome(
+            self._template.certificate([round_nearest(float(v), _SHOWN) for v in solved.values])
+        )
 
     def _evidence(self, certificate: Certificate, offered: dict[str, Evidence]) -> dict[str, Evidence] | None:
         if certificate.xi <= 0:
@@ -207,3 +208,16 @@ class Synthesis:
 
 def _constraints(trees: Sequence[Tree]) -> Iterator[Constraint]:
     return (node for tree in trees for node in tree if isinstance(node, Constraint))
+
+
+def _simple_neighbours(values: np.ndarray) -> Iterator[tuple[fmpq, ...]]:
+    """The values as simple fractions of one of them, coarsest first. The scale of a certificate is free."""
+    sizes = np.sort(np.abs(values[XI + 1 :]))[::-1]
+    distinct = [
+        size for size, larger in zip(sizes, [np.inf, *sizes], strict=False) if 1e-6 < size < 0.99 * larger
+    ]
+    for tolerance in (fmpq(1, 30), fmpq(1, 10**3), fmpq(1, 10**5)):
+        for unit in distinct[:3] or [1.0]:
+            scaled = [rational(float(value / unit)) for value in values]
+            simple = [simplest_between(value - tolerance, value + tolerance) for value in scaled]
+            yield simplest_between(scaled[XI] / 2, scaled[XI]), *simple[XI + 1 :]

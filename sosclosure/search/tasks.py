@@ -1,6 +1,7 @@
 """Searching for an argument that no run inside the state set is bad for one monitor."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, cached_property
 
 from sosclosure.algebra.sets import FALSE, any_of
@@ -11,7 +12,7 @@ from sosclosure.model.system import System
 from sosclosure.search.certifier import Certifier
 from sosclosure.search.covers.boxes import BoxSteps
 from sosclosure.search.covers.cells import Cells
-from sosclosure.search.covers.flowpipes import flowpipes
+from sosclosure.search.covers.flowpipes import Flowpipe
 from sosclosure.search.covers.partition import label_nodes
 from sosclosure.search.journal import Journal
 from sosclosure.search.observation import enters
@@ -34,6 +35,7 @@ class Task:
         self._system, self._monitor, self._options, self._journal = system, monitor, options, journal
         self._boxes_first = boxes_first or len(system.variables) > _MANY_VARIABLES
         self._whole = self._certifier(whole_nodes(monitor))
+        self._goals = self._whole.open_goals
         self._hopeless = cache(self._is_entered)
         self._level = -1
         self.argument: Argument | None = None
@@ -48,12 +50,14 @@ class Task:
     def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
         refinable = self._options.narrow and self._options.formulation != "paper"
         polynomial = [self._on_whole, self._on_labels] if refinable else [self._on_whole]
-        if not self._options.may_use_boxes or not self._whole.open_goals:
+        if refinable and len(self._goals) > 1:
+            yield self._by_halves
+        elif not self._options.may_use_boxes or not self._goals:
             yield from polynomial
         elif self._boxes_first:
             yield from (self._outright, self._by_flowpipes, *polynomial, self._by_cells)
         elif level == 0:
-            yield from (*polynomial, self._by_flowpipes)
+            yield from (self._on_whole, self._by_flowpipes, self._on_labels)
         else:
             yield from (self._by_flowpipes, self._by_cells, *polynomial)
 
@@ -62,6 +66,16 @@ class Task:
 
     def _is_entered(self, goal: Goal) -> bool:
         return goal == "recurrent" and enters(self._system, any_of(self._monitor.recurrent))
+
+    @cached_property
+    def _halves(self) -> list["Task"]:
+        monitors = self._monitor.only_forbidden(), self._monitor.only_recurrent()
+        return [Task(self._system, monitor, self._options, self._journal) for monitor in monitors]
+
+    def _by_halves(self, level: int) -> Argument | None:
+        """What never happens and what happens finitely often may need quite different nodes."""
+        safety, liveness = (half.advance(level) for half in self._halves)
+        return safety and liveness and replace(liveness, safety=safety)
 
     def _on_whole(self, level: int) -> Argument | None:
         return self._whole.advance(level, self._hopeless)
@@ -95,8 +109,12 @@ class Task:
         if not longest:
             return None
         self._journal.begin("invariant boxes", f", after up to {longest} steps")
-        covers = flowpipes(self._steps, longest, periods)
-        return next(filter(None, (self._completed(Argument(nodes), 1) for nodes in covers)), None)
+        nodes = self._flowpipe.extend(longest, periods)
+        return None if nodes is None else self._completed(Argument(nodes), 1)
+
+    @cached_property
+    def _flowpipe(self) -> Flowpipe:
+        return Flowpipe(self._steps)
 
     @cached_property
     def _cells(self) -> Cells:

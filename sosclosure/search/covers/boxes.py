@@ -50,7 +50,11 @@ class BoxSteps:
                 else not careful or refute(facts.assume(goal), INTERVALS_ONLY) is None
             )
 
-        images = {
-            r: self.stepper.images(facts.assume(guard)) for r, guard in self.monitor.edges[state].items()
-        }
-        return Behaviour(images, meets(self.monitor.forbidden[state]), meets(self.monitor.recurrent[state]))
+        return Behaviour(
+            {
+                target: self.stepper.images(facts, guard)
+                for target, guard in self.monitor.edges[state].items()
+            },
+            meets(self.monitor.forbidden[state]),
+            meets(self.monitor.recurrent[state]),
+        )

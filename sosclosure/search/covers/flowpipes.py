@@ -3,51 +3,94 @@
 The cost follows the size of the dynamics, so this reaches systems with many variables.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import chain
 
 from flint import fmpq
 
 from sosclosure.algebra.intervals import REALS, Interval, box_contains, box_formula, hull
 from sosclosure.algebra.rationals import ONE, power_of_two_below, round_down
-from sosclosure.conditions.product import GOALS, Node, Product
+from sosclosure.automata.graphs import nodes_on_cycles
+from sosclosure.conditions.product import Node
 from sosclosure.search.covers.boxes import Behaviour, BoxSteps
 
 Layer = dict[int, dict[str, Interval]]
 
 _MAX_WIDENINGS = 36
+_CHECKPOINTS = (0, 4, 16, 64, 256, 1024, 4096)
+# How many layers back a loop may close.
+_MEMORY = 32
 
 
-def flowpipes(steps: BoxSteps, longest: int, periods: int) -> Iterator[tuple[Node, ...]]:
-    """Covers whose graphs have no way to a violation, with ever longer beginnings."""
-    start = steps.stepper.facts and steps.stepper.facts.assume(steps.system.initial)
-    if start is None:
-        yield ()
-        return
-    first = {name: start.box.get(name, REALS).shortened(24) for name in steps.system.variables}
-    layer: Layer = dict.fromkeys(steps.monitor.initial, first)
-    nodes: list[Node] = []
-    extent = first
-    for length in range(longest + 1):
-        extent = reduce(hull, layer.values(), extent)
-        if not layer or length in (0, 4, 16, 64, 256, 1024, 4096):
-            for period in range(1, periods + 1 if length else 2):
-                tail = _tail(steps, layer, period, extent, length)
-                if tail is not None:
-                    cover = (*nodes, *(_shifted(node, len(nodes), length == 0) for node in tail))
-                    product = Product(steps.system, steps.monitor, cover)
-                    if not any(product.targets(goal) for goal in GOALS):
-                        yield cover
-                        return
-        behaviours = {state: steps.behaviour(state, box, careful=True) for state, box in layer.items()}
-        if any(behaviour.forbidden for behaviour in behaviours.values()):
-            return
-        following = _next_layer(behaviours)
-        places = {state: len(nodes) + len(layer) + i for i, state in enumerate(following)}
-        nodes += [_node(q, layer[q], behaviours[q], places, length == 0) for q in layer]
-        if following == layer and length > 16:
-            return
-        layer = following
+class Flowpipe:
+    """Layers of boxes, one for each monitor state, that can be extended with a larger budget."""
+
+    def __init__(self, steps: BoxSteps) -> None:
+        self._steps = steps
+        start = steps.stepper.facts and steps.stepper.facts.assume(steps.system.initial)
+        known = start.box if start else {}
+        self._extent = {name: known.get(name, REALS).shortened(24) for name in steps.system.variables}
+        self._layer: Layer = dict.fromkeys(steps.monitor.initial if start else (), self._extent)
+        # The earlier layers, each with the number of its first node.
+        self._history: list[tuple[Layer, int]] = []
+        self._nodes: list[Node] = []
+        self._spent = False
+
+    def extend(self, longest: int, periods: int) -> tuple[Node, ...] | None:
+        """A cover whose graph has no way to a violation, with at most `longest` layers before its loop."""
+        while not self._spent and (length := len(self._history)) <= longest:
+            earlier = self._history[: -_MEMORY - 1 : -1]
+            # Once a layer is around an earlier one, so are all its successors: what recurred still does.
+            self._spent = any(
+                self._layer == old or (_layer_contains(self._layer, old) and self._nodes[first].recurrent)
+                for old, first in earlier
+            )
+            closings = [
+                self._closed(old, first) for old, first in earlier if _layer_contains(old, self._layer)
+            ]
+            tails: Iterable[tuple[Node, ...] | None] = ()
+            if self._spent or not self._layer or length in _CHECKPOINTS:
+                tails = (self._with_tail(period) for period in range(1, periods + 1 if length else 2))
+            if (cover := next((c for c in chain(closings, tails) if c is not None), None)) is not None:
+                return cover
+            self._step()
+        return None
+
+    def _step(self) -> None:
+        layer, nodes = self._layer, self._nodes
+        behaviours = {q: self._steps.behaviour(q, box, careful=True) for q, box in layer.items()}
+        self._spent |= any(behaviour.forbidden for behaviour in behaviours.values())
+        self._layer = _next_layer(behaviours)
+        self._extent = reduce(hull, self._layer.values(), self._extent)
+        places = {state: len(nodes) + len(layer) + i for i, state in enumerate(self._layer)}
+        self._history.append((layer, len(nodes)))
+        nodes += [_node(q, layer[q], behaviours[q], places, len(self._history) == 1) for q in layer]
+
+    def _closed(self, old: Layer, first: int) -> tuple[Node, ...] | None:
+        """The nodes so far, with the steps into the current layer led back into an earlier one."""
+        size, last = len(self._nodes), self._history[-1][1]
+        back = {size + i: first + list(old).index(state) for i, state in enumerate(self._layer)}
+        ends = [
+            node._replace(successors=tuple(map(back.__getitem__, node.successors)))
+            for node in self._nodes[last:]
+        ]
+        loop = [_shifted(node, -first, False) for node in (*self._nodes[first:last], *ends)]
+        return None if _recurs([node.successors for node in loop], loop) else (*self._nodes[:last], *ends)
+
+    def _with_tail(self, period: int) -> tuple[Node, ...] | None:
+        tail = _tail(self._steps, self._layer, period, self._extent, len(self._history))
+        if tail is None:
+            return None
+        return (*self._nodes, *(_shifted(node, len(self._nodes), not self._history) for node in tail))
+
+
+def _layer_contains(outer: Layer, inner: Layer) -> bool:
+    return all(state in outer and box_contains(outer[state], box) for state, box in inner.items())
+
+
+def _recurs(successors: Sequence[Sequence[int]], nodes: Sequence[Node | Behaviour]) -> bool:
+    return any(nodes[n].recurrent for n in nodes_on_cycles(successors))
 
 
 def _next_layer(behaviours: dict[int, Behaviour]) -> Layer:
@@ -87,7 +130,8 @@ def _tail(
     pads = {name: _scale(side) / (16 * (1 + length) ** 2) for name, side in extent.items()}
     while stale := next((key for key in boxes if key not in behaviours), None):
         behaviour = behaviours[stale] = steps.behaviour(stale[0], boxes[stale], careful=True)
-        if behaviour.forbidden:
+        # The boxes only grow, so a way to a violation never closes again.
+        if behaviour.forbidden or _recurs(_edges(behaviours, period), list(behaviours.values())):
             return None
         for state, image in _next_layer({stale[0]: behaviour}).items():
             key = state, (stale[1] + 1) % period
@@ -106,6 +150,15 @@ def _tail(
         places = {q: i for i, (q, later) in enumerate(boxes) if later == (phase + 1) % period}
         nodes.append(_node(state, box, behaviours[state, phase], places, phase == 0 and state in entry))
     return nodes
+
+
+def _edges(behaviours: dict[tuple[int, int], Behaviour], period: int) -> list[list[int]]:
+    places = {key: place for place, key in enumerate(behaviours)}
+    steps = (
+        [(state, (phase + 1) % period) for state, images in behaviour.images.items() if images]
+        for (_, phase), behaviour in behaviours.items()
+    )
+    return [[places[key] for key in keys if key in places] for keys in steps]
 
 
 def _scale(side: Interval) -> fmpq:

@@ -7,6 +7,7 @@ from sosclosure.algebra.sets import TRUE, Formula, all_of, negate, substitute, v
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Node, Product, whole_nodes
 from sosclosure.model.system import System
+from sosclosure.search.observation import SampledSteps
 from sosclosure.search.prover import INTERVALS_ONLY, Effort, prove_empty
 
 _MAX_REGIONS = 12
@@ -18,6 +19,8 @@ def label_nodes(system: System, monitor: Monitor, effort: Effort) -> tuple[Node,
     whole = Product(system, monitor, whole_nodes(monitor))
     following = whole.after(whole.point(0), 1)
 
+    observed = SampledSteps(system)
+
     def possible(*parts: Formula) -> bool:
         return prove_empty(all_of([system.state, *parts]), effort) is None
 
@@ -27,7 +30,7 @@ def label_nodes(system: System, monitor: Monitor, effort: Effort) -> tuple[Node,
 
     @cache
     def leads(departure: Formula, region: Formula) -> bool:
-        return possible(
+        return observed.step(departure, region) or possible(
             departure, system.disturbance_set, substitute(all_of([system.state, region]), following)
         )
 
