@@ -146,6 +146,11 @@ class Problem:
         cut = (line if len(line) <= _REPR_WIDTH else line[: _REPR_WIDTH - 3] + "..." for line in lines)
         return "\n  ".join([f"Problem {self.name!r}", *cut])
 
+    def _repr_markdown_(self) -> str:
+        from sosclosure.display.summaries import problem_markdown
+
+        return problem_markdown(self)
+
 
 def redefined(definitions: Any, changes: Mapping[Any, Any]) -> dict[Any, Any]:
     """Definitions with some values changed. A name that they lack is an error."""
