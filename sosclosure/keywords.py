@@ -70,7 +70,7 @@ def make_options(
         formulation=formulation,
         degree=whole_number("degree", degree, 0, MAX_DEGREE),
         tau=None if tau is None else _tau(tau, uniform=formulation == "paper"),
-        xi=None if xi is None else _number("xi", xi, positive=True),
+        xi=None if xi is None else exact_number("xi", xi, positive=True),
         shape=one_of("template", template, get_args(Shape)) if named else None,
         basis=None if named or template is None else _basis(problem, template, method, degree),
         multiplier_degree=whole_number("multiplier_degree", multiplier_degree, 0, MAX_DEGREE),
@@ -113,7 +113,7 @@ def _template_table(problem: Problem) -> Mapping[str, Any]:
     return table
 
 
-def _number(name: str, value: Any, positive: bool = False) -> fmpq:
+def exact_number(name: str, value: Any, positive: bool = False) -> fmpq:
     with at(name):
         exact = Reader({}).expression(tree_of(value, {})).value if not isinstance(value, Fraction) else None
         number = rational(value) if exact is None else exact.offset
@@ -126,7 +126,7 @@ def _tau(value: Any, uniform: bool) -> Tau:
     values = value if isinstance(value, list | tuple) else [value]
     if len(values) not in (1, 3):
         raise InputError("tau: must be one number (tau1) or three (tau1, tau2, tau3)")
-    return Tau(*(_number("tau", item) for item in values))._replace(uniform=uniform)
+    return Tau(*(exact_number("tau", item) for item in values))._replace(uniform=uniform)
 
 
 def _basis(problem: Problem, functions: Any, method: str, degree: Any) -> tuple[Expr, ...]:

@@ -1,6 +1,6 @@
 """Functions of a pair of states, as users write them: templates and certificates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
@@ -24,20 +24,24 @@ def second_names(problem: Problem) -> tuple[str, ...]:
     return names
 
 
-def read_functions(
-    problem: Problem, functions: Iterable[Any], place: str, second: Sequence[str] | None = None
-) -> list[Expr]:
-    """Expressions in x and x', from text or sympy in the problem's names and the second state's.
+def function_reader(problem: Problem, second: Sequence[str] | None = None) -> Callable[[Any], Expr]:
+    """Reads an expression in x and x' from text or sympy, in the problem's names and the second state's.
 
     The problem's sets have names too, for indicators such as "y1 if initial else 0".
     """
     pairs = zip(second or second_names(problem), problem.system.variables, strict=True)
     sets = {name: Parsed(region) for name, region in _sets(problem).items()}
     reader = Reader(sets | dict(problem.names) | {alias: variable(name + "'") for alias, name in pairs})
-    found = []
+    return lambda function: reader.expression(tree_of(function, {})).value
+
+
+def read_functions(
+    problem: Problem, functions: Iterable[Any], place: str, second: Sequence[str] | None = None
+) -> list[Expr]:
+    read, found = function_reader(problem, second), []
     for index, function in enumerate(functions):
         with at(f"{place}[{index}]"):
-            found.append(reader.expression(tree_of(function, {})).value)
+            found.append(read(function))
     return found
 
 

@@ -14,7 +14,7 @@ from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.cegis.inequalities import InequalityLearner
 from sosclosure.search.cegis.learning import Learner
-from sosclosure.search.cegis.lemmas import strengthened
+from sosclosure.search.cegis.lemmas import examine_unaided, strengthened
 from sosclosure.search.cegis.samples import Samples, Table
 from sosclosure.search.cegis.verifier import Budget, Point, Report, examine
 from sosclosure.search.outcome import Outcome
@@ -42,6 +42,7 @@ class Cegis:
         self._conditions, self._template, self._limits, self._kind = conditions, template, limits, learner
         self._samples: dict[str, Samples] | None = None
         self._statistics: dict[str, float] = {}
+        self._order = list(conditions)
 
     def attempt(self, rates: Sequence[Sequence[fmpq]]) -> Outcome:
         """An outcome is `too_costly` if higher limits might yet make it a proof."""
@@ -131,20 +132,23 @@ class Cegis:
     def _verify(self, certificate: Certificate) -> tuple[dict[str, Evidence] | None, dict[str, Point]]:
         """Evidence for every condition, or else a point for the first that fails, unless work ran out."""
         evidence = {}
-        for condition in self._conditions:
+        for condition in list(self._order):
             report = self._examine(condition, certificate)
             if report.evidence is None:
                 # The next candidate is likely to fail in the same place.
-                self._suspect = condition
+                self._order.sort(key=lambda other: other is not condition)
                 return None, {} if report.point is None else {condition.name: report.point}
             evidence[condition.name] = report.evidence
         return evidence, {}
 
     def _examine(self, condition: Condition, certificate: Certificate) -> Report:
-        lemma, one = None, self._sampled().get(condition.name)
-        if one and (self._kind == "lp" or not condition.premises):
-            lemma = strengthened(condition, certificate, self._rates[condition.name], one.space, one.points)
-        return examine(condition, certificate, self._limits.budget, lemma)
+        one, budget = self._sampled().get(condition.name), self._limits.budget
+        if one is None:
+            return examine(condition, certificate, budget)
+        if self._kind == "smt":
+            return examine_unaided(condition, certificate, budget, one.space, one.points)
+        lemma = strengthened(condition, certificate, self._rates[condition.name], one.space, one.points)
+        return examine(condition, certificate, budget, lemma)
 
 
 def _binding(conditions: Sequence[Condition], template: Template) -> list[Condition]:

@@ -23,7 +23,7 @@ class LinearProgram:
         self._highs.addVars(len(costs), low, high)
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
-    def require(self, rows: Floats, bound: float = 0.0) -> None:
+    def require(self, rows: Floats, bound: float | Floats = 0.0) -> None:
         places, columns = np.nonzero(abs(rows) > 1e-9)
         starts = np.searchsorted(places, np.arange(len(rows))).astype(np.int32)
         low, high = np.full(len(rows), bound), np.full(len(rows), np.inf)

@@ -10,9 +10,13 @@ from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import rational, simplest_between, to_float
 from sosclosure.algebra.sets import variables_of
 from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.search.cegis.highs import LinearProgram
+from sosclosure.search.cegis.learning import unit_rows
 from sosclosure.search.cegis.spaces import Space, conjuncts, linked_groups
-from sosclosure.search.cegis.verifier import Lemma
+from sosclosure.search.cegis.verifier import Budget, Lemma, Report, examine
 from sosclosure.search.sampling import points_at
+
+_FITTINGS = 6
 
 
 def strengthened(
@@ -34,6 +38,50 @@ def strengthened(
             )
             return Lemma([part - bound for part, bound in zip(parts, bounds, strict=True)], rates)
     return Lemma([whole], rates) if any(rates) else None
+
+
+def examine_unaided(
+    condition: Condition, certificate: Certificate, budget: Budget, space: Space, rows: Floats
+) -> Report:
+    """Verify an implication that came with no tau. Only its own failures are reported, not a lemma's."""
+    if lemma := _fitted(condition, certificate, space, rows):
+        report = examine(condition, certificate, budget._replace(squares=None), lemma)
+        if report.evidence is not None:
+            return report
+    return examine(condition, certificate, budget)
+
+
+def _fitted(condition: Condition, certificate: Certificate, space: Space, rows: Floats) -> Lemma | None:
+    """The lemma for whatever tau suits the certificate best, if one seems to."""
+    exprs = [condition.slack(certificate), *(p.of(certificate.functions[p.key]) for p in condition.premises)]
+    count = len(condition.premises)
+    if not count:
+        return strengthened(condition, certificate, (), space, rows)
+
+    def values(at: Floats) -> Floats:
+        points = points_at(space.variables, at)
+        return unit_rows(np.column_stack([points.value(expr) for expr in exprs]))
+
+    rng, fresh = np.random.default_rng(0), rows
+    program = LinearProgram(-np.eye(count + 1)[-1], np.append(np.zeros(count), -1), np.full(count + 1, 1e3))
+    for _ in range(_FITTINGS):
+        with np.errstate(all="ignore"):
+            known = np.nan_to_num(values(fresh))
+            known = known[known.any(axis=1)]
+            program.require(np.column_stack([-known[:, 1:], -np.ones(len(known))]), -known[:, 0])
+            optimum = program.solve()
+            if optimum is None or (margin := optimum.values[-1]) < -1e-7:
+                return None
+            weights = np.append(1, -optimum.values[:-1])
+            fresh, lows = space.descend(
+                lambda at, w=weights: values(at) @ w, rows, values(rows) @ weights, rng
+            )  # type: ignore[misc]
+        rows = np.concatenate([rows, fresh])
+        if (lows >= min(margin / 2, margin - 1e-7)).all():
+            room = max(margin / 8, 1e-6)
+            rates = [simplest_between(rational(r - room), rational(r + room)) for r in -weights[1:]]
+            return strengthened(condition, certificate, rates, space, rows)
+    return None
 
 
 def _summands(expr: Expr, condition: Condition) -> list[Expr]:

@@ -29,14 +29,14 @@ class Table:
         monomials = {m: None for basis in function.values() for m in basis.terms}
         self._monomials = [Expr({monomial: ONE}) for monomial in monomials]
         self.variables = {name for basis in function.values() for name in basis.variables}
-        self._seams = _seams(function.values())
+        self.seams = _seams(function.values())
         self._coefficients = np.array(
             [[to_float(b.terms[m]) if m in b.terms else 0.0 for b in function.values()] for m in monomials]
         )
 
     def at(self, points: Points) -> Floats:
         values = np.stack([points.value(monomial) for monomial in self._monomials], axis=-1)
-        values[_on_a_seam(points, self._seams)] = np.nan
+        values[_on_a_seam(points, self.seams)] = np.nan
         return values @ self._coefficients
 
 
@@ -59,7 +59,9 @@ class Samples:
         ]
         arguments = [value for *_, used in self._uses for _, value in used]
         self._seams = _seams(arguments)
-        self.space = Space(condition.domain, (name for value in arguments for name in value.variables))
+        # Faces are often seams too, and the worst points lie next to them.
+        inset = 100 * _SEAM if self._seams or any(tables[part.key].seams for part in condition.uses) else 0
+        self.space = Space(condition.domain, (name for value in arguments for name in value.variables), inset)
         self.points = np.zeros((0, len(self.space.variables)))
         self.rows = self.rows_at(self.points)
         self.add(self.space.sample())

@@ -21,14 +21,22 @@ _FARTHEST = 1e6
 
 
 class Space:
-    """The points of a set, as rows with a column for each of `variables`."""
+    """The points of a set, as rows with a column for each of `variables`.
 
-    def __init__(self, domain: Formula, variables: Iterable[str] = ()) -> None:
+    With an `inset`, they keep that relative distance from the faces of the set's box.
+    """
+
+    def __init__(self, domain: Formula, variables: Iterable[str] = (), inset: float = 0.0) -> None:
         self.domain, self.variables = domain, tuple(sorted({*variables, *variables_of(domain)}))
         facts = _facts(domain)
         self.is_empty = facts is None
         sides = [(facts.box.get(name, REALS) if facts else REALS).floats for name in self.variables]
-        self._low, self._high = np.array(sides).reshape(-1, 2).T
+        low, high = np.array(sides).reshape(-1, 2).T
+        with np.errstate(invalid="ignore"):
+            gaps = np.nan_to_num(
+                np.minimum(inset * (1 + abs(np.array([low, high]))), (high - low) / 2), posinf=0
+            )
+        self._low, self._high = low + gaps[0], high - gaps[1]
 
     def sample(self) -> Floats:
         """Independent groups of variables are sampled apart, since many conditions share them."""
@@ -39,7 +47,7 @@ class Space:
                 return rows[:0]
             columns = [self.variables.index(name) for name in names]
             rows[:, columns] = rng.permutation(np.resize(found, (_SAMPLES, len(names))))
-        return rows
+        return rows.clip(self._low, self._high)
 
     def descend(
         self, score: Score, rows: Floats, scores: Floats, rng: np.random.Generator

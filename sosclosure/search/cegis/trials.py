@@ -7,11 +7,10 @@ from sosclosure.conditions.product import Product
 from sosclosure.conditions.rules import conditions
 from sosclosure.errors import LimitError
 from sosclosure.search.cegis.engine import Cegis, Limits
-from sosclosure.search.cegis.verifier import Budget
+from sosclosure.search.cegis.verifier import BUDGETS
 from sosclosure.search.options import Options
 from sosclosure.search.outcome import Outcome
 from sosclosure.search.plan import Attempt
-from sosclosure.search.prover import EFFORTS
 from sosclosure.search.rates import rates
 from sosclosure.search.templates import Template
 
@@ -19,10 +18,10 @@ MakeTemplate = Callable[[Form, list[Condition], Attempt], Template]
 
 # For each level.
 _LIMITS = (
-    Limits(60, 8, 1_000_000, Budget(150, 100_000)),
-    Limits(100, 12, 4_000_000, Budget(400, 300_000, EFFORTS[0])),
-    Limits(150, 16, 15_000_000, Budget(1500, 1_000_000, EFFORTS[1])),
-    Limits(300, 32, 60_000_000, Budget(6000, 5_000_000, EFFORTS[2])),
+    Limits(60, 8, 1_000_000, BUDGETS[0]),
+    Limits(100, 12, 4_000_000, BUDGETS[1]),
+    Limits(150, 16, 15_000_000, BUDGETS[2]),
+    Limits(300, 32, 60_000_000, BUDGETS[3]),
 )
 _CONDITIONS = (60, 120, 400, 2000)
 _UNKNOWNS = (100, 200, 400, 1000)

@@ -15,13 +15,13 @@ from sosclosure.algebra.sets import Atom, Formula, at_least, at_most, negate, va
 from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Step
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.cegis.leaves import cancelling, relax
-from sosclosure.search.prover import Effort, cut_point, refute
+from sosclosure.search.prover import EFFORTS, Effort, cut_point, refute
 from sosclosure.search.sites import linked_variables, open_bounds
 
 Point = dict[str, fmpq]
 
-# Up to this many variables z3 is nearly always quicker than branch and bound.
-_FEW_VARIABLES = 2
+# Where a condition has a margin, this many boxes cost less than a call of z3 that gives no answer.
+_FEW_BOXES = 64
 _DEEPEST = 60
 
 
@@ -31,6 +31,15 @@ class Budget(NamedTuple):
     boxes: int
     z3_steps: int
     squares: Effort | None = None
+
+
+# For each level of effort.
+BUDGETS = (
+    Budget(200, 100_000),
+    Budget(500, 300_000, EFFORTS[0]),
+    Budget(1500, 1_000_000, EFFORTS[1]),
+    Budget(6000, 5_000_000, EFFORTS[2]),
+)
 
 
 class Report(NamedTuple):
@@ -122,12 +131,12 @@ class _Search:
         if leaf:
             return [leaf]
         _look_for_a_point(facts, names)
-        terms = [atom.term for atom in _about(facts, names)]
-        bounded = all(facts.box.get(name, REALS).is_bounded for name in names)
-        smooth = any(inner.args for term in terms for inner in term.calls)
-        ways = [lambda: self._by_z3(facts), lambda: self._by_boxes(facts, goal, names)]
-        if bounded and (smooth or len(names) > _FEW_VARIABLES):
-            ways.reverse()
+        ways = [
+            lambda: self._by_z3(facts),
+            lambda: self._by_boxes(facts, goal, names, self._boxes),
+        ]
+        if not _suits_z3(facts) and all(facts.box.get(name, REALS).is_bounded for name in names):
+            ways.insert(0, lambda: self._by_boxes(facts, goal, names, _FEW_BOXES))
         for way in ways:
             if steps := way():
                 return steps
@@ -146,7 +155,7 @@ class _Search:
             raise _Found(answer.point)
         return [Decision()] if answer.status == "empty" else None
 
-    def _by_boxes(self, facts: Facts, goal: Formula, names: set[str]) -> list[Step] | None:
+    def _by_boxes(self, facts: Facts, goal: Formula, names: set[str], boxes: int) -> list[Step] | None:
         steps: list[Step] = []
         waiting: list[tuple[Facts | None, int]] = [(facts, 0)]
         while waiting:
@@ -156,9 +165,9 @@ class _Search:
                 steps.append(leaf or Intervals())
                 continue
             _look_for_a_point(piece, names)
-            self._boxes -= 1
+            self._boxes, boxes = self._boxes - 1, boxes - 1
             name = _variable_to_cut(piece, facts, blame)
-            if self._boxes < 0 or depth > _DEEPEST or name is None:
+            if min(self._boxes, boxes) < 0 or depth > _DEEPEST or name is None:
                 return None
             below = at_most(variable(name), cut_point(piece.box.get(name, REALS)))
             steps.append(Cases((below, negate(below))))
@@ -168,6 +177,15 @@ class _Search:
 
 def _about(facts: Facts, names: set[str]) -> list[Atom]:
     return [atom for atom in open_bounds(facts) if names >= set(atom.term.variables)]
+
+
+def _suits_z3(facts: Facts) -> bool:
+    """Linear facts, conics and polynomials in one variable are decided at once."""
+    terms = [atom.term for atom in open_bounds(facts)]
+    degree = max((term.degree for term in terms), default=0)
+    width = len({generator for term in terms for generator in term.generators})
+    smooth = any(inner.args for term in terms for inner in term.calls)
+    return not smooth and (degree <= 1 or width <= 1 or degree == width == 2)
 
 
 def _variable_to_cut(piece: Facts, whole: Facts, blame: dict[str, float]) -> str | None:

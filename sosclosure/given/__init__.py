@@ -1,0 +1,1 @@
+"""Certificates that users bring: reading them, examining them, and saying what is wrong."""
