@@ -19,7 +19,7 @@ from sosclosure.check.proofs import Proof, TripletCut, monitor_of, narrowed
 from sosclosure.conditions.condition import START, Key
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.product import Node, Product
-from sosclosure.conditions.triplets import Triplet, Triplets
+from sosclosure.conditions.triplets import ENTRY, EXIT, Triplet, Triplets
 from sosclosure.errors import InputError
 from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
@@ -45,7 +45,7 @@ class Part(NamedTuple):
     def product(self, problem: Problem, proof: Proof) -> Product:
         """What its conditions were checked on."""
         system = narrowed(problem.system, proof.confinement.narrowing) if proof.narrowed else problem.system
-        monitor = monitor_of(problem.spec, proof.literal)
+        monitor = monitor_of(problem.spec, proof.literal, triplets=self.triplet is not None)
         if self.triplet is not None and isinstance(proof.property, TripletCut):
             cut = Triplets(system, monitor, proof.property.unrolled).product(self.triplet)
             system, monitor = cut.system, cut.monitor
@@ -66,6 +66,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         self._functions: dict[Any, Expr] = {}
         self._nodes = argument.nodes if isinstance(argument, Argument) else ()
         self._fresh = 0
+        self._checked = True
         self._parts: list[Part] = []
         if isinstance(argument, TripletCut):
             self.kind = "triplet"
@@ -214,7 +215,9 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
 
     @property
     def _title(self) -> str:
-        if not self._parts:
+        if not self._checked:
+            return "Numerical candidate, which proves nothing"
+        if not self._parts and self.kind != "triplet":
             return "Proof by interval arithmetic"
         return f"{self.kind.capitalize()} certificate of degree {self.degree}"
 
@@ -228,7 +231,9 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         return str(key)[1:-1] if isinstance(key, tuple) else str(key)
 
     def _constants(self) -> str:
-        """What the functions that the search did not choose are."""
+        """What the functions that the search did not choose are, or what the numbers in a triplet mean."""
+        if self.kind == "triplet" and self._functions:
+            return f"In a triplet, {ENTRY} is the start and {EXIT} is a violation."
         if self.kind != "closure" or len(self._functions) == len(self):
             return ""
         size = len(self._nodes)

@@ -50,6 +50,11 @@ class Result:
     statistics: Mapping[str, float] = field(default_factory=dict)
     _proof: Proof | Run | None = None
 
+    def __post_init__(self) -> None:
+        if self.candidate is not None:
+            # Shown or plotted on its own, it must not pass for a proof.
+            self.candidate._checked = False
+
     @property
     def degree(self) -> int | None:
         return None if self.certificate is None else self.certificate.degree
@@ -120,6 +125,11 @@ def _indented(certificate: Certificate) -> str:
     for line in repr(certificate).splitlines():
         glued = line.replace(" + ", " +\0").replace(" - ", " -\0")
         lines += textwrap.wrap(
-            glued, _WIDTH, initial_indent="  ", subsequent_indent=" " * 6, break_long_words=False, break_on_hyphens=False
+            glued,
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent=" " * 6,
+            break_long_words=False,
+            break_on_hyphens=False,
         )
     return "\n".join(lines).replace("\0", " ")

@@ -23,14 +23,18 @@ def scene_options(names: tuple[str, ...], given: Mapping[str, Any]) -> dict[str,
     if "at" in given:
         fields["at"] = {name: _number(value, f"at[{name}]") for name, value in _table(given, "at", names)}
     if "limits" in given:
-        fields["limits"] = {name: _span(ends, f"limits[{name}]") for name, ends in _table(given, "limits", names)}
+        fields["limits"] = {
+            name: _span(ends, f"limits[{name}]") for name, ends in _table(given, "limits", names)
+        }
     if "start" in given:
         values = _items(given["start"])
         if isinstance(given["start"], Mapping):
             table = dict(_table(given, "start", names))
             values = [table[name] for name in names if name in table]
         if len(values) != len(names):
-            raise InputError(f"start: needs a value for each of {len(names)} variables, and has {len(values)}")
+            raise InputError(
+                f"start: needs a value for each of {len(names)} variables, and has {len(values)}"
+            )
         fields["start"] = tuple(_number(value, "start") for value in values)
     return fields
 
@@ -42,7 +46,9 @@ def _items(value: Any) -> list[Any]:
 def _name(given: Any, names: tuple[str, ...], place: str) -> str:
     name = plain_name(str(given))
     if name not in names:
-        raise InputError(f"{place}: {shown(name)} is not a state variable; {suggestion(name, names, 'variables')}")
+        raise InputError(
+            f"{place}: {shown(name)} is not a state variable; {suggestion(name, names, 'variables')}"
+        )
     return name
 
 

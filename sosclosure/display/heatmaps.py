@@ -1,1 +1,173 @@
-def draw_sweep(*a): ...
+"""The table of a sweep or a comparison as a heat map."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.patches import Patch
+
+from sosclosure.algebra.meaning import suggestion
+from sosclosure.algebra.tokens import shown
+from sosclosure.display import style
+from sosclosure.display.escaping import plot_text
+from sosclosure.errors import InputError, LimitError
+from sosclosure.sweeps.columns import PARAMETER, SETTINGS
+
+_COLOURS = {"proved": style.BLUE, "conditional": style.SKY, "refuted": style.VERMILION, "unknown": "#DDDDDD"}
+_MOST_LINES = 500
+_MOST_TICKS = 40
+_MOST_WORDS = (10, 24)
+
+
+def draw_sweep(
+    ax: Axes | None, table: Any, x: str | None, y: str | Sequence[str] | None, value: str | None
+) -> Axes:
+    """A cell for each row of the table, with its verdict as a word and `value` as its colour."""
+    _column(table, "verdict", "table")
+    if not len(table):
+        raise InputError("table: has no rows")
+    value = _column(table, value or "verdict", "value")
+    across, down = _layout(table, x, y)
+    (columns, column_of), (rows, row_of) = _lines(table, across), _lines(table, down)
+    if len(set(zip(row_of, column_of, strict=True))) < len(table):
+        others = [name for name in _varying(table) if name not in (*across, *down)]
+        advice = f"add {others[0]} to y, or keep one value of it" if others else "drop the repeated rows"
+        raise InputError(f"table: several rows fall in one cell; {advice}")
+    worded = len(columns) <= _MOST_WORDS[0] and len(rows) <= _MOST_WORDS[1]
+    size = (1.4 + 0.075 * max(map(len, rows)) + 0.95 * len(columns), 1.2 + 0.45 * len(rows))
+    ax = ax or (style.new_axes(*size) if worded else style.new_axes(7.5, min(size[1] + 1, 7)))
+    verdicts = [verdict if verdict in _COLOURS else "unknown" for verdict in table["verdict"].astype(str)]
+    cells = np.full((len(rows), len(columns)), np.nan)
+    cells[row_of, column_of] = (
+        [list(_COLOURS).index(v) for v in verdicts] if value == "verdict" else _numbers(table, value)
+    )
+    shading = _shading(cells, value)
+    edges = (np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5)
+    width = 1.5 * (max(cells.shape) <= _MOST_TICKS)
+    mesh = ax.pcolormesh(*edges, cells, edgecolors="white", linewidth=width, **shading)
+    if worded:
+        for row, column, text in zip(row_of, column_of, _words(table, value, across), strict=True):
+            red, green, blue, opacity = mesh.cmap(mesh.norm(cells[row, column]))
+            ink = "white" if opacity and 0.3 * red + 0.6 * green + 0.1 * blue < 0.5 else style.INK
+            ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")
+    for axis, names, lines in ((ax.xaxis, across, columns), (ax.yaxis, down, rows)):
+        stride = -(-len(lines) // _MOST_TICKS)
+        axis.set_ticks(range(0, len(lines), stride), lines[::stride])
+        axis.set_label_text(", ".join(map(_heading, names)))
+    crowded = sum(map(len, columns)) > 70
+    ax.tick_params(length=0)
+    ax.tick_params(axis="x", labelrotation=90 * crowded)
+    ax.set(frame_on=False, ylim=(len(rows) - 0.5, -0.5))
+    if "problem" in table and table["problem"].nunique() == 1:
+        ax.set_title(plot_text(str(table["problem"].iloc[0])), fontsize="medium")
+    if value != "verdict":
+        ax.figure.colorbar(mesh, ax=ax, label=_heading(value))
+    elif not worded:
+        style.add_legend(
+            ax, [Patch(color=colour, label=v) for v, colour in _COLOURS.items() if v in verdicts]
+        )
+    return ax
+
+
+def _layout(table: Any, x: str | None, y: str | Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The degree goes across if it varies, and whatever else varies goes down."""
+    down = (
+        None
+        if y is None
+        else [_column(table, name, "y") for name in (y if isinstance(y, list | tuple) else [y])]
+    )
+    free = [name for name in _varying(table) if name not in (down or ())]
+    if x is not None:
+        across = [_column(table, x, "x")]
+    else:
+        across = (
+            ["degree"]
+            if "degree" in free
+            else [n for n in free if n != "problem" and "problem" in table][-1:]
+        )
+    if down is None:
+        down = [name for name in free if name not in across]
+        down = down or [name for name in ("method", "problem") if name in table and name not in across][:1]
+    return across, down
+
+
+def _varying(table: Any) -> list[str]:
+    # In a comparison, which has no column of problems, the degree is a finding and not a setting.
+    comparison = "problem" not in table and "method" in table and table["method"].is_unique
+    names = (
+        ["method"]
+        if comparison
+        else [n for n in table.columns if n in SETTINGS or str(n).startswith(PARAMETER)]
+    )
+    return [name for name in names if table[name].nunique(dropna=False) > 1]
+
+
+def _column(table: Any, name: Any, place: str) -> str:
+    names = [column for column in table.columns if isinstance(column, str)]
+    for spelling in (name, f"{PARAMETER}{name}"):
+        if spelling in names:
+            return str(spelling)
+    raise InputError(
+        f"{place}: the table has no column {shown(str(name))}; {suggestion(str(name), names, 'columns')}"
+    )
+
+
+def _lines(table: Any, names: list[str]) -> tuple[list[str], list[int]]:
+    """The labels of the lines of cells, and each row's line. Numbers ascend, and words keep their order."""
+    ranks, texts = [], []
+    for name in names:
+        codes, values = pd.factorize(
+            table[name], sort=pd.api.types.is_numeric_dtype(table[name]), use_na_sentinel=False
+        )
+        ranks.append(codes.tolist())
+        texts.append([_cell(value) for value in values])
+    places = list(zip(*ranks, strict=True)) or [()] * len(table)
+    index = {place: n for n, place in enumerate(sorted(set(places)))}
+    if len(index) > _MOST_LINES:
+        raise LimitError(f"table: would have more than {_MOST_LINES} lines of cells; plot a part of it")
+    labels = [", ".join(text[code] for text, code in zip(texts, place, strict=True)) for place in index]
+    return labels, [index[place] for place in places]
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) or value == "":
+        return "auto"
+    return f"{float(value):.12g}" if isinstance(value, Real) else plot_text(str(value), 30)
+
+
+def _heading(name: str) -> str:
+    return plot_text(name.removeprefix(PARAMETER))
+
+
+def _numbers(table: Any, name: str) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(table[name]):
+        raise InputError(
+            f"value: the column {shown(name)} has no numbers; choose verdict or one like seconds"
+        )
+    return np.asarray(table[name].to_numpy(dtype=float, na_value=np.nan))
+
+
+def _shading(cells: np.ndarray, value: str) -> dict[str, Any]:
+    if value == "verdict":
+        return {"cmap": ListedColormap(list(_COLOURS.values())), "norm": Normalize(-0.5, len(_COLOURS) - 0.5)}
+    known = cells[np.isfinite(cells)]
+    low, high = (known.min(), known.max()) if known.size else (0, 1)
+    return {"cmap": "cividis", "norm": (LogNorm if 0 < 30 * low < high else Normalize)(low, high)}
+
+
+def _words(table: Any, value: str, across: list[str]) -> list[str]:
+    """The verdict, and under it the number that the colour stands for or else the most telling one."""
+    name = (
+        value if value != "verdict" else "seconds" if "problem" in table or "degree" in across else "degree"
+    )
+    known = name in table and pd.api.types.is_numeric_dtype(table[name])
+    numbers = _numbers(table, name) if known else np.full(len(table), np.nan)
+    form = {"seconds": "\n{:.2f} s", "degree": "\ndegree {:g}"}.get(name, "\n{:.6g}")
+    return [
+        plot_text(str(verdict), 12) + ("" if np.isnan(number) else form.format(number))
+        for verdict, number in zip(table["verdict"], numbers, strict=True)
+    ]

@@ -133,7 +133,9 @@ class Writer:
         """One bound, or a lower and an upper bound on the same term."""
         moving = _sides(atoms[0])[0]
         term, shift = self._completed_squares(moving) or (self._inline(moving), fmpq(0))
-        ends = {is_lower: (bound + shift, atom.strict) for atom in atoms for _, bound, is_lower in [_sides(atom)]}
+        ends = {
+            is_lower: (bound + shift, atom.strict) for atom in atoms for _, bound, is_lower in [_sides(atom)]
+        }
         if len(ends) == 1:
             ((is_lower, (bound, strict)),) = ends.items()
             return rf"{term} \{'g' if is_lower else 'l'}{'t' if strict else 'e'} {self._inline(bound)}"

@@ -1,5 +1,7 @@
 """Pictures of a certificate: the level sets of one function, or the boxes of a proof by intervals."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.sets import TRUE
-from sosclosure.certificates import Certificate
+from sosclosure.certificates import Certificate, Part
 from sosclosure.check.images import as_box
 from sosclosure.conditions.condition import START
 from sosclosure.display import style
@@ -27,23 +29,26 @@ from sosclosure.display.scene import Region, Scene, Span
 from sosclosure.display.style import Look
 
 _BANDS = 5
-_BOX_COLOURS = (style.PURPLE, style.INK, style.SKY, style.VERMILION, style.GREEN)
+_BOX_COLOURS = (style.PURPLE, style.SKY, style.VERMILION, style.GREY, style.YELLOW)
 
 
-def main_key(certificate: Certificate) -> Any:
-    """The function from the start to a target, on which the verdict turns."""
-    keys = [
-        part.keys[source, target]
+def _decisive(certificate: Certificate) -> list[tuple[Part, Any]]:
+    """The functions from the start to a target, on which the verdict turns."""
+    return [
+        (part, part.keys[source, target])
         for part in certificate._parts
         for target in part.certificate.form.targets
         for source in (START, *(n for n, node in enumerate(part.nodes) if node.initial))
         if (source, target) in part.keys
     ]
-    keys += certificate._functions
+
+
+def main_key(certificate: Certificate) -> Any:
+    keys = [*(key for _, key in _decisive(certificate)), *certificate._functions]
     return next((key for key in keys if not certificate._functions[key].is_rational), next(iter(keys), None))
 
 
-def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, caveat: str) -> None:
+def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, checked: bool) -> None:
     function, name = certificate._function(key), f"{certificate._letter}[{certificate._index(key)}]"
     # A function of its first state alone would be flat in the second.
     second = certificate.kind == "closure" and any(v.endswith("'") for v in function.variables)
@@ -51,8 +56,9 @@ def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, cave
     start = ""
     if second and not all(v.endswith("'") for v in function.variables):
         start = f" for x₀ ≈ {point_text(scene.origin)}"
+        scene = replace(scene, start=tuple(scene.origin))
     elif certificate.kind == "closure":
-        start = ", the same for every " + ("x₀" if second else "y")
+        start = " for every " + ("x₀" if second else "y")
 
     def values(states: Floats) -> Floats:
         return _values(scene, function, states, second)
@@ -60,9 +66,29 @@ def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, cave
     if len(scene.axes) == 1:
         handles = _draw_graph(ax, scene, values, name)
     else:
-        handles = [*_draw_bands(ax, scene, values(grid(scene.window)), name), *draw_plane(ax, scene, faint=True)]
-    style.set_title(ax, scene.problem.name, name + start, caveat, scene.slice_text())
+        handles = [
+            *_draw_bands(ax, scene, values(grid(scene.window)), name),
+            *draw_plane(ax, scene, faint=True),
+        ]
+    caption = _caption(certificate, key) if checked else "a numerical candidate, which proves nothing"
+    style.set_title(ax, scene.problem.name, name + start, caption, scene.slice_text())
     style.add_legend(ax, handles)
+
+
+def _caption(certificate: Certificate, key: Any) -> str:
+    """What the checker showed of a function from the start to a target."""
+    part = next((part for part, found in _decisive(certificate) if found == key), None)
+    if part is None or part.triplet is not None:
+        return ""
+    form, bad = part.certificate.form, "the set to avoid" if len(part.nodes) == 1 else "a violation"
+    runs = "the runs" if len(part.nodes) == 1 else "runs in this state"
+    if form.ranked:
+        return "falls at each visit to the set that must not recur"
+    if form.rule == "barrier":
+        return f"≤ 0 on {runs}, > 0 on {bad}"
+    if form.rule == "forward":
+        return f"≥ 0 on {runs} after step 0, < 0 on {bad}"
+    return f"< 0 from the initial set to {bad}, so no run leads there"
 
 
 def point_text(point: Floats) -> str:
@@ -73,21 +99,25 @@ def point_text(point: Floats) -> str:
 def _values(scene: Scene, function: Expr, states: Floats, second: bool) -> Floats:
     moving = scene.fixed | {name: states[..., i] for i, name in enumerate(scene.axes)}
     coordinates = dict(zip(scene.names, scene.origin, strict=True))
-    return Points(coordinates | {name + "'" * second: value for name, value in moving.items()}).value(function)
+    return Points(coordinates | {name + "'" * second: value for name, value in moving.items()}).value(
+        function
+    )
 
 
-def _draw_graph(ax: Axes, scene: Scene, values: Any, name: str) -> list[Artist]:
+def _draw_graph(ax: Axes, scene: Scene, values: Callable[[Floats], Floats], name: str) -> list[Artist]:
     ((variable, span),) = scene.window.items()
     states = grid(scene.window)
     heights = values(states)
-    finite = np.append(heights[np.isfinite(heights)], 0)
+    finite = heights[np.isfinite(heights)]
+    if not finite.size or abs(finite).min() < np.ptp(finite):
+        finite = np.append(finite, 0)
     height = float(np.ptp(finite)) or 1.0
     handles: list[Artist] = [*ax.plot(*broken(states[:, 0], heights, height), color=style.INK, label=name)]
     ax.axhline(0, color=style.GREY, linewidth=0.8)
-    visited = scene.traces.reshape(-1, 1)
+    visited = scene.traces[1:].reshape(-1, 1)
     if visited.size:
         look = {"linestyle": "", "marker": "o", "markersize": 4, "color": style.GREEN, "alpha": 0.7}
-        handles += ax.plot(visited, values(visited), label="states of simulated runs", **look)
+        handles += ax.plot(visited, values(visited), label="states that simulated runs reach", **look)
     if scene.witness is not None:
         run = np.array(scene.witness.states)
         handles += draw_witness(ax, scene.witness, np.stack([run[:, 0], values(run)], axis=1))
@@ -113,7 +143,7 @@ def _draw_bands(ax: Axes, scene: Scene, heights: Floats, name: str) -> list[Arti
     colours += [_tint(style.SKY, share) for share in np.linspace(0.18, 0.75, len(levels) - 1 - below)]
     shading = {"cmap": ListedColormap(colours), "norm": BoundaryNorm(levels, len(colours))}
     bands = ax.contourf(rows[..., 0], rows[..., 1], heights, levels=levels, zorder=0, **shading)
-    ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, format="%.3g")
+    ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, ticks=levels, format="%.4g")
     if not low < 0 < high:
         return []
     ax.contour(rows[..., 0], rows[..., 1], heights, levels=[0], colors=style.INK, linewidths=2, zorder=3)
@@ -125,7 +155,7 @@ def _tint(colour: str, share: float) -> tuple[float, ...]:
 
 
 def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
-    """The boxes that the runs provably stay in, by automaton state."""
+    """The boxes that the product of the system and the automaton stays in, by automaton state."""
     groups: dict[int, list[tuple[Span, ...]]] = {}
     for node in certificate._nodes:
         if node.region != TRUE:
@@ -137,7 +167,9 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
     names = {state: f"boxes of state {state}" if len(groups) > 1 else "boxes" for state in looks}
     if len(scene.axes) == 1:
         handles = draw_cobweb(ax, scene)
-        lanes = [(Region(names[q], TRUE, look), [sides[0] for sides in groups[q]]) for q, look in looks.items()]
+        lanes = [
+            (Region(names[q], TRUE, look), [sides[0] for sides in groups[q]]) for q, look in looks.items()
+        ]
         thin = np.ptp(scene.window[scene.axes[0]]) / 200
         extra = [(region, spans, [a for a, b in spans if b - a < thin]) for region, spans in lanes]
         draw_line_sets(ax, scene, extra)
@@ -145,10 +177,10 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
         handles = draw_plane(ax, scene)
         for state, (colour, *_) in looks.items():
             corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in dict.fromkeys(groups[state])]
-            look: dict[str, Any] = {"facecolor": to_rgba(colour, 0.15), "edgecolor": colour, "linewidth": 0.8}
+            look: dict[str, Any] = {"facecolor": to_rgba(colour, 0.1), "edgecolor": colour, "linewidth": 0.7}
             ax.add_collection(PolyCollection(corners, zorder=1.8, **look), autolim=False)
             handles.append(Patch(label=names[state], **look))
     count = sum(map(len, groups.values()))
-    subject = f"{count:,} box{'es' * (count != 1)} around all runs" if count else "sets and runs"
+    subject = f"a proof by {count:,} box{'es' * (count != 1)}" if count else "sets and runs"
     style.set_title(ax, scene.problem.name, subject, scene.slice_text("boxes and runs" if count else "runs"))
     style.add_legend(ax, handles)

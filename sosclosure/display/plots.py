@@ -13,8 +13,9 @@ from sosclosure.algebra.sets import TRUE
 from sosclosure.algebra.tokens import shown
 from sosclosure.certificates import Certificate
 from sosclosure.check.proofs import Proof
+from sosclosure.check.runs import Replay
+from sosclosure.check.witness import Lasso
 from sosclosure.display.choices import scene_options
-from sosclosure.display.heatmaps import draw_sweep
 from sosclosure.display.levels import draw_boxes, draw_levels, main_key
 from sosclosure.display.portraits import draw_sets
 from sosclosure.display.scene import Scene
@@ -58,25 +59,36 @@ def plot(
 
     kind: "sets", "certificate", "counterexample", "run", "ranking" or "sweep". None is the natural one.
     variables: the two variables of a slice, or those of a "run".
-    at: values for the variables that a slice fixes. By default they are those of x0.
+    at: values for the variables that a slice fixes. By default, a slice in which the sets show.
     limits: (low, high) for some of the variables.
     start: x0, for T(x0, .) and for the simulated runs.
     runs, steps: how many runs to simulate, and for how long.
     key: which function of the certificate to draw.
     x, y, value: the columns of a sweep to put across, down and in colour.
     """
-    options = {"variables": variables, "at": at, "limits": limits, "start": start, "runs": runs, "steps": steps}
+    options = {
+        "variables": variables,
+        "at": at,
+        "limits": limits,
+        "start": start,
+        "runs": runs,
+        "steps": steps,
+    }
     options |= {"key": key, "x": x, "y": y, "value": value}
     given = {name: option for name, option in options.items() if option is not None}
     kind = _kind(thing, kind)
     if stray := [name for name in given if name not in _OPTIONS[kind]]:
-        raise InputError(f"{stray[0]}: does not apply to kind={kind!r}, which takes {', '.join(_OPTIONS[kind])}")
+        raise InputError(
+            f"{stray[0]}: does not apply to kind={kind!r}, which takes {', '.join(_OPTIONS[kind])}"
+        )
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax: must be one matplotlib Axes, not {type(ax).__name__}")
     if isinstance(thing, Problem | Result | Certificate):
         ax = ax or new_axes()
         _draw(ax, thing, kind, given)
     else:
+        from sosclosure.display.heatmaps import draw_sweep
+
         ax = draw_sweep(ax, thing, x, y, value)
     return cast(Figure, ax.figure.figure)
 
@@ -88,8 +100,12 @@ def _kind(thing: Any, kind: str | None) -> str:
     elif isinstance(thing, Certificate):
         kinds, what = ["certificate", "sets", "run"], "a certificate without its result"
     elif isinstance(thing, Result):
-        kinds = ["certificate"] * (_certificate(thing) is not None) + ["counterexample"] * (thing.run is not None)
-        ranked = thing.certificate is not None and any(p.certificate.form.ranked for p in thing.certificate._parts)
+        kinds = ["certificate"] * (_certificate(thing) is not None) + ["counterexample"] * (
+            thing.run is not None
+        )
+        ranked = thing.certificate is not None and any(
+            p.certificate.form.ranked for p in thing.certificate._parts
+        )
         kinds, what = [*kinds, "sets", "run", *["ranking"] * ranked], f"this {thing.verdict} result"
     elif hasattr(thing, "columns"):
         kinds, what = ["sweep"], "a table"
@@ -98,8 +114,12 @@ def _kind(thing: Any, kind: str | None) -> str:
             f"expected a Problem, a Result, a certificate or the table of a sweep, not {type(thing).__name__}"
         )
     if kind is not None and kind not in kinds:
-        hint = "; only a closure certificate for a set that must not recur has a ranking" * (kind == "ranking")
-        raise InputError(f"kind: {what} has no picture {shown(str(kind))}; choose from {', '.join(kinds)}{hint}")
+        hint = "; only a closure certificate for a set that must not recur has a ranking" * (
+            kind == "ranking"
+        )
+        raise InputError(
+            f"kind: {what} has no picture {shown(str(kind))}; choose from {', '.join(kinds)}{hint}"
+        )
     return kind or kinds[0]
 
 
@@ -117,7 +137,7 @@ def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dic
     scene = Scene(
         problem,
         narrowing=proof.confinement.narrowing if proof else TRUE,
-        witness=None if result is None or "start" in given else result.run,
+        witness=None if result is None or "start" in given else _witness(result),
         **scene_options(problem.system.variables, given),
     )
     if kind == "counterexample":
@@ -132,18 +152,38 @@ def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dic
     elif kind == "run" or certificate is None:
         draw_run(ax, scene)
     elif kind == "ranking" and proof is not None:
-        ranked = [(part, part.product(problem, proof)) for part in certificate._parts if part.certificate.form.ranked]
+        ranked = [
+            (part, part.product(problem, proof))
+            for part in certificate._parts
+            if part.certificate.form.ranked
+        ]
         draw_ranking(ax, scene, certificate, ranked)
     elif (key := given.get("key", main_key(certificate))) is None:
         draw_boxes(ax, scene, certificate)
     else:
         certificate._require(key)
-        unchecked = result is not None and result.certificate is None
-        draw_levels(ax, scene, certificate, key, "a numerical candidate, which proves nothing" * unchecked)
+        draw_levels(ax, scene, certificate, key, checked=certificate._checked)
+
+
+def _witness(result: Result) -> Replay | None:
+    """The replayed run. An exact cycle goes round more than once, so that it looks like one."""
+    run = result.run
+    if (
+        run is None
+        or run.loop_start is None
+        or not isinstance(getattr(result._proof, "closing", None), Lasso)
+    ):
+        return run
+    cycle = run.states[run.loop_start :]
+    return replace(run, states=run.states + cycle * max(1, 4 // len(cycle)))
 
 
 def _check_slice(scene: Scene) -> None:
     if len(scene.axes) != min(2, len(scene.names)):
-        raise InputError(f"variables: this picture needs two, such as {scene.names[:2]}, and has {len(scene.axes)}")
+        raise InputError(
+            f"variables: this picture needs two, such as {scene.names[:2]}, and has {len(scene.axes)}"
+        )
     if clash := [name for name in scene.at or () if name in scene.axes]:
-        raise InputError(f"at: {clash[0]} is on an axis, so it cannot be fixed; choose the axes with variables=")
+        raise InputError(
+            f"at: {clash[0]} is on an axis, so it cannot be fixed; choose the axes with variables="
+        )

@@ -47,6 +47,7 @@ def draw_plane(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
     ax.set(xlim=horizontal, ylim=vertical, xlabel=plot_text(first), ylabel=plot_text(second))
     if 0.6 < (vertical[1] - vertical[0]) / (horizontal[1] - horizontal[0]) < 1.25:
         ax.set_aspect("equal")
+    ax.locator_params(nbins=6)
     return handles
 
 
@@ -55,7 +56,8 @@ def draw_witness(ax: Axes, run: Replay, path: Floats) -> list[Artist]:
     name = "counterexample" if run.violates else "replayed run"
     handles = ax.plot(*path.T, color=style.INK, marker=".", linewidth=1.4, zorder=5, label=name)
     for label, marker, colour, steps in witness_events(run):
-        look = {"markerfacecolor": colour, "markeredgecolor": style.INK, "markersize": 9, "zorder": 5.5}
+        size = 11 if label == "start" else 8 if len(path[steps]) < 20 else 5
+        look = {"markerfacecolor": colour, "markeredgecolor": style.INK, "markersize": size, "zorder": 5.5}
         handles += ax.plot(*path[steps].T, linestyle="", marker=marker, label=label, **look)
     return list(handles)
 
@@ -66,7 +68,12 @@ def witness_events(run: Replay) -> list[tuple[str, str, str, slice]]:
     if run.loop_start is not None:
         first = min(run.loop_start, len(run.states) - 1)
         events.append((f"for ever, from step {run.loop_start}", "D", style.YELLOW, slice(first, None)))
-    for what, step, marker in (("leaves the state set", run.leaves_at, "s"), ("undefined", run.undefined_at, "P")):
+    elif run.violates:
+        events.append((f"violated by step {len(run.states) - 1}", "X", style.VERMILION, slice(-1, None)))
+    for what, step, marker in (
+        ("leaves the state set", run.leaves_at, "s"),
+        ("undefined", run.undefined_at, "P"),
+    ):
         if step is not None:
             events.append((f"{what} at step {step}", marker, style.PURPLE, slice(step, step + 1)))
     return events
@@ -79,7 +86,9 @@ def _draw_arrows(ax: Axes, scene: Scene, path: Floats) -> None:
         lengths = abs(np.diff(path, axis=0) / size).max(axis=1, initial=0)
     for step in np.flatnonzero((lengths > 0.04) & (lengths < 2))[:_MOST_ARROWS]:
         tail, head = (path[step] + share * (path[step + 1] - path[step]) for share in (0.5, 0.6))
-        ax.annotate("", tuple(head), tuple(tail), arrowprops={"arrowstyle": "-|>", "color": style.INK}, zorder=5)
+        ax.annotate(
+            "", tuple(head), tuple(tail), arrowprops={"arrowstyle": "-|>", "color": style.INK}, zorder=5
+        )
 
 
 def draw_cobweb(ax: Axes, scene: Scene) -> list[Artist]:
@@ -92,7 +101,7 @@ def draw_cobweb(ax: Axes, scene: Scene) -> list[Artist]:
     images = np.where(points.holds(system.defined), points.value(system.update[0]), np.nan)
     handles: list[Artist] = [Line2D([], [], color=style.BLUE, label="next state")]
     for image in images:
-        ax.plot(*broken(xs, image, span[1] - span[0]), color=style.BLUE, linewidth=1.8 / len(images) ** 0.3)
+        ax.plot(*broken(xs, image, span[1] - span[0]), color=style.BLUE, linewidth=1.8 / len(images) ** 0.4)
     handles += ax.plot(span, span, color=style.GREY, linewidth=0.8, linestyle="dashed", label="no change")
     runs = [(run, "0.25", 0.7) for run in scene.traces[:, :_COBWEB_RUNS, 0].T]
     handles += [Line2D([], [], color="0.25", linewidth=0.7, label="simulated runs")] * bool(runs)

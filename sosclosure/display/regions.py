@@ -60,10 +60,12 @@ def draw_areas(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
     handles: list[Artist] = []
     for name, whole, look in scene.regions:
         formula = substitute(whole, scene.slicing)
+        if name == scene.regions[-1].name and scene.fixed and not pieces(formula, scene.axes):
+            name, formula = "extent of the initial set", scene.initial_outline
         # Where a set is undefined, the point is outside it.
         depth = np.nan_to_num(points.depth(formula), nan=-1, posinf=1, neginf=-1)
         depth = np.where((depth == 0) & ~points.holds(formula), -1, depth)
-        opacity = (0.12 if look.hatch else 0.35) * look.filled * (not faint or not look.hatch)
+        opacity = (0.12 if look.hatch else 0.35) * look.filled * (not faint)
         fill = {"facecolor": to_rgba(look.colour, opacity), "hatch": look.hatch}
         solid = bool((depth > 0).any())
         if solid:
@@ -72,7 +74,11 @@ def draw_areas(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
             ax.add_artist(PathPatch(area.get_paths()[0], edgecolor=edge, linewidth=0, zorder=1.2, **fill))
             area.remove()
         if solid and (depth < 0).any():
-            outline = {"colors": look.colour, "linewidths": 1.5, "linestyles": look.line}
+            outline = {
+                "colors": look.colour,
+                "linewidths": 2.6 if look.hatch else 1.5,
+                "linestyles": look.line,
+            }
             ax.contour(rows[..., 0], rows[..., 1], depth, levels=[0], zorder=1.5, **outline)
         thin = thin_points(formula, scene.window)
         for group in thin:
@@ -121,12 +127,20 @@ def draw_lanes(ax: Axes, lanes: Sequence[tuple[Region, list[Span], list[float]]]
                 ax.plot(edge, y, marker=marker, markersize=10, color=look.colour, clip_on=False, **place)
         ax.plot(points, [y] * len(points), linestyle="", marker=look.marker, color=look.colour, **place)
         ax.annotate(
-            name, (1, y), (9, 0), xycoords="axes fraction", textcoords="offset points", va="center", size="small"
+            name,
+            (1, y),
+            (9, 0),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            va="center",
+            size="small",
         )
     ax.set_xlim(left, right)
 
 
-def draw_line_sets(ax: Axes, scene: Scene, extra: Sequence[tuple[Region, list[Span], list[float]]] = ()) -> None:
+def draw_line_sets(
+    ax: Axes, scene: Scene, extra: Sequence[tuple[Region, list[Span], list[float]]] = ()
+) -> None:
     """The sets of a system with one variable, which runs along the horizontal axis."""
     ((name, span),) = scene.window.items()
     lanes = [(region, *intervals(region.formula, name, span)) for region in scene.regions]

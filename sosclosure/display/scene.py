@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosclosure.algebra.expressions import Expr, constant
-from sosclosure.algebra.floats import Floats
+from sosclosure.algebra.expressions import Expr, constant, variable
+from sosclosure.algebra.floats import Floats, Points
+from sosclosure.algebra.intervals import box_formula
 from sosclosure.algebra.rationals import rational
-from sosclosure.algebra.sets import TRUE, Formula, Or, all_of, equal, variables_of
-from sosclosure.algebra.expressions import variable
+from sosclosure.algebra.sets import TRUE, Formula, Or, all_of, any_of, equal, variables_of
 from sosclosure.check.runs import Replay
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
@@ -111,9 +111,35 @@ class Scene:
     @cached_property
     def fixed(self) -> dict[str, float]:
         """The values of the other variables, in a slice."""
-        point = self.origin if self.witness is None else self.witness.states[-1]
+        if len(self.axes) == len(self.names):
+            return {}
+        if self.witness is not None and self.witness.violates:
+            return self._others(np.array(self.witness.states[-1]))
+        ends = self.simulated(1)[-1]
+        nearest = [point for group in self._pieces for piece in group[:4] for point in self._nearest(piece)]
+        candidates = [self.origin, *ends[np.isfinite(ends).all(axis=1)], *nearest]
+        return max(map(self._others, candidates), key=self._interest)
+
+    def _others(self, point: Floats) -> dict[str, float]:
         values = dict(zip(self.names, np.nan_to_num(point).tolist(), strict=True)) | dict(self.at or {})
         return {name: value for name, value in values.items() if name not in self.axes}
+
+    def _interest(self, fixed: Mapping[str, float]) -> tuple[bool, int]:
+        """Whether a slice meets the state set, and how many of the property's sets have an edge in it."""
+        sides = np.meshgrid(*(np.linspace(*span, 60) for span in self.window.values()))
+        points = Points({**fixed, **dict(zip(self.axes, sides, strict=True))})
+        masks = [points.holds(region.formula) for region in self.watched]
+        return bool(points.holds(self.problem.system.state).any()), sum(
+            m.any() and not m.all() for m in masks
+        )
+
+    @property
+    def initial_outline(self) -> Formula:
+        """The boxes around the initial set, seen along the fixed variables."""
+        return any_of(
+            box_formula({name: side for name, side in piece.box.items() if name in self.axes})
+            for piece in self._pieces[-1]
+        )
 
     @cached_property
     def slicing(self) -> dict[str, Expr]:
@@ -170,18 +196,23 @@ class Scene:
         if len(values) > 3 and len(set(values)) == 1:
             where = f"all other variables ≈ {values[0]}"
         else:
-            parts = [f"{plot_text(name, 12)} ≈ {value}" for name, value in zip(self.fixed, values, strict=True)]
+            parts = [
+                f"{plot_text(name, 12)} ≈ {value}" for name, value in zip(self.fixed, values, strict=True)
+            ]
             where = ", ".join(parts[:3] + ["…"] * (len(parts) > 3))
-        return f"slice at {where}; {projected} are projected"
+        return f"slice with {where}; {projected} are projected"
 
     @cached_property
     def _pieces(self) -> list[list[Piece]]:
         return [pieces(region.formula, self.names) for region in self.regions]
 
+    def _nearest(self, piece: Piece) -> Floats:
+        found = piece.project(self.origin[np.newaxis].copy())
+        return found[piece.contains(found)]
+
     def _landmarks(self, piece: Piece, name: str) -> list[float]:
         """The ends of a piece, and its point nearest to x0, which is there even if it has no ends."""
-        nearest = piece.project(self.origin[np.newaxis].copy())
-        points = np.array([piece.low, piece.high, *nearest[piece.contains(nearest)]])
+        points = np.array([piece.low, piece.high, *self._nearest(piece)])
         return [value for value in self.column(points, name).tolist() if np.isfinite(value)]
 
 

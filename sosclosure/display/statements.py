@@ -104,9 +104,12 @@ class Conditions(Sequence[str]):
         lines = [f"  {self[n]}" for n in range(min(len(self), _MOST_SHOWN))]
         lines += [f"  ... ({len(self) - _MOST_SHOWN} more conditions)"] * (len(self) > _MOST_SHOWN)
         sets = [
-            f"  {_TEXT.set_name(name)}: {shortened(formula_text(region), 200)}" for name, region in self._sets()
+            f"  {_TEXT.set_name(name)}: {shortened(formula_text(region), 200)}"
+            for name, region in self._sets()
         ]
-        return "\n".join(["Conditions, checked exactly:", *lines, *["where"] * bool(sets), *sets, *self._remarks()])
+        return "\n".join(
+            ["Conditions, checked exactly:", *lines, *["where"] * bool(sets), *sets, *self._remarks()]
+        )
 
     def _repr_markdown_(self) -> str:
         writer, rows = Writer(), []

@@ -55,13 +55,13 @@ def add_legend(ax: Axes, handles: Sequence[Artist]) -> None:
     if not shown:
         return
     longest = max(len(str(handle.get_label())) for handle in shown)
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
     ax.legend(
         handles=shown,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -0.48, ax.figure.dpi_scale_trans),
-        ncols=max(1, min(4, int(1.1 * inches / (0.5 + 0.065 * longest)))),
+        ncols=max(1, min(4, int(1.25 * inches / (0.5 + 0.06 * longest)))),
         frameon=False,
         fontsize="small",
         columnspacing=1.2,

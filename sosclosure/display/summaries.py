@@ -63,7 +63,9 @@ def result_markdown(result: Result) -> str:
     if result.certificate is not None:
         parts.append("Checked exactly. See `.certificate`, `.conditions` and `.plot()`.")
     elif result.run is not None:
-        parts.append("The run was replayed rigorously; its states are rounded here. See `.run` and `.plot()`.")
+        parts.append(
+            "The run was replayed rigorously; its states are rounded here. See `.run` and `.plot()`."
+        )
     if result.candidate is not None:
         parts.append("`.candidate` holds only numerically, and proves nothing.")
     return paragraphs(*parts)
@@ -71,7 +73,9 @@ def result_markdown(result: Result) -> str:
 
 def certificate_markdown(certificate: Certificate) -> str:
     problem = certificate._problem
-    first, second = (list(map(latex_name, names)) for names in (problem.system.variables, second_names(problem)))
+    first, second = (
+        list(map(latex_name, names)) for names in (problem.system.variables, second_names(problem))
+    )
     writer = Writer({name + "'": alias for name, alias in zip(problem.system.variables, second, strict=True)})
     arguments = rf"{listed(first)};\, {listed(second)}" if certificate.kind == "closure" else listed(first)
     rows: list[Row] = []
@@ -110,7 +114,9 @@ def state_rows(certificate: Certificate, writer: Writer) -> list[Row]:
         for n, node in enumerate(nodes[: _MOST_ROWS if len(nodes) <= _MOST_ROWS else 3]):
             lines = [rf"\text{{automaton state {node.state}}}"]
             if node.region != TRUE:
-                lines = prefixed(rf"\text{{automaton state {node.state} with }}", writer.condition(node.region))
+                lines = prefixed(
+                    rf"\text{{automaton state {node.state} with }}", writer.condition(node.region)
+                )
             rows.append((rf"\text{{state {n}}}", prefixed(r":\quad", lines)))
         rows += _rest(writer, len(rows), len(nodes), "states")
     for n in range(len(nodes), len(nodes) + min(certificate._fresh, _MOST_ROWS)):

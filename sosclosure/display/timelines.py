@@ -41,7 +41,8 @@ def draw_run(ax: Axes, scene: Scene) -> None:
             handles += draw_witness(ax, run, np.stack([steps, values], axis=1))
         else:
             label = f" {plot_text(name)}"  # Matplotlib hides a label that starts with an underscore.
-            handles += ax.plot(steps, values, markersize=3, linewidth=1.2, label=label, **look)
+            size = 3 + 3 * (n == 0 and len(names) > 1)  # So that an equal variable does not hide it.
+            handles += ax.plot(steps, values, markersize=size, markerfacecolor="none", label=label, **look)
     if run and len(names) > 1:
         for what, step, line in (
             ("for ever, from step", run.loop_start, "dashed"),
@@ -87,14 +88,18 @@ class _Course(NamedTuple):
     visits: list[int]
 
 
-def draw_ranking(ax: Axes, scene: Scene, certificate: Certificate, ranked: list[tuple[Part, Product]]) -> None:
+def draw_ranking(
+    ax: Axes, scene: Scene, certificate: Certificate, ranked: list[tuple[Part, Product]]
+) -> None:
     """T(x0, x_k) along the simulated run that has the most visits to a set that must not recur."""
     runs = [_finite(run) for run in _simulated(scene, _RANKED_RUNS).transpose(1, 0, 2)]
     part, course = max(
         ((part, _follow(product, part, run)) for part, product in ranked for run in runs),
         key=lambda found: len(found[1].visits),
     )
-    states, handles = course.states, []
+    handles = []
+    # The value means nothing after the last visit.
+    states = course.states[: 2 * course.visits[-1] + 6] if course.visits else course.states
     visited = [course.nodes[step] for step in course.visits] or part.certificate.form.targets[:1]
     for n, target in enumerate(list(dict.fromkeys(visited))[:_MOST_VARIABLES]):
         sources = (START, *course.nodes[:1], *(i for i, node in enumerate(part.nodes) if node.initial))
@@ -104,11 +109,12 @@ def draw_ranking(ax: Axes, scene: Scene, certificate: Certificate, ranked: list[
         if steps := [step for step in course.visits if course.nodes[step] == target]:
             look = {"color": style.CYCLE[n], "marker": style.MARKERS[n], "markeredgecolor": style.INK}
             handles += ax.plot(steps, values[steps], linestyle="", label=f"visit to state {target}", **look)
-    ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.set_ylabel("ranking value")
     falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
     subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
-    _finish(ax, scene, states, list(handles), subject, falls if course.visits else "no simulated run has a visit")
+    _finish(
+        ax, scene, states, list(handles), subject, falls if course.visits else "no simulated run has a visit"
+    )
 
 
 def _follow(product: Product, part: Part, states: Floats) -> _Course:
