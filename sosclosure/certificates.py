@@ -45,7 +45,7 @@ class Part(NamedTuple):
     def product(self, problem: Problem, proof: Proof) -> Product:
         """What its conditions were checked on."""
         system = narrowed(problem.system, proof.confinement.narrowing) if proof.narrowed else problem.system
-        monitor = monitor_of(problem.spec, proof.literal, triplets=self.triplet is not None)
+        monitor = monitor_of(problem.spec, proof.literal, proof.merged)
         if self.triplet is not None and isinstance(proof.property, TripletCut):
             cut = Triplets(system, monitor, proof.property.unrolled).product(self.triplet)
             system, monitor = cut.system, cut.monitor

@@ -87,7 +87,11 @@ def _draw_arrows(ax: Axes, scene: Scene, path: Floats) -> None:
     for step in np.flatnonzero((lengths > 0.04) & (lengths < 2))[:_MOST_ARROWS]:
         tail, head = (path[step] + share * (path[step + 1] - path[step]) for share in (0.5, 0.6))
         ax.annotate(
-            "", tuple(head), tuple(tail), arrowprops={"arrowstyle": "-|>", "color": style.INK}, zorder=5
+            "",
+            tuple(head),
+            tuple(tail),
+            arrowprops={"arrowstyle": "-|>", "color": style.INK, "mutation_scale": 16},
+            zorder=5,
         )
 
 

@@ -45,8 +45,8 @@ class _Notation(NamedTuple):
 
 _TEXT = _Notation(
     {"all": "for all", "in": "in", "not in": "not in", "and": " and ", "then": "  implies  ", ":": ":  "}
-    | {"and also": " & ", "less": " \\ ", "or": " | ", ",": ", "}
-    | {sign: sign for sign in (">= 0", "> 0", ">= xi", "<= 0", "<= -xi", "false")},
+    | {"and also": " & ", "less": " \\ ", "or": " | ", ",": ", ", "none": "there is no", "empty": "{}"}
+    | {sign: sign for sign in (">= 0", "> 0", ">= xi", "<= 0", "<= -xi")},
     lambda name: name.replace("_", ""),
     lambda certificate, key: f"{certificate._letter}[{certificate._index(key)}]",
 )
@@ -67,7 +67,8 @@ _LATEX = _Notation(
         ">= xi": r"\ge \xi",
         "<= 0": r"\le 0",
         "<= -xi": r"\le -\xi",
-        "false": r"\mathrm{false}",
+        "none": r"\text{there is no }",
+        "empty": r"\emptyset",
     },
     lambda name: name.replace("_", "_{") + "}" * ("_" in name),
     function_latex,
@@ -193,7 +194,10 @@ class Conditions(Sequence[str]):
             copy, name = self._member(atom.term)
             places.setdefault((copy, -atom.bound), []).append((not atom.is_lower, name))
         members = []
-        for place, sets in sorted(places.items()):
+        for place, sets in sorted(({(copy, fmpq(0)): [] for copy in letters} | places).items()):
+            if not sets:
+                members.append(point(*place))
+                continue
             (outside, first), *others = sorted(sets, key=lambda entry: (entry[0], _order(entry[1])))
             joined = "".join(
                 signs["or" if outside else "less" if negated else "and also"] + notation.set_name(name)
@@ -201,17 +205,19 @@ class Conditions(Sequence[str]):
             )
             sign = signs["not in" if outside else "in"]
             members.append(f"{point(*place)} {sign} {notation.set_name(first)}{joined}")
-        claim = signs["false"]
+        if condition.domain == FALSE:
+            members = [f"x {signs['in']} {signs['empty']}"]
+        ranging = signs[","].join(members)
+        if not condition.conclusion:
+            return f"{signs['none']} {ranging}", ""
         if len(condition.conclusion) == 1:
             claim = bound(condition.conclusion[0], condition.bound)
-        elif condition.conclusion:
+        else:
             terms = " ".join(f"{'+' if use.sign > 0 else '-'} {value(use)}" for use in condition.conclusion)
             claim = f"{terms.removeprefix('+ ')} {signs[condition.bound]}"
         if condition.premises:
             claim = signs["and"].join(map(bound, condition.premises)) + signs["then"] + claim
-        if condition.domain == FALSE:
-            members = [signs["false"]]
-        return f"{signs['all']} {signs[','].join(members or letters.values())}{signs[':']}", claim
+        return f"{signs['all']} {ranging}{signs[':']}", claim
 
 
 def _order(name: str) -> tuple[bool, int, str]:
