@@ -25,7 +25,7 @@ TOOLS = {
     (6, 6): tuple(tool for tool in DRAKE if tool != "Drake Clarabel"),
     (8, 6): (),
 }
-LIMIT = 90
+LIMIT = 120
 
 
 def ours(p, symbols, degree, _):
@@ -74,11 +74,21 @@ def sum_of_squares_py(p, symbols, degree, _):
     return timed(solve)
 
 
-def child(tool, variables, degree, seed):
+def child(tool, variables, degree, *seeds):
     run = {"sosclosure": ours, "Drake": drake, "SumOfSquares.py": sum_of_squares_py}[tool.split()[0]]
     run(*dense_problem(2, 4, 0), 4, tool)
-    bound, seconds = run(*dense_problem(int(variables), int(degree), int(seed)), int(degree), tool)
-    print(json.dumps({"bound": bound, "seconds": seconds, "megabytes": peak_megabytes()}))
+    runs = [run(*dense_problem(int(variables), int(degree), int(seed)), int(degree), tool) for seed in seeds]
+    (bound, seconds), every = runs[0], [seconds for _, seconds in runs]
+    print(json.dumps({"bound": bound, "seconds": seconds, "all": every, "megabytes": peak_megabytes()}))
+
+
+def print_spread():
+    """SCS slows down when two local minima nearly tie, so one instance does not tell the whole story."""
+    rows = []
+    for size in ((6, 4), (8, 4)):
+        times = sorted(in_new_process(__file__, "sosclosure", *size, *range(20), limit=None)["all"])
+        rows.append([size, *(f"{times[rank]:.2f}" for rank in (9, 17, 19))])
+    print_table(["sosclosure on 20 seeds", "Median", "Third slowest", "Slowest"], rows)
 
 
 def main(seed=0):
@@ -114,6 +124,7 @@ def main(seed=0):
     print_table(
         ["Variables, degree", "Tool", "Seconds", "Times ours", "Bound", "Relative to ours", "Peak MB"], rows
     )
+    print_spread()
 
 
 if __name__ == "__main__":

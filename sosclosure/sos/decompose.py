@@ -106,23 +106,24 @@ def decompose(
 def _decide(p: Poly, symbols: Sequence[sympy.Expr], options: Options, effort: Effort) -> Decomposition:
     claim, frames = Claim({None: p}), _frames(p, options)
     point = negative_point(claim, frames[0], thorough=False)
-    if point is None:
-        for squares in _candidates(p, frames, options, effort):
+    for share in effort.rounds() if point is None else ():
+        for squares in _candidates(p, frames, options, share):
             if squares is not None and is_decomposition(p, squares):
                 terms = [
                     (weight, [(tuple(map(int, e)), value) for e, value in q.terms()]) for weight, q in squares
                 ]
                 return Decomposition("sos", f"{len(terms)} square{'s' * (len(terms) != 1)}", _terms=terms)
-        point = negative_point(claim, frames[0], thorough=True)
+        if (point := negative_point(claim, frames[0], thorough=True)) is not None:
+            break
+        share.renew()
+        for frame in frames:
+            if functionals := refutation([claim], [frame], [options], 0, share):
+                values = {pack(exponent): value for exponent, value in functionals[0].values.items()}
+                message = "the functional in `witness` is negative on it, but on none of its possible squares"
+                return Decomposition("not sos", message, Functional(symbols, frame, values))
     if point is not None:
         witness = dict(zip(symbols, map(to_rational, point), strict=False))
         return Decomposition("not sos", "it is negative at the point in `witness`", witness)
-    effort.work = max(effort.work, _WORK / 2)
-    for frame in frames:
-        if functionals := refutation([claim], [frame], [options], 0, effort):
-            values = {pack(exponent): value for exponent, value in functionals[0].values.items()}
-            message = "the functional in `witness` is negative on it, but on none of its possible squares"
-            return Decomposition("not sos", message, Functional(symbols, frame, values))
     if effort.expired:
         return Decomposition("unknown", "the time limit was reached")
     if options.cone != "sos" or options.sparsity in ("correlative", "term"):

@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq, fmpz_mat
 
 from sosclosure.sos.arithmetic import Multiprecision, rationals
-from sosclosure.sos.rational_sdp import BITS, Vector
+from sosclosure.sos.rational_sdp import Vector, bits_for
 from sosclosure.sos.system import ONE, Gram, System, combine, normalised
 
 _LARGEST_LATTICE = 90
@@ -35,7 +35,7 @@ class _Spectrum:
     """A Cholesky factorisation with pivoting, whose pivots show the numerical rank."""
 
     def __init__(self, matrix: Sequence[Sequence[fmpq]], noise: float) -> None:
-        self.numbers = Multiprecision(BITS)
+        self.numbers = Multiprecision(bits_for(noise))
         work = self.numbers.array(matrix)
         self.pivots: list[float] = []
         self.leaders: list[int] = []
@@ -60,7 +60,7 @@ class _Spectrum:
 
 def likely_faces(system: System, x: Sequence[fmpq], error: float) -> Iterator[System]:
     """Smaller systems, the likeliest first. Each wide gap among the pivots may mark the rank."""
-    with flint.ctx.workprec(BITS):
+    with flint.ctx.workprec(bits_for(error)):
         spectra = [_Spectrum(matrix, error) for matrix in system.sdp.matrices(x)]
     pivots = sorted((pivot for spectrum in spectra for pivot in spectrum.pivots), reverse=True)
     levels = [max([1.0, *pivots[:1]]), *pivots, *([error] if len(pivots) < sum(system.sdp.orders) else [])]
@@ -69,7 +69,7 @@ def likely_faces(system: System, x: Sequence[fmpq], error: float) -> Iterator[Sy
     for ratio, threshold in gaps[:3]:
         ranks = [sum(pivot >= threshold for pivot in spectrum.pivots) for spectrum in spectra]
         for power in (0.45, 0.8, 0.25):
-            with flint.ctx.workprec(BITS):
+            with flint.ctx.workprec(bits_for(error)):
                 grams = tuple(
                     _restricted(gram, spectrum, rank, ratio**power)
                     for gram, spectrum, rank in zip(system.grams, spectra, ranks, strict=True)

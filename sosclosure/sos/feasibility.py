@@ -5,7 +5,7 @@ from flint import fmpq
 from sosclosure.sos.faces import likely_faces
 from sosclosure.sos.projection import Projection
 from sosclosure.sos.pruning import pruned
-from sosclosure.sos.rational_sdp import Effort, Sdp, Vector, approximate
+from sosclosure.sos.rational_sdp import FINE, FINEST, Effort, Sdp, Vector, approximate
 from sosclosure.sos.rounding import ExactPoint, rounded
 from sosclosure.sos.system import ONE, System, combine
 
@@ -50,12 +50,13 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
         if not sdp.orders:
             return ExactPoint(system, solution, [])
     centring = _most_interior(sdp)
-    for precise in (False, True):
-        if (precise or depth) and not effort.affords(centring.cost(precise)):
+    for tolerance in (None, FINE, FINEST):
+        precise = tolerance is not None
+        if (precise or depth) and not effort.affords(centring.cost(tolerance)):
             break
-        _, found, _, error = approximate(
-            centring, {sdp.free: ONE}, effort, 0.0 if precise else None, sign_only=True
-        )
+        _, found, _, error = approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True)
+        if not found and precise:
+            break
         if not found:
             continue
         margin, weight = found[sdp.free], found[sdp.free] + found[sdp.free + 1]
@@ -70,6 +71,8 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
                 return point
         if float(weight) < 100 * error:
             # Either there is no solution, or it is huge. The second is too rare to be worth much.
+            if precise:
+                break
             effort = effort.at_most(_LONG_SHOT)
             continue
         for face in likely_faces(system, x, error):

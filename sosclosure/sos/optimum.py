@@ -11,7 +11,7 @@ from sosclosure.sos.feasibility import feasible_point, identity_image
 from sosclosure.sos.identity import floats
 from sosclosure.sos.monomials import Monomial
 from sosclosure.sos.pruning import pruned
-from sosclosure.sos.rational_sdp import Approximation, Effort, Vector, approximate
+from sosclosure.sos.rational_sdp import FINE, Approximation, Effort, Vector, approximate
 from sosclosure.sos.rounding import ExactPoint, rounded
 from sosclosure.sos.system import ONE, System, combine, magnitude
 
@@ -83,7 +83,7 @@ class _Search:
     def climb(self, system: System, *, precise: bool) -> bool:
         """Solves, then gives up as little of the objective as rounding needs."""
         sdp = system.sdp
-        tolerance = floats([min(ONE, 1 / self.scale)])[0] * 1e-14 if precise else None
+        tolerance = max(FINE, floats([min(ONE, 1 / self.scale)])[0] * 1e-14) if precise else None
         found = approximate(sdp, self.weights, self.effort, tolerance)
         self.best.seems_unbounded |= found.status == "unbounded"
         if not found.x or found.error > 1e-2 * max(
@@ -94,7 +94,7 @@ class _Search:
         if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):
             return True
         for margin in (m * found.error for m in (3, 100, 1e4) if m * found.error < 0.01):
-            if self.effort.expired or (precise and not self.effort.affords(sdp.cost(precise))):
+            if self.effort.expired or (precise and not self.effort.affords(sdp.cost(tolerance))):
                 break
             (shift,) = rationals([margin])
             inner = replace(sdp, rhs=combine([(ONE, sdp.rhs), (-shift, identity_image(sdp))]))
@@ -112,7 +112,7 @@ class _Search:
         if best.value is None or best.estimate is None or best.doubt is None:
             return
         target = simple_value(best.value, best.estimate, best.doubt, self.scale)
-        if target is not None and system.sdp.cost(False) < SNAPPING_COST:
+        if target is not None and system.sdp.cost() < SNAPPING_COST:
             pinned = system.with_equation(self.weights, (target - self.offset) / self.scale)
             self.offer(feasible_point(pinned, self.effort.at_most(SNAPPING_WORK)))
 
@@ -134,7 +134,7 @@ def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> O
                 system = inside.system
                 climbed = search.climb(system, precise=False) or climbed
             if effort.at_most(refinement_work(search.shortfall) if climbed else inf).affords(
-                system.sdp.cost(True)
+                system.sdp.cost(FINE)
             ):
                 search.climb(system, precise=True)
     search.snap(system)

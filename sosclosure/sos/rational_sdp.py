@@ -19,9 +19,9 @@ from sosclosure.sos.identity import floats
 from sosclosure.sos.interior import Data, interior_point
 from sosclosure.sos.size import multiprecision_cost, size_of
 
-BITS = 384
 TOLERANCE = 1e-11
-_FINE_TOLERANCE = 1e-40
+FINE, FINEST = 1e-40, 1e-130
+_FIRST_ROUND = 3.0
 
 Vector = dict[int, fmpq]
 
@@ -70,9 +70,16 @@ class Sdp:
         scalars = self.orders.count(1)
         return Conic(matrix, rhs, np.array(weights), self.free, scalars, self.orders[scalars:])
 
-    def cost(self, precise: bool) -> float:
+    def cost(self, tolerance: float | None = None) -> float:
+        """Estimated seconds in floats or, with a tolerance, in multiple precision."""
         shape = (self.free, self.orders, self.height)
-        return multiprecision_cost(*shape) if precise else 0.01 + size_of(*shape).cost
+        if tolerance is None:
+            return 0.01 + size_of(*shape).cost
+        return multiprecision_cost(*shape) * (1 if tolerance >= FINE else 5)
+
+
+def bits_for(tolerance: float) -> int:
+    return 384 if tolerance >= FINE else 1152
 
 
 def dense(vector: Mapping[int, fmpq], length: int) -> list[fmpq]:
@@ -86,6 +93,7 @@ class Effort:
     def __init__(self, work: float, time_limit: float | None = None, solver: str | None = None) -> None:
         self.work, self.solver = work, solver
         self._parent: Effort | None = None
+        self._granted, self._least_refused = work, inf
         self._deadline = inf if time_limit is None else time.monotonic() + time_limit
 
     @property
@@ -97,13 +105,30 @@ class Effort:
         return time.monotonic() > self._deadline
 
     def affords(self, cost: float) -> bool:
+        if cost > self.work:
+            self._refuse(cost)
         return cost <= self.work and not self.expired
+
+    def _refuse(self, cost: float) -> None:
+        self._least_refused = min(self._least_refused, cost)
+        if self._parent is not None:
+            self._parent._refuse(cost)
+
+    def rounds(self) -> Iterator["Effort"]:
+        """A small share, so that cheap answers of every kind come first; then all, if that could help."""
+        yield (share := self.at_most(_FIRST_ROUND))
+        if share._least_refused < self.work and not self.expired:
+            yield self
 
     def at_most(self, work: float) -> "Effort":
         """A share of this effort: what it spends is spent here too."""
         share = Effort(min(work, self.work), self.time_left, self.solver)
         share._parent = self
         return share
+
+    def renew(self) -> None:
+        """Restores half of what there was at the start, for a search of the opposite answer."""
+        self.work = max(self.work, self._granted / 2)
 
     def spend(self, cost: float) -> None:
         self.work -= cost
@@ -132,12 +157,11 @@ def approximate(
 
     A tolerance asks for multiple precision. With `sign_only`, that stops once the optimum's sign is clear.
     """
-    effort.spend(sdp.cost(tolerance is not None))
+    effort.spend(sdp.cost(tolerance))
     if tolerance is not None and sdp.orders:
-        tolerance = max(tolerance, _FINE_TOLERANCE)
-        numbers = Multiprecision(BITS)
+        numbers = Multiprecision(bits := bits_for(tolerance))
         rows, columns, values = sdp.entries()
-        with flint.ctx.workprec(BITS):
+        with flint.ctx.workprec(bits):
             vectors = (values, dense(sdp.rhs, sdp.height), dense(objective, sdp.free))
             entries, rhs, weights = map(numbers.array, vectors)
             data = Data(rows, columns, entries, rhs, weights, sdp.orders)

@@ -23,6 +23,8 @@ from sosclosure.sos.size import refuse_if_too_large
 from sosclosure.sos.system import ONE, System, system_of
 
 _RETRY_COST = 10.0
+_CHECKED = "every constraint was checked exactly"
+_FAR_FROM_BEST = f"{_CHECKED}, but the objective may be far from the best"
 Objective = Mapping[int | None, fmpq]
 
 
@@ -82,11 +84,17 @@ def solve_requirements(
     requirements: Sequence[Requirement], unknowns: int, objective: Objective, effort: Effort
 ) -> Answer:
     """Maximises the objective. Sets without a stated degree get stronger certificates if the first fail."""
-    answer = _attempt(requirements, unknowns, objective, effort)
+    answers: list[Answer] = []
+    for share in effort.rounds():
+        answers.insert(0, _attempt(requirements, unknowns, objective, share))
+        answer = next((one for one in answers if one.status != "unknown"), answers[0])
+        if answer.status != "unknown" and answer.message != _FAR_FROM_BEST:
+            break
+        share.renew()
+        if answer.status == "unknown" and (reason := _why_infeasible(requirements, unknowns, share)):
+            return Answer("infeasible", reason, answer.relaxations, Optimum())
     if answer.status != "unknown":
         return answer
-    if reason := _why_infeasible(requirements, unknowns, effort):
-        return Answer("infeasible", reason, answer.relaxations, Optimum())
     tried = [list(requirements)]
     for products, step in ((True, 0), (None, 2), (True, 2), (None, 4)):
         stronger = [_stronger(requirement, products, step) for requirement in requirements]
@@ -131,13 +139,13 @@ def _attempt(
         else:
             reason = "no solution was found, and no proof that there is none; try higher degrees"
         return Answer("unknown", reason, relaxations, best)
-    message = "every constraint was checked exactly"
+    message = _CHECKED
     if weights and not best.accurate:
         if _has_ray(requirements, relaxations, system, weights, effort):
             return Answer(
                 "unbounded", "the objective improves without limit", relaxations, Optimum(), *checked
             )
-        message += ", but the objective may be far from the best"
+        message = _FAR_FROM_BEST
     value = sum(
         (weight * (1 if key is None else checked[0][key]) for key, weight in objective.items()), fmpq(0)
     )

@@ -150,7 +150,7 @@ def _centroid(polynomials: Sequence[Poly], loose: Sequence[int]) -> dict[int, fm
     shifts: dict[int, fmpq] = {}
     ring = polynomials[0].context()
     for p in sorted(polynomials, key=lambda p: p.total_degree() < 2):
-        if _spread(p) <= _HARMLESS_SPREAD:
+        if ring.nvars() > 6 and _spread(p) <= _HARMLESS_SPREAD:
             continue
         while waiting := [
             i for i, degree in enumerate(p.degrees()) if degree > 0 and i in loose and i not in shifts

@@ -56,6 +56,14 @@ def test_both_sides_of_the_edge(p):
     assert_not_sos(p - tiny, decompose(p - tiny))
 
 
+def test_irrational_zeros_with_long_coefficients():
+    u, v = 1000 * (x - Rational(12345, 100)), (y + 1000) / 7
+    p = sympy.expand(
+        (83 * u**2 - 57 * u * v + 91 * v - 38) ** 2 + (71 * v**2 + 29 * u * v - 67 * u - 95) ** 2
+    )
+    assert_sos(p, decompose(p))
+
+
 def test_a_sum_of_squares_over_the_reals_only_is_unknown():
     # Scheiderer's quartic has no decomposition with rational coefficients.
     p = (

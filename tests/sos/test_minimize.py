@@ -42,6 +42,11 @@ def test_bounds_are_close_and_come_with_an_identity(p, subject_to, minimum):
     assert_identity(p, result.certificate)
 
 
+def test_a_narrow_feature_near_the_origin():
+    u = 1000 * x - Rational(1000, 3)
+    assert abs(minimize(sympy.expand(u**4 + 11 * u) / 10**9, [u >= 1]).bound * 10**9 - 12) < 1e-4
+
+
 def test_floats_in_constraints_are_decimals():
     assert minimize(x, [x + 0.1 >= 0.3]).bound == Rational(1, 5)
 
