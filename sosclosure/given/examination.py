@@ -94,7 +94,7 @@ class _Probe:
         return _well_below(float(lows.min(initial=10.0)))
 
     def settle(self, certificate: Certificate, budget: Budget, evidence: dict[str, Evidence]) -> Certificate:
-        """Add evidence if it can be found. The certificate comes back with a smaller xi if that was needed."""
+        """Add evidence if it can be found. The certificate comes back with a smaller xi if need be."""
         for _ in range(_SHRINKINGS):
             report = examine_unaided(self.condition, certificate, budget, self._space, self._rows)
             if report.evidence is not None:

@@ -20,9 +20,6 @@ from sosclosure.search.cegis.verifier import Budget, Point, Report, examine
 from sosclosure.search.outcome import Outcome
 from sosclosure.search.templates import XI, Template
 
-# How many of a condition's worst samples the learner is shown at once.
-_LESSON = {"lp": 8, "smt": 2}
-
 
 class Limits(NamedTuple):
     """`verifications` counts the candidates that reach the verifier, and `learner_steps` is for z3."""
@@ -58,7 +55,7 @@ class Cegis:
             self._statistics["iterations"] += 1
             with self._timing("learner"):
                 if not learner.propose():
-                    return Outcome(statistics=self._statistics)
+                    return Outcome(statistics=self._statistics, too_costly=learner.is_spent)
             with self._timing("verifier"):
                 if self._scan(learner, samples) or self._descend(learner, samples):
                     continue
@@ -108,7 +105,9 @@ class Cegis:
         for index, one in enumerate(samples):
             scores = learner.scores(index, one.rows)
             if failing := np.count_nonzero(scores < 0):
-                ranks = np.unique((np.linspace(0, 0.9, _LESSON[self._kind]) ** 3 * failing).astype(int))
+                # Rows cost HiGHS little, and z3 a lot.
+                count = 8 + len(one.unknowns) if self._kind == "lp" else 2
+                ranks = np.unique((np.linspace(0, 0.99, count) ** 2 * failing).astype(int))
                 learner.learn(index, one.rows[np.argsort(scores, kind="stable")[ranks]])
                 taught = True
         return taught

@@ -14,7 +14,7 @@ from flint import fmpq
 from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import ZERO, rational, simplest_between, to_float
 from sosclosure.search.cegis.highs import LinearProgram
-from sosclosure.search.cegis.learning import magnitudes, roundings, unit_rows
+from sosclosure.search.cegis.learning import magnitudes, roundings, unit_rows, whitening
 from sosclosure.search.cegis.samples import Rows, Samples
 from sosclosure.search.templates import XI, Template
 
@@ -28,13 +28,15 @@ _SNAP = 1e-4
 class InequalityLearner:
     """The program's variables z lie in a cube, and the unknowns are `self._basis @ z`."""
 
+    is_spent = False
+
     def __init__(
         self, template: Template, samples: Sequence[Samples], rates: Sequence[Sequence[fmpq]]
     ) -> None:
         self._samples, self._size = samples, template.size
         self._weights = [np.array([1.0, *(-to_float(rate) for rate in own)]) for own in rates]
         self._scales = magnitudes(samples, template.size)
-        self._whitening = _whitening(template, samples, self._scales)
+        self._whitening = whitening(template, samples, self._scales)
         # Each equation gives one unknown in terms of those that were still free.
         self._equations: list[tuple[int, dict[int, fmpq]]] = []
         self._lessons: list[tuple[int, Rows]] = []
@@ -76,10 +78,10 @@ class InequalityLearner:
 
     def _combined(self, index: int, rows: Rows) -> tuple[Floats, Floats]:
         """The strengthened rows, and their lengths in z."""
-        weights, (basis, whitening) = self._weights[index], self._local[index]
+        weights, (basis, whitened) = self._weights[index], self._local[index]
         combined = weights @ rows
         lengths = np.linalg.norm(combined @ basis, axis=1)
-        noise = _CANCELLED * np.linalg.norm(rows @ whitening, axis=2) @ abs(weights)
+        noise = _CANCELLED * np.linalg.norm(rows @ whitened, axis=2) @ abs(weights)
         return combined, np.where(lengths <= noise, 0, lengths)
 
     def _is_strict(self, index: int) -> bool:
@@ -136,26 +138,3 @@ class InequalityLearner:
 
 def _used_columns(matrix: Floats) -> Floats:
     return matrix[:, matrix.any(axis=0)]
-
-
-def _whitening(template: Template, samples: Sequence[Samples], scales: Floats) -> Floats:
-    """A change of unknowns that makes each function's basis about orthonormal on the samples.
-
-    Without it 1, x and x**2 are nearly parallel on a set far from the origin.
-    """
-    gram = np.zeros((template.size, template.size))
-    for one in samples:
-        rows = unit_rows(one.rows.reshape(-1, len(one.unknowns)) / scales[one.unknowns])
-        gram[np.ix_(one.unknowns, one.unknowns)] += rows.T @ rows / max(len(rows), 1)
-    groups: dict[tuple[object, ...], list[int]] = {}
-    for unknown in range(XI + 1, template.size):
-        owners = tuple(key for key, function in template.functions.items() if unknown in function)
-        groups.setdefault(owners, []).append(unknown)
-    whitening = np.eye(template.size)
-    for group in groups.values():
-        sizes, directions = np.linalg.eigh(gram[np.ix_(group, group)])
-        shares = sizes / (sizes[-1] or 1)
-        # The samples may not have met some indicator's set yet. Its direction stays as it is.
-        stretch = np.where(shares > 1e-14, shares, 1) ** -0.5
-        whitening[np.ix_(group, group)] = directions * stretch @ directions.T
-    return whitening / scales[:, None]

@@ -109,8 +109,12 @@ def _leaf(facts: Facts, frame: Frame, weighted: Sequence[tuple[Atom, fmpq]]) -> 
     used, one = [pair for pair in weighted if pair[1]], ((0,) * len(frame.bounded),)
     terms = tuple(Term((i,), Squares(one, ((1,),), (weight,))) for i, (_, weight) in enumerate(used))
     leaf = Positivstellensatz(frame, tuple(atom for atom, _ in used), terms)
+    return leaf if is_accepted(facts, leaf) else None
+
+
+def is_accepted(facts: Facts, leaf: Positivstellensatz) -> bool:
     try:
         check_leaf(facts, leaf)
     except Rejected:
-        return None
-    return leaf
+        return False
+    return True

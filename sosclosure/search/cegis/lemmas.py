@@ -45,7 +45,7 @@ def examine_unaided(
 ) -> Report:
     """Verify an implication that came with no tau. Only its own failures are reported, not a lemma's."""
     if lemma := _fitted(condition, certificate, space, rows):
-        report = examine(condition, certificate, budget._replace(squares=None), lemma)
+        report = examine(condition, certificate, budget, lemma)
         if report.evidence is not None:
             return report
     return examine(condition, certificate, budget)

@@ -1,15 +1,16 @@
 """A condition on a template, at points. Each point makes it linear in the unknowns."""
 
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 
 import numpy as np
 from flint import fmpq
 
-from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import point
 from sosclosure.algebra.ranges import Ranges
-from sosclosure.algebra.rationals import ONE, to_float
+from sosclosure.algebra.rationals import to_float
 from sosclosure.conditions.condition import Condition, Key
 from sosclosure.search.cegis.spaces import Space
 from sosclosure.search.sampling import points_at
@@ -27,7 +28,12 @@ class Table:
     def __init__(self, function: Linear) -> None:
         self.unknowns = list(function)
         monomials = {m: None for basis in function.values() for m in basis.terms}
-        self._monomials = [Expr({monomial: ONE}) for monomial in monomials]
+        places = {g: 0 for basis in function.values() for g in basis.generators}
+        places = {generator: place for place, generator in enumerate(places, 1)}
+        self._generators = [constant(1), *map(variable, places)]
+        factors = [[places[g] for g, power in monomial for _ in range(power)] for monomial in monomials]
+        # Row k names the k-th factor of each monomial, with 1 to fill up.
+        self._factors = np.array(list(zip_longest(*factors, fillvalue=0)) or [[0] * len(factors)])
         self.variables = {name for basis in function.values() for name in basis.variables}
         self.seams = _seams(function.values())
         self._coefficients = np.array(
@@ -35,7 +41,8 @@ class Table:
         )
 
     def at(self, points: Points) -> Floats:
-        values = np.stack([points.value(monomial) for monomial in self._monomials], axis=-1)
+        generators = np.array([points.value(generator) for generator in self._generators])
+        values = generators[self._factors].prod(axis=0).T
         values[_on_a_seam(points, self.seams)] = np.nan
         return values @ self._coefficients
 

@@ -15,7 +15,7 @@ from sosclosure.search.sampling import points_at, sample
 Score = Callable[[Floats], Floats]
 
 _SAMPLES = 400
-_STARTS, _NEIGHBOURS, _ROUNDS = 6, 40, 14
+_NEIGHBOURS, _ROUNDS = 24, 12
 # Far out, floats say nothing reliable about polynomials.
 _FARTHEST = 1e6
 
@@ -55,8 +55,13 @@ class Space:
         """Local minima and their scores, by random search from the best rows. Seams do not trouble it."""
         order = np.argsort(scores, kind="stable")[: np.count_nonzero(scores < np.inf)]
         # Ranks that thin out, so that the starts are not all in one basin.
-        chosen = order[[rank for rank in (3**i // 2 for i in range(_STARTS)) if rank < len(order)]]
-        best, lowest, width = rows[chosen], scores[chosen], len(self.variables)
+        width = len(self.variables)
+        chosen = order[
+            np.unique((np.linspace(0, 0.5, min(8 + 2 * width, 40)) ** 2 * len(order)).astype(int))[
+                : len(order)
+            ]
+        ]
+        best, lowest = rows[chosen], scores[chosen]
         if not len(best) or not width:
             return best, lowest
         reach, each = np.full(len(best), 0.3), np.arange(len(best))
@@ -67,7 +72,10 @@ class Space:
                 -2, 1, (_NEIGHBOURS, 1, 1)
             )
             # Leaving some coordinates alone lets a point slide along a face.
-            steps *= rng.random(steps.shape) < 0.6
+            steps *= (
+                rng.random(steps.shape)
+                < rng.uniform(1 / (width + 1), 0.9, (_NEIGHBOURS, 1, 1)) ** 1.5 + 0.5 / width
+            )
             far = np.maximum(abs(best), np.where(bounded, np.inf, _FARTHEST))
             trials = (best + steps * spans).clip(-far, far).clip(self._low, self._high)
             flat = trials.reshape(-1, width)
@@ -77,7 +85,7 @@ class Space:
             winners = found.argmin(axis=0)
             better = found[winners, each] < lowest
             best[better], lowest[better] = trials[winners, each][better], found[winners, each][better]
-            reach *= np.where(better, 0.7, 0.4)
+            reach *= np.where(better, 1 - 1 / (width + 1), 0.4)
         return best, lowest
 
 

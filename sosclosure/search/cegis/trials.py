@@ -18,10 +18,10 @@ MakeTemplate = Callable[[Form, list[Condition], Attempt], Template]
 
 # For each level.
 _LIMITS = (
-    Limits(60, 8, 1_000_000, BUDGETS[0]),
-    Limits(100, 12, 4_000_000, BUDGETS[1]),
-    Limits(150, 16, 15_000_000, BUDGETS[2]),
-    Limits(300, 32, 60_000_000, BUDGETS[3]),
+    Limits(60, 8, 250_000, BUDGETS[0]),
+    Limits(100, 12, 1_000_000, BUDGETS[1]),
+    Limits(150, 16, 4_000_000, BUDGETS[2]),
+    Limits(300, 32, 20_000_000, BUDGETS[3]),
 )
 _CONDITIONS = (60, 120, 400, 2000)
 _UNKNOWNS = (100, 200, 400, 1000)

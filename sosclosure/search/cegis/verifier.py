@@ -1,6 +1,7 @@
 """The complete verifier: evidence that a certificate meets a condition, or a point at which to look."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,34 +12,36 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.floats import Points
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.rationals import ONE, rational, to_float
-from sosclosure.algebra.sets import Atom, Formula, at_least, at_most, negate, variables_of
-from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Step
+from sosclosure.algebra.sets import Atom, Formula, all_of, at_least, at_most, negate, variables_of
+from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Positivstellensatz, Step
 from sosclosure.conditions.condition import Certificate, Condition
-from sosclosure.search.cegis.leaves import cancelling, relax
-from sosclosure.search.prover import EFFORTS, Effort, cut_point, refute
+from sosclosure.search.cegis.leaves import cancelling, is_accepted, relax
+from sosclosure.search.prover import INTERVALS_ONLY, cut_point, refute
 from sosclosure.search.sites import linked_variables, open_bounds
 
 Point = dict[str, fmpq]
 
 # Where a condition has a margin, this many boxes cost less than a call of z3 that gives no answer.
 _FEW_BOXES = 64
+# With more variables than this, an SDP is the only way that is likely to end.
+_MANY_VARIABLES = 3
 _DEEPEST = 60
 
 
 class Budget(NamedTuple):
-    """For one condition. Work is counted, not timed. `squares` allows SDPs where all else has failed."""
+    """For one condition. Work is counted, not timed. `sdp_cost` is in estimated seconds."""
 
     boxes: int
     z3_steps: int
-    squares: Effort | None = None
+    sdp_cost: float
 
 
 # For each level of effort.
 BUDGETS = (
-    Budget(200, 100_000),
-    Budget(500, 300_000, EFFORTS[0]),
-    Budget(1500, 1_000_000, EFFORTS[1]),
-    Budget(6000, 5_000_000, EFFORTS[2]),
+    Budget(500, 100_000, 3.0),
+    Budget(1000, 300_000, 3.0),
+    Budget(3000, 1_000_000, 10.0),
+    Budget(10_000, 5_000_000, 60.0),
 )
 
 
@@ -131,18 +134,26 @@ class _Search:
         if leaf:
             return [leaf]
         _look_for_a_point(facts, names)
-        ways = [
-            lambda: self._by_z3(facts),
-            lambda: self._by_boxes(facts, goal, names, self._boxes),
-        ]
-        if not _suits_z3(facts) and all(facts.box.get(name, REALS).is_bounded for name in names):
-            ways.insert(0, lambda: self._by_boxes(facts, goal, names, _FEW_BOXES))
+        by_z3, by_squares = partial(self._by_z3, facts), partial(self._by_squares, facts, names)
+        few, many = (partial(self._by_boxes, facts, goal, names, n) for n in (_FEW_BOXES, self._boxes))
+        ways: list[Callable[[], list[Step] | None]] = [few, by_z3, many, by_squares]
+        if _suits_z3(facts) or not all(facts.box.get(name, REALS).is_bounded for name in names):
+            ways = [by_z3, many, by_squares]
+        elif len(names) > _MANY_VARIABLES:
+            fewer = partial(self._by_boxes, facts, goal, names, 2 * _FEW_BOXES // len(names) ** 2)
+            ways = [fewer, by_squares, by_z3, few]
         for way in ways:
             if steps := way():
                 return steps
-        if self._budget.squares and (evidence := refute(facts, self._budget.squares._replace(z3_steps=0))):
-            return list(evidence)
         raise _Spent
+
+    def _by_squares(self, facts: Facts, names: set[str]) -> list[Step] | None:
+        """A sum of squares that refutes the facts on `names` refutes them all, and is far smaller."""
+        own = Facts(facts.box).assume(all_of(a for a in facts.bounds if names >= set(a.term.variables)))
+        evidence = refute(own, INTERVALS_ONLY._replace(boxes=0, sdp_cost=self._budget.sdp_cost))
+        if not evidence or not isinstance(evidence[0], Positivstellensatz):
+            return None
+        return [evidence[0]] if is_accepted(facts, evidence[0]) else None
 
     def _by_z3(self, facts: Facts) -> list[Step] | None:
         from sosclosure.check.smt import EXACT_CALLS, decide
