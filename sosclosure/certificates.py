@@ -198,7 +198,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         if len(states) != wanted:
             raise InputError(f"this certificate is a function of {wanted} states, not {len(states)}")
         self._require(key)
-        coordinates = {}
+        coordinates: dict[str, np.ndarray] = {}
         for place, state in enumerate(np.asarray(state, dtype=float) for state in states):
             if len(names) == 1 and (state.ndim < 2 or state.shape[-1] != 1):
                 state = state[..., np.newaxis]

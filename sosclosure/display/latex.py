@@ -19,7 +19,7 @@ _MOST_PARTS = 8
 _MOST_CASES = 6
 # Calls share their arguments, so a short expression can unfold into an exponentially long one.
 _BUDGET = 150
-_LINE = 80
+_LINE = 66
 
 
 class Writer:
@@ -203,7 +203,7 @@ def _chains(parts: Sequence[Formula]) -> list[list[Formula]]:
         group: list[Formula] = []
         if isinstance(part, Atom):
             term, _, is_lower = _sides(part)
-            group = waiting.pop((term, not is_lower), None) or []
+            group = waiting.pop((term, not is_lower), [])
             if not group:
                 waiting[term, is_lower] = group
         if not group:

@@ -18,6 +18,7 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.sets import TRUE
+from sosclosure.automata.graphs import reachable
 from sosclosure.certificates import Certificate, Part
 from sosclosure.check.images import as_box
 from sosclosure.conditions.condition import START
@@ -26,7 +27,7 @@ from sosclosure.display.escaping import plot_text
 from sosclosure.display.portraits import broken, draw_cobweb, draw_plane, draw_witness
 from sosclosure.display.regions import draw_line_sets, grid
 from sosclosure.display.scene import Region, Scene, Span
-from sosclosure.display.style import Look
+from sosclosure.display.style import Keywords, Look
 
 _BANDS = 5
 _BOX_COLOURS = (style.PURPLE, style.SKY, style.VERMILION, style.GREY, style.YELLOW)
@@ -80,15 +81,16 @@ def _caption(certificate: Certificate, key: Any) -> str:
     part = next((part for part, found in _decisive(certificate) if found == key), None)
     if part is None or part.triplet is not None:
         return ""
-    form, bad = part.certificate.form, "the set to avoid" if len(part.nodes) == 1 else "a violation"
-    runs = "the runs" if len(part.nodes) == 1 else "runs in this state"
+    form = part.certificate.form
+    live = reachable([n.successors for n in part.nodes], [i for i, n in enumerate(part.nodes) if n.initial])
+    runs = "the runs" if len(live) == 1 else "runs in this state"
     if form.ranked:
         return "falls at each visit to the set that must not recur"
     if form.rule == "barrier":
-        return f"≤ 0 on {runs}, > 0 on {bad}"
+        return f"≤ 0 on {runs}, > 0 on the set to avoid"
     if form.rule == "forward":
-        return f"≥ 0 on {runs} after step 0, < 0 on {bad}"
-    return f"< 0 from the initial set to {bad}, so no run leads there"
+        return f"≥ 0 on {runs} after step 0, < 0 on the set to avoid"
+    return "< 0 from the initial set to the set to avoid, so no run leads there"
 
 
 def point_text(point: Floats) -> str:
@@ -116,7 +118,7 @@ def _draw_graph(ax: Axes, scene: Scene, values: Callable[[Floats], Floats], name
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     visited = scene.traces[1:].reshape(-1, 1)
     if visited.size:
-        look = {"linestyle": "", "marker": "o", "markersize": 4, "color": style.GREEN, "alpha": 0.7}
+        look: Keywords = {"linestyle": "", "marker": "o", "markersize": 4, "color": style.GREEN, "alpha": 0.7}
         handles += ax.plot(visited, values(visited), label="states that simulated runs reach", **look)
     if scene.witness is not None:
         run = np.array(scene.witness.states)
@@ -139,9 +141,9 @@ def _draw_bands(ax: Axes, scene: Scene, heights: Floats, name: str) -> list[Arti
     else:
         levels = np.asarray(MaxNLocator(2 * _BANDS).tick_values(low, high))
     below = int((levels[:-1] < 0).sum())
-    colours = [(shade,) * 3 for shade in np.linspace(0.95, 0.68, below)[::-1]]
+    colours = [_tint("black", share) for share in np.linspace(0.05, 0.32, below)[::-1]]
     colours += [_tint(style.SKY, share) for share in np.linspace(0.18, 0.75, len(levels) - 1 - below)]
-    shading = {"cmap": ListedColormap(colours), "norm": BoundaryNorm(levels, len(colours))}
+    shading: Keywords = {"cmap": ListedColormap(colours), "norm": BoundaryNorm(levels, len(colours))}
     bands = ax.contourf(rows[..., 0], rows[..., 1], heights, levels=levels, zorder=0, **shading)
     ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, ticks=levels, format="%.4g")
     if not low < 0 < high:
@@ -177,7 +179,7 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
         handles = draw_plane(ax, scene)
         for state, (colour, *_) in looks.items():
             corners = [[(a, c), (b, c), (b, d), (a, d)] for (a, b), (c, d) in dict.fromkeys(groups[state])]
-            look: dict[str, Any] = {"facecolor": to_rgba(colour, 0.1), "edgecolor": colour, "linewidth": 0.7}
+            look: Keywords = {"facecolor": to_rgba(colour, 0.1), "edgecolor": colour, "linewidth": 0.7}
             ax.add_collection(PolyCollection(corners, zorder=1.8, **look), autolim=False)
             handles.append(Patch(label=names[state], **look))
     count = sum(map(len, groups.values()))

@@ -11,6 +11,7 @@ from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.regions import draw_areas, draw_line_sets, grid
 from sosclosure.display.scene import Scene
+from sosclosure.display.style import Keywords
 from sosclosure.search.sampling import sample
 
 _MOST_ARROWS = 12
@@ -33,7 +34,7 @@ def draw_plane(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
     handles = draw_areas(ax, scene, faint=faint)
     across, up = (scene.column(scene.traces, name) for name in scene.axes)
     if across.size:
-        look = {"color": style.GREY if scene.witness else "0.25", "linewidth": 0.7, "alpha": 0.6}
+        look: Keywords = {"color": style.GREY if scene.witness else "0.25", "linewidth": 0.7, "alpha": 0.6}
         lines = ax.plot(across, up, marker=".", markersize=3, **look)
         ax.plot(across[0], up[0], linestyle="", marker="o", markersize=4, markerfacecolor="white", **look)
         lines[0].set_label("simulated runs")
@@ -57,7 +58,12 @@ def draw_witness(ax: Axes, run: Replay, path: Floats) -> list[Artist]:
     handles = ax.plot(*path.T, color=style.INK, marker=".", linewidth=1.4, zorder=5, label=name)
     for label, marker, colour, steps in witness_events(run):
         size = 11 if label == "start" else 8 if len(path[steps]) < 20 else 5
-        look = {"markerfacecolor": colour, "markeredgecolor": style.INK, "markersize": size, "zorder": 5.5}
+        look: Keywords = {
+            "markerfacecolor": colour,
+            "markeredgecolor": style.INK,
+            "markersize": size,
+            "zorder": 5.5,
+        }
         handles += ax.plot(*path[steps].T, linestyle="", marker=marker, label=label, **look)
     return list(handles)
 

@@ -14,6 +14,7 @@ from sosclosure.algebra.intervals import Interval, box_formula
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import Formula, atoms, substitute
 from sosclosure.display.scene import Region, Scene, Span, pieces
+from sosclosure.display.style import Keywords
 from sosclosure.search.sampling import Piece, points_at
 
 _PLANE_GRID = 241
@@ -66,7 +67,7 @@ def draw_areas(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
         depth = np.nan_to_num(points.depth(formula), nan=-1, posinf=1, neginf=-1)
         depth = np.where((depth == 0) & ~points.holds(formula), -1, depth)
         opacity = (0.12 if look.hatch else 0.35) * look.filled * (not faint)
-        fill = {"facecolor": to_rgba(look.colour, opacity), "hatch": look.hatch}
+        fill: Keywords = {"facecolor": to_rgba(look.colour, opacity), "hatch": look.hatch}
         solid = bool((depth > 0).any())
         if solid:
             area = ax.contourf(rows[..., 0], rows[..., 1], depth, levels=[0, np.inf], colors="none")
@@ -74,7 +75,7 @@ def draw_areas(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
             ax.add_artist(PathPatch(area.get_paths()[0], edgecolor=edge, linewidth=0, zorder=1.2, **fill))
             area.remove()
         if solid and (depth < 0).any():
-            outline = {
+            outline: Keywords = {
                 "colors": look.colour,
                 "linewidths": 2.6 if look.hatch else 1.5,
                 "linestyles": look.line,
@@ -115,7 +116,7 @@ def draw_lanes(ax: Axes, lanes: Sequence[tuple[Region, list[Span], list[float]]]
     share = height * (len(lanes) + 0.3)
     ax.set_yticks([tick for tick in ax.get_yticks() if bottom <= tick <= top])
     ax.set_ylim(bottom - (top - bottom) * share / (1 - share), top)
-    place = {"transform": ax.get_xaxis_transform(), "zorder": 6}
+    place: Keywords = {"transform": ax.get_xaxis_transform(), "zorder": 6}
     ax.axhspan(ax.get_ylim()[0], bottom, facecolor=ax.get_facecolor(), edgecolor="0.8", zorder=2.4)
     for row, ((name, _, look), stretches, points) in enumerate(reversed(lanes)):
         y = height * (row + 0.65)

@@ -104,7 +104,8 @@ class Scene:
         if not len(points):
             return np.zeros(len(self.names))
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        if points_at(self.names, middle).holds(self.problem.system.initial):
+        bounded = all(np.isfinite([piece.low, piece.high]).all() for piece in self._pieces[-1])
+        if bounded and points_at(self.names, middle).holds(self.problem.system.initial):
             return _tidy(middle)
         return _tidy(points[0])
 
@@ -130,7 +131,7 @@ class Scene:
         points = Points({**fixed, **dict(zip(self.axes, sides, strict=True))})
         masks = [points.holds(region.formula) for region in self.watched]
         return bool(points.holds(self.problem.system.state).any()), sum(
-            m.any() and not m.all() for m in masks
+            bool(m.any() and not m.all()) for m in masks
         )
 
     @property
@@ -174,7 +175,11 @@ class Scene:
             found = [value for piece in pieces for value in self._landmarks(piece, name)]
             (bounds if region.formula is self.problem.system.state else marks).extend(found)
         if self.witness is not None:
-            marks += self.column(np.array(self.witness.states), name).tolist()
+            run = self.column(np.array(self.witness.states), name)
+            # A run that goes to infinity is followed only a little way.
+            early = run if self.witness.loop_start is None else run[: self.witness.loop_start + 1]
+            low, high = _extent([*marks, *bounds, *early])
+            marks += run[abs(run - low) <= 20 * (high - low or max(abs(low), 1))].tolist()
         low, high = _extent(marks)
         reach = max(2 * (high - low), *(abs(bound - low) for bound in bounds), 0) or max(abs(low), 1)
         visited = self.column(self.traces, name).ravel()

@@ -189,12 +189,12 @@ class Conditions(Sequence[str]):
             flipped = {">= 0": "<= 0", ">= xi": "<= -xi"}
             return f"{value(use)} {signs[relation if use.sign > 0 else flipped[relation]]}"
 
-        places: dict[tuple[str, fmpq], list[tuple[bool, str]]] = {}
+        places: dict[tuple[str, fmpq], list[tuple[bool, str]]] = {(copy, fmpq(0)): [] for copy in letters}
         for atom in atoms(condition.domain):
             copy, name = self._member(atom.term)
             places.setdefault((copy, -atom.bound), []).append((not atom.is_lower, name))
         members = []
-        for place, sets in sorted(({(copy, fmpq(0)): [] for copy in letters} | places).items()):
+        for place, sets in sorted(places.items()):
             if not sets:
                 members.append(point(*place))
                 continue

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -20,6 +20,9 @@ MARKERS = "osD^vP"
 
 _MOST_LEGEND_ENTRIES = 15
 
+# Keyword arguments for matplotlib.
+Keywords = dict[str, Any]
+
 
 class Look(NamedTuple):
     """Sets differ in hatching and marker too, so that colour is never the only cue."""
@@ -28,7 +31,7 @@ class Look(NamedTuple):
     hatch: str | None = None
     marker: str = "o"
     filled: bool = True
-    line: str = "solid"
+    line: Literal["solid", "dashed"] = "solid"
 
 
 class _Picture(Figure):

@@ -60,12 +60,10 @@ def result_markdown(result: Result) -> str:
     ]
     if len(result.notes) > _MOST_ROWS:
         parts.append(f"`.notes` has {len(result.notes) - _MOST_ROWS} more notes.")
+    if result.run is not None:
+        parts.append("The run was replayed rigorously, and its states are rounded here. See `.run`.")
     if result.certificate is not None:
         parts.append("Checked exactly. See `.certificate`, `.conditions` and `.plot()`.")
-    elif result.run is not None:
-        parts.append(
-            "The run was replayed rigorously; its states are rounded here. See `.run` and `.plot()`."
-        )
     if result.candidate is not None:
         parts.append("`.candidate` holds only numerically, and proves nothing.")
     return paragraphs(*parts)
@@ -114,9 +112,7 @@ def state_rows(certificate: Certificate, writer: Writer) -> list[Row]:
         for n, node in enumerate(nodes[: _MOST_ROWS if len(nodes) <= _MOST_ROWS else 3]):
             lines = [rf"\text{{automaton state {node.state}}}"]
             if node.region != TRUE:
-                lines = prefixed(
-                    rf"\text{{automaton state {node.state} with }}", writer.condition(node.region)
-                )
+                lines = [rf"\text{{automaton state {node.state} with}}", *writer.condition(node.region)]
             rows.append((rf"\text{{state {n}}}", prefixed(r":\quad", lines)))
         rows += _rest(writer, len(rows), len(nodes), "states")
     for n in range(len(nodes), len(nodes) + min(certificate._fresh, _MOST_ROWS)):

@@ -20,6 +20,7 @@ from sosclosure.display.levels import point_text
 from sosclosure.display.portraits import draw_witness
 from sosclosure.display.regions import draw_bands, draw_lanes, intervals, spells
 from sosclosure.display.scene import Scene
+from sosclosure.display.style import Keywords
 from sosclosure.errors import InputError
 from sosclosure.search.sampling import points_at
 
@@ -36,7 +37,10 @@ def draw_run(ax: Axes, scene: Scene) -> None:
     handles: list[Artist] = []
     for n, name in enumerate(names):
         values = scene.column(states, name)
-        look = {"color": style.CYCLE[n % 6] if len(names) > 1 else style.INK, "marker": style.MARKERS[n % 6]}
+        look: Keywords = {
+            "color": style.CYCLE[n % 6] if len(names) > 1 else style.INK,
+            "marker": style.MARKERS[n % 6],
+        }
         if run and len(names) == 1:
             handles += draw_witness(ax, run, np.stack([steps, values], axis=1))
         else:
@@ -75,8 +79,9 @@ def _draw_sets_across(ax: Axes, scene: Scene) -> list[Artist]:
         if look.filled and stretches:
             handles.append(Patch(color=look.colour, alpha=0.25, linewidth=0, label=label))
         elif stretches or points:
-            line = "dotted" if look.filled else look.line
-            handles.append(Line2D([], [], color=look.colour, linestyle=line, label=label))
+            handles.append(
+                Line2D([], [], color=look.colour, linestyle=":" if look.filled else look.line, label=label)
+            )
     return handles
 
 
@@ -107,7 +112,11 @@ def draw_ranking(
         values, name = certificate.evaluate(key, states[:1], states), f"T[{certificate._index(key)}](x₀, xₖ)"
         handles += ax.plot(values, color=style.CYCLE[n], linewidth=1, alpha=0.6, marker=".", ms=3, label=name)
         if steps := [step for step in course.visits if course.nodes[step] == target]:
-            look = {"color": style.CYCLE[n], "marker": style.MARKERS[n], "markeredgecolor": style.INK}
+            look: Keywords = {
+                "color": style.CYCLE[n],
+                "marker": style.MARKERS[n],
+                "markeredgecolor": style.INK,
+            }
             handles += ax.plot(steps, values[steps], linestyle="", label=f"visit to state {target}", **look)
     ax.set_ylabel("ranking value")
     falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
