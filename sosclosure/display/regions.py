@@ -48,7 +48,7 @@ def thin_points(formula: Formula, window: Mapping[str, Span]) -> list[Floats]:
         points = framed.sample(_THIN_POINTS, rng)
         if len(points):
             # One point for each small cell of the window, so that a speck becomes one marker.
-            cells = np.round((points - points[0]) / size * 50)
+            cells = np.round((points - points[0]) / size * 150)
             distinct = points[np.unique(cells, axis=0, return_index=True)[1]]
             found.append(distinct if len(distinct) <= 8 else points)
     return found
