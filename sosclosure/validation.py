@@ -121,11 +121,11 @@ def validate(
         isinstance(certificate, str) and certificate.lower().endswith(".toml")
     )
     stated = read_certificate(certificate) if is_file else {"certificate": certificate}
+    news: dict[str, Any] = {}
     with at(str(certificate)) if is_file else nullcontext():
         claim = make_claim(problem, **stated | settings)
-    news: dict[str, Any] = {}
-    started = time.perf_counter()
-    ending = run_isolated(partial(_examine, problem, claim), limit, news.update)
+        started = time.perf_counter()
+        ending = run_isolated(partial(_examine, problem, claim), limit, news.update)
     stop = {
         "timeout": f"The time limit of {limit:g} s ran out. ",
         "killed": "The check was killed, perhaps for lack of memory. ",
@@ -173,10 +173,9 @@ def _validation(
         )
         advice = "a longer timeout" if stop else "a certificate with some room to spare"
         message = f"{stop}{subject} neither proved nor broken. Try {advice}."
-        return made(status="unknown", message=message, condition=answer and answer.name)
+        return made(status="unknown", message=message, condition=answer.name if answer else None)
 
-    has_gap = any(condition.bound == ">= xi" for condition in claim.conditions)
-    xi = as_fraction(answer.certificates[0].xi) if has_gap else None
+    xi = as_fraction(answer.certificates[0].xi) if kind == "closure" else None
     message = f"The certificate meets all its conditions{f', with xi = {xi}' if xi else ''}. "
     conclusion = news.get("conclusion")
     if conclusion is None or conclusion.proof is None:

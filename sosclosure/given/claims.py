@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from flint import fmpq
@@ -29,14 +30,32 @@ _Place = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Claim:
-    """That some functions meet `conditions`, with this `xi`, or with some xi > 0 if it is None."""
+    """That some functions meet the conditions of a form with this `xi`, or with some xi > 0 for None."""
 
     product: Product
     form: Form
-    conditions: Sequence[Condition]
-    functions: Mapping[Key, Expr]
+    given: Mapping[_Place, Expr]
     xi: fmpq | None
     second: tuple[str, ...]
+    # What the states' numbers refer to, for messages.
+    states: str
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """A large automaton has many, so they are made only once the time limit applies."""
+        return conditions(self.product, self.form)
+
+    @cached_property
+    def functions(self) -> dict[Key, Expr]:
+        keys = sorted({part.key for condition in self.conditions for part in condition.uses})
+        return {key: self._chosen(_places(self.product, key, self.form.rule == "barrier")) for key in keys}
+
+    def _chosen(self, places: list[_Place]) -> Expr:
+        for place in places:
+            if place in self.given:
+                return self.given[place]
+        wanted = ",".join("start" if state == START else str(state) for state in places[-2])
+        raise InputError(f'certificate: has no function for "{wanted}"; add one, or a default; {self.states}')
 
 
 def make_claim(
@@ -73,11 +92,8 @@ def make_claim(
     everywhere = [n for n, node in enumerate(product.nodes) if getattr(node, goal)]
     targets = everywhere if rule == "definition" else product.targets(goal)
     form = Form(rule, goal, tuple(targets), ranked=goal == "recurrent" and not is_barrier)
-    required = conditions(product, form)
-    keys = sorted({part.key for condition in required for part in condition.uses})
-    functions = {key: _chosen(problem, given, _places(product, key, is_barrier)) for key in keys}
     gap = None if xi is None else exact_number("xi", xi, positive=True)
-    return Claim(product, form, required, functions, gap, second)
+    return Claim(product, form, given, gap, second, _states(problem))
 
 
 def _second(problem: Problem, names: Any) -> tuple[str, ...]:
@@ -95,6 +111,7 @@ def _functions(
     problem: Problem, size: int, certificate: Any, default: Any, basis: Any, second: Sequence[str]
 ) -> dict[_Place, Expr]:
     read = function_reader(problem, second)
+    basis_second = None if basis is None else second
     if basis is None:
         basis = next((value for key, value in problem.template.items() if str(key).lower() == "basis"), None)
     elif not isinstance(basis, list | tuple):
@@ -108,7 +125,7 @@ def _functions(
             raise InputError("is a list of coefficients, and there is no basis; give one, or an expression")
         if len(value) != len(basis):
             raise InputError(f"has {len(value)} coefficients, and the basis has {len(basis)} functions")
-        members[:] = members or read_functions(problem, basis, "basis", second)
+        members[:] = members or read_functions(problem, basis, "basis", basis_second)
         return total(read(coefficient) * member for coefficient, member in zip(value, members, strict=True))
 
     entries = list(_flattened(certificate)) if isinstance(certificate, Mapping) else [((), certificate)]
@@ -156,16 +173,6 @@ def _places(product: Product, key: Key, is_barrier: bool) -> list[_Place]:
         return [key[1:], ()]
     only_start = [(product.initial[0], key[1])] if key[0] == START and len(product.initial) == 1 else []
     return [key, *only_start, ()]
-
-
-def _chosen(problem: Problem, given: Mapping[_Place, Expr], places: list[_Place]) -> Expr:
-    for place in places:
-        if place in given:
-            return given[place]
-    wanted = ",".join("start" if state == START else str(state) for state in places[-2])
-    raise InputError(
-        f'certificate: has no function for "{wanted}"; add one, or a default; {_states(problem)}'
-    )
 
 
 def _states(problem: Problem) -> str:

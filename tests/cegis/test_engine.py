@@ -43,8 +43,8 @@ def test_the_case_studies(name, suffix):
         (SAFE, {"method": "barrier"}),
         (SAFE, {"method": "triplet"}),
         (SAFE, {"method": "barrier", "template": ["1", "sin(x/3)"]}),
-        (SAFE, {"method": "barrier", "template": ["1", "1 if initial else 0"]}),
-        (SAFE, {"template": ["1", "x", "y", "1/x", "log(y)"]}),
+        (SAFE, {"method": "barrier", "template": ["1", "1 if initial else 0"], "tau": 1}),
+        (SAFE, {"template": ["1", "x", "y", "1/x", "log(y)"], "formulation": "backward"}),
         (SETTLES, {}),
     ],
 )

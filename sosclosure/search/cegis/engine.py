@@ -50,7 +50,7 @@ class Cegis:
             samples = list(self._sampled().values())
         with self._timing("learner"):
             learner = self._learner(samples)
-        certificate, reported = None, []
+        reported: list[dict[str, Point]] = []
         while self._statistics["iterations"] < self._limits.iterations:
             self._statistics["iterations"] += 1
             with self._timing("learner"):

@@ -43,7 +43,7 @@ def magnitudes(samples: Sequence[Samples], size: int) -> Floats:
         for unknown, column in zip(one.unknowns, abs(one.rows).reshape(-1, len(one.unknowns)).T, strict=True):
             if len(values := column[column > 1e-30]):
                 typical[unknown] = max(typical[unknown], np.median(values))
-    return 10.0 ** np.round(np.log10(np.where(typical > 0, typical, 1)))
+    return np.array([10.0 ** round(np.log10(value or 1)) for value in typical])
 
 
 def whitening(template: Template, samples: Sequence[Samples], scales: Floats, below: float = 1.0) -> Floats:

@@ -58,7 +58,7 @@ def relax(facts: Facts, goal: Formula, names: set[str]) -> Relaxation:
     matrix, exponents = np.zeros((len(places), len(slacks))), np.array(list(places))
     for row, column, value in entries:
         matrix[row, column] = value
-    unbounded = exponents[:, ~np.array(site.frame.bounded)].any(axis=1)
+    unbounded = exponents @ ~np.array(site.frame.bounded) > 0
     weights = _weights(matrix, (exponents % 2).any(axis=1), unbounded, first=goal in slacks)
     if weights is None:
         weights = np.ones(len(slacks))

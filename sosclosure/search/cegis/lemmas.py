@@ -1,6 +1,7 @@
 """The strengthened inequality as a lemma, in parts with as few variables as possible."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from flint import fmpq
@@ -62,6 +63,9 @@ def _fitted(condition: Condition, certificate: Certificate, space: Space, rows: 
         points = points_at(space.variables, at)
         return unit_rows(np.column_stack([points.value(expr) for expr in exprs]))
 
+    def margins(weights: Floats, at: Floats) -> Floats:
+        return values(at) @ weights
+
     rng, fresh = np.random.default_rng(0), rows
     program = LinearProgram(-np.eye(count + 1)[-1], np.append(np.zeros(count), -1), np.full(count + 1, 1e3))
     for _ in range(_FITTINGS):
@@ -73,9 +77,7 @@ def _fitted(condition: Condition, certificate: Certificate, space: Space, rows: 
             if optimum is None or (margin := optimum.values[-1]) < -1e-7:
                 return None
             weights = np.append(1, -optimum.values[:-1])
-            fresh, lows = space.descend(
-                lambda at, w=weights: values(at) @ w, rows, values(rows) @ weights, rng
-            )  # type: ignore[misc]
+            fresh, lows = space.descend(partial(margins, weights), rows, margins(weights, rows), rng)
         rows = np.concatenate([rows, fresh])
         if (lows >= min(margin / 2, margin - 1e-7)).all():
             room = max(margin / 8, 1e-6)

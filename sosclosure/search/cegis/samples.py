@@ -33,7 +33,7 @@ class Table:
         self._generators = [constant(1), *map(variable, places)]
         factors = [[places[g] for g, power in monomial for _ in range(power)] for monomial in monomials]
         # Row k names the k-th factor of each monomial, with 1 to fill up.
-        self._factors = np.array(list(zip_longest(*factors, fillvalue=0)) or [[0] * len(factors)])
+        self._factors = np.array(list(zip_longest(*factors, fillvalue=0)) or [(0,) * len(factors)])
         self.variables = {name for basis in function.values() for name in basis.variables}
         self.seams = _seams(function.values())
         self._coefficients = np.array(

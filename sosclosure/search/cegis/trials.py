@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from sosclosure.algebra.rationals import ONE
 from sosclosure.conditions.condition import Condition, Form
 from sosclosure.conditions.product import Product
 from sosclosure.conditions.rules import conditions
@@ -11,7 +12,7 @@ from sosclosure.search.cegis.verifier import BUDGETS
 from sosclosure.search.options import Options
 from sosclosure.search.outcome import Outcome
 from sosclosure.search.plan import Attempt
-from sosclosure.search.rates import rates
+from sosclosure.search.rates import Tau, rates
 from sosclosure.search.templates import Template
 
 MakeTemplate = Callable[[Form, list[Condition], Attempt], Template]
@@ -36,10 +37,10 @@ class Trials:
 
     def distinct(self, attempts: Iterable[Attempt]) -> list[Attempt]:
         """CEGIS has no polynomial multipliers to vary, and the learner on implications has no tau either."""
-        chosen: dict[object, Attempt] = {}
+        chosen: dict[Attempt, Attempt] = {}
         for attempt in attempts:
             plain = attempt._replace(extra_degree=0, rounds=None)
-            chosen.setdefault(plain if self._options.learner == "lp" else plain._replace(tau=None), plain)  # type: ignore[arg-type]
+            chosen.setdefault(plain if self._options.learner == "lp" else plain._replace(tau=Tau(ONE)), plain)
         return list(chosen.values())
 
     def attempt(self, form: Form, attempt: Attempt, level: int) -> Outcome:

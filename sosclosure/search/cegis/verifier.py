@@ -103,7 +103,7 @@ class _Search:
             weighted = [(a, w * abs(e.normalised[0])) for a, e, w in claims if isinstance(a, Atom) and w]
             if leaf := cancelling(facts, weighted):
                 return [*steps, leaf]
-        known = (*facts.bounds, *facts.disjunctions) if facts else ()
+        known: list[Formula] = [*facts.bounds, *facts.disjunctions] if facts else []
         return steps + self._by_cases(facts, self._failure, {n for one in known for n in variables_of(one)})
 
     def _linked(self, names: Collection[str]) -> set[str]:
