@@ -148,7 +148,9 @@ def formula_text(formula: Formula, number: Callable[[fmpq], str] = number_text) 
     """The set in the syntax of problem files."""
     if isinstance(formula, Atom):
         relation = (">" if formula.is_lower else "<") + ("" if formula.strict else "=")
-        return f"{formula.term.text(number)} {relation} {number(formula.bound)}"
+        fixed = Expr({m: c for m, c in formula.term.terms.items() if not Expr({m: c}).variables})
+        fixed = fixed if formula.term.variables else as_expr(0)
+        return f"{(formula.term - fixed).text(number)} {relation} {(-fixed + formula.bound).text(number)}"
     if not formula.parts:
         return "0 == 0" if formula == TRUE else "0 == 1"
     texts = [(formula_text(part, number), isinstance(part, Atom)) for part in formula.parts]

@@ -97,7 +97,12 @@ class _Writer(Encoder):
         else:
             body = self._argument(claim)
         return {
-            "property": {"narrowed": proof.narrowed, "literal": proof.literal, **body},
+            "property": {
+                "narrowed": proof.narrowed,
+                "literal": proof.literal,
+                "merged": proof.merged,
+                **body,
+            },
             "confinement": {
                 "stays": confinement.stays,
                 "narrowing": self.formula(confinement.narrowing),
@@ -169,6 +174,7 @@ class _Reader(Decoder):
             typed(claim["narrowed"], bool),
             typed(claim["literal"], bool),
             None if data["exit"] is None else Run.from_json(data["exit"]),
+            typed(claim["merged"], bool),
         )
 
     def _cuts(self, data: dict[str, Any]) -> TripletCut:

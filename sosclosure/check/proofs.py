@@ -54,13 +54,15 @@ class TripletCut:
 @dataclass(frozen=True)
 class Proof:
     """`property` may assume the confinement's narrowing if `narrowed`, and speaks of the Büchi automaton
-    as it stands if `literal`. `exit` is a run that leaves the state set."""
+    as it stands if `literal`, or else with its twin states `merged` or not. `exit` is a run that leaves
+    the state set."""
 
     confinement: Confinement
     property: Argument | TripletCut
     narrowed: bool = False
     literal: bool = False
     exit: Run | None = None
+    merged: bool = True
 
 
 class Finding(NamedTuple):
@@ -90,7 +92,7 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
     )
     if proof.literal and not confinement.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
-    monitor = monitor_of(spec, proof.literal, triplets=isinstance(proof.property, TripletCut))
+    monitor = monitor_of(spec, proof.literal, proof.merged)
     _check_part(inner if proof.narrowed else system, monitor, proof.property, "property")
     if confinement.stays:
         return Finding("proved")
@@ -106,11 +108,11 @@ def narrowed(system: System, narrowing: Formula) -> System:
     return system if narrowing == TRUE else replace(system, state=all_of([system.state, narrowing]))
 
 
-def monitor_of(spec: Specification, literal: bool, triplets: bool = False) -> Monitor:
+def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monitor:
     """The monitor that a proof of the property speaks of."""
     if literal and isinstance(spec, Temporal):
         return literal_monitor(spec)
-    return property_monitor(spec) if triplets else merged_monitor(spec)
+    return merged_monitor(spec) if merged else property_monitor(spec)
 
 
 def needs_staying(spec: Specification) -> bool:

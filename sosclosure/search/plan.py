@@ -110,3 +110,4 @@ def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:
             for depth in (2, 3, 4):
                 deeper = base._replace(depth=depth)
                 yield from ((stage + 2, deeper._replace(tau=tau)) for tau in early)
+                yield stage + 2, deeper._replace(tau=tight[0], rounds=_ALTERNATIONS if depth == 2 else 0)

@@ -45,6 +45,8 @@ class Strategy:
     ) -> None:
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
         self._literal = options.formulation == "paper"
+        # Users look for the triplets in the automaton as it is drawn.
+        self._merged = options.method != "triplet"
         self.journal = Journal("property", announce)
         self._exit: Run | None = None
         self._property = cache(self._property_task)
@@ -93,11 +95,11 @@ class Strategy:
             confinement = next(
                 filter(None, (self._confinement(n, stays, level) for n in [TRUE, *narrowings])), None
             )
-            return confinement and Proof(confinement, claim, False, self._literal, exit)
+            return confinement and Proof(confinement, claim, False, self._literal, exit, self._merged)
         for narrowing in narrowings if self._options.narrow and not self._literal else ():
             claim = self._property(narrowing).advance(level)
             if claim and (confinement := self._confinement(narrowing, stays, level)):
-                return Proof(confinement, claim, True, self._literal, exit)
+                return Proof(confinement, claim, True, self._literal, exit, self._merged)
         return None
 
     def _narrowings(self, level: int) -> Iterator[Formula]:
@@ -112,8 +114,8 @@ class Strategy:
         return Confinement(narrowing, stays, argument, evidence)
 
     def _property_task(self, narrowing: Formula) -> Task | TripletTask:
-        triplets = self._options.method == "triplet"
-        kind, monitor = TripletTask if triplets else Task, monitor_of(self._spec, self._literal, triplets)
+        kind = TripletTask if self._options.method == "triplet" else Task
+        monitor = monitor_of(self._spec, self._literal, self._merged)
         return kind(narrowed(self._system, narrowing), monitor, self._options, self.journal)
 
     def _confinement_task(self, narrowing: Formula, stays: bool) -> Task:

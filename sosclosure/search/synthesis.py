@@ -1,6 +1,6 @@
 """The SOS engine: solve for a certificate with a margin, round it, and keep the Gram matrices as evidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import floor, log10
 
@@ -48,7 +48,7 @@ class _Solved:
 
 
 class _TooCostly(Exception):
-    pass
+    """An SDP is over the budget of this level."""
 
 
 class Synthesis:
@@ -62,7 +62,7 @@ class Synthesis:
     def with_margin(self, rates: Sequence[Sequence[fmpq]]) -> Outcome:
         """Maximise one margin over all conditions."""
         try:
-            solved = self._solve(self._trees(rates), pinned=False)
+            solved = self._solve(self._trees(rates), pinned=None)
         except _TooCostly:
             return Outcome(statistics=self._statistics, too_costly=True)
         return self._rounded(solved) if solved and solved.margin > _NO_MARGIN else self._outcome()
@@ -76,7 +76,7 @@ class Synthesis:
         trees, best, outcome = self._trees(rates, all_variables=rounds > 0), -np.inf, Outcome()
         try:
             for remaining in range(rounds, -1, -1):
-                solved = self._solve(trees, pinned=True)
+                solved = self._solve(trees, _has_no_premise if rounds else _is_strict)
                 if solved is None or solved.margin < 0.93 * best - _NO_MARGIN:
                     break
                 if solved.margin > _NO_MARGIN:
@@ -98,7 +98,7 @@ class Synthesis:
     ) -> Outcome:
         return Outcome(certificate, evidence, self._statistics)
 
-    def _solve(self, trees: list[Tree], pinned: bool) -> _Solved | None:
+    def _solve(self, trees: list[Tree], pinned: Callable[[Condition], bool] | None) -> _Solved | None:
         builder, settings = Builder(), self._settings
         builder.unknowns(self._template.size, low=-1, high=1)
         (margin,) = builder.unknowns(1, low=-1, high=1)
@@ -106,7 +106,7 @@ class Synthesis:
         all_hypotheses = []
         for constraint in _constraints(trees):
             one, polynomial = constraint.site.frame.ring.constant(1), dict(constraint.polynomial)
-            fixed = pinned and constraint.condition.bound != ">= 0"
+            fixed = pinned and pinned(constraint.condition)
             polynomial |= {None: -one * rational(_PINNED_GAP)} if fixed else {margin: -one}
             hypotheses = Hypotheses(constraint.site, list(polynomial.values()), settings.extra_degree)
             all_hypotheses.append(hypotheses)
@@ -204,6 +204,15 @@ class Synthesis:
             return None
         obligations = ((c.name, c.failures(certificate)) for c in self._conditions)
         return prove_all(obligations, self._settings.effort, offered)
+
+
+def _is_strict(condition: Condition) -> bool:
+    return condition.bound != ">= 0"
+
+
+def _has_no_premise(condition: Condition) -> bool:
+    """Better multipliers cannot mend such a condition, so it must hold from the first round on."""
+    return not condition.premises
 
 
 def _constraints(trees: Sequence[Tree]) -> Iterator[Constraint]:

@@ -30,7 +30,7 @@ class Flowpipe:
         self._steps = steps
         start = steps.stepper.facts and steps.stepper.facts.assume(steps.system.initial)
         known = start.box if start else {}
-        self._extent = {name: known.get(name, REALS).shortened(24) for name in steps.system.variables}
+        self._extent = {name: known.get(name, REALS).shortened(48) for name in steps.system.variables}
         self._layer: Layer = dict.fromkeys(steps.monitor.initial if start else (), self._extent)
         # The earlier layers, each with the number of its first node.
         self._history: list[tuple[Layer, int]] = []
@@ -79,10 +79,30 @@ class Flowpipe:
         return None if _recurs([node.successors for node in loop], loop) else (*self._nodes[:last], *ends)
 
     def _with_tail(self, period: int) -> tuple[Node, ...] | None:
-        tail = _tail(self._steps, self._layer, period, self._extent, len(self._history))
+        tail = _tail(
+            self._steps, self._layer, period, {name: self._pad(name, period) for name in self._extent}
+        )
         if tail is None:
             return None
         return (*self._nodes, *(_shifted(node, len(self._nodes), not self._history) for node in tail))
+
+    def _pad(self, name: str, period: int) -> fmpq:
+        """The first step of widening: small, and smaller yet where the layers have come to rest."""
+        scale, length = _scale(self._extent[name]), len(self._history)
+        pad = scale / (16 * (1 + length) ** 2)
+        if length >= max(period, 16):
+            sides = [
+                (box[name], old[name])
+                for state, box in self._layer.items()
+                if (old := self._history[-period][0].get(state))
+                and box[name].is_bounded
+                and old[name].is_bounded
+            ]
+            moves = [
+                abs(now - then) for new, old in sides for now, then in zip(new.ends, old.ends, strict=True)
+            ]
+            pad = min(pad, max([scale / 2**44, *moves])) if moves else pad
+        return pad
 
 
 def _layer_contains(outer: Layer, inner: Layer) -> bool:
@@ -104,7 +124,7 @@ def _next_layer(behaviours: dict[int, Behaviour]) -> Layer:
 
 def _tamed(side: Interval) -> Interval:
     """Short ends, and infinite ones in place of those that have run away."""
-    return Interval(*(end if end is None or abs(end) < 10**30 else None for end in side.shortened(24)))
+    return Interval(*(end if end is None or abs(end) < 10**30 else None for end in side.shortened(48)))
 
 
 def _node(
@@ -120,14 +140,11 @@ def _shifted(node: Node, offset: int, may_start: bool) -> Node:
     )
 
 
-def _tail(
-    steps: BoxSteps, entry: Layer, period: int, extent: dict[str, Interval], length: int
-) -> list[Node] | None:
+def _tail(steps: BoxSteps, entry: Layer, period: int, pads: dict[str, fmpq]) -> list[Node] | None:
     """Boxes for each monitor state and each time modulo `period`, grown until no step leaves them."""
     boxes = {(state, 0): box for state, box in entry.items()}
     behaviours: dict[tuple[int, int], Behaviour] = {}
     widenings = dict.fromkeys(boxes, 0)
-    pads = {name: _scale(side) / (16 * (1 + length) ** 2) for name, side in extent.items()}
     while stale := next((key for key in boxes if key not in behaviours), None):
         behaviour = behaviours[stale] = steps.behaviour(stale[0], boxes[stale], careful=True)
         # The boxes only grow, so a way to a violation never closes again.
