@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, constant, variable
+from sosclosure.algebra.printing import formula_text
 from sosclosure.algebra.rationals import number_text
-from sosclosure.algebra.sets import TRUE, formula_text
+from sosclosure.algebra.sets import TRUE
 from sosclosure.automata.graphs import reachable
 from sosclosure.check.arguments import Argument
-from sosclosure.check.proofs import Proof, TripletCut, monitor_of, narrowed
+from sosclosure.check.proofs import Proof, TripletCut, subject_of
 from sosclosure.conditions.condition import START, Key
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.product import Node, Product
@@ -44,8 +45,7 @@ class Part(NamedTuple):
 
     def product(self, problem: Problem, proof: Proof) -> Product:
         """What its conditions were checked on."""
-        system = narrowed(problem.system, proof.confinement.narrowing) if proof.narrowed else problem.system
-        monitor = monitor_of(problem.spec, proof.literal, proof.merged)
+        system, monitor = subject_of(problem.system, problem.spec, proof)
         if self.triplet is not None and isinstance(proof.property, TripletCut):
             cut = Triplets(system, monitor, proof.property.unrolled).product(self.triplet)
             system, monitor = cut.system, cut.monitor
@@ -77,24 +77,34 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
                     keys = {key: self._put(triplet, f) for key, f in part.functions.items()}
                     self._parts.append(Part(part, keys, cut.nodes, triplet))
             return
-        parts = sorted(argument.certificates, key=lambda part: not part.form.ranked)
-        self.kind = "barrier" if any(part.form.rule == "barrier" for part in parts) else "closure"
-        self._parts = [Part(part, self._add(part), self._nodes) for part in parts]
+        parts = [(part, argument.nodes, 0) for part in argument.certificates]
+        if safety := argument.safety:
+            # Nodes that differ from those of the other half are numbered after them.
+            shift = 0 if [n[:4] for n in safety.nodes] == [n[:4] for n in self._nodes] else len(self._nodes)
+            if shift:
+                self._nodes += tuple(node.shifted(shift) for node in safety.nodes)
+            parts += [(part, safety.nodes, shift) for part in safety.certificates]
+        parts.sort(key=lambda part: not part[0].form.ranked)
+        self.kind = "barrier" if any(part.form.rule == "barrier" for part, *_ in parts) else "closure"
+        self._parts = [Part(part, self._add(part, nodes, shift), nodes) for part, nodes, shift in parts]
 
-    def _add(self, part: Checked) -> dict[Key, Any]:
+    def _add(self, part: Checked, nodes: Sequence[Node], shift: int) -> dict[Key, Any]:
         functions = part.functions
         if self.kind == "barrier":
-            return {key: self._put(key[1], function) for key, function in functions.items()}
+            return {key: self._put(key[1] + shift, function) for key, function in functions.items()}
         # The start keeps the initial states' numbers unless that would give a pair two functions.
-        starts = [n for n, node in enumerate(self._nodes) if node.initial]
+        starts = [n + shift for n, node in enumerate(nodes) if node.initial]
         if any(
-            i == START and (part.form.ranked or not starts or any((s, j) in self._functions for s in starts))
+            i == START
+            and (part.form.ranked or not starts or any((s, j + shift) in self._functions for s in starts))
             for i, j in functions
         ):
             starts = [len(self._nodes) + self._fresh]
             self._fresh += 1
         return {
-            (i, j): [self._put((source, j), function) for source in (starts if i == START else [i])][0]
+            (i, j): [
+                self._put((source, j + shift), function) for source in (starts if i == START else [i + shift])
+            ][0]
             for (i, j), function in functions.items()
         }
 
@@ -218,7 +228,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         if not self._checked:
             return "Numerical candidate, which proves nothing"
         if not self._parts and self.kind != "triplet":
-            return "Proof by interval arithmetic"
+            return "Piecewise constant certificate"
         return f"{self.kind.capitalize()} certificate of degree {self.degree}"
 
     @property

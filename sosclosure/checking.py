@@ -46,6 +46,7 @@ def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: 
     certificate = None
     if isinstance(proof, Proof) and finding.verdict != "refuted":
         certificate = Certificate(problem, proof.property)
+    fields.setdefault("method", "counterexample" if certificate is None else certificate.kind)
     return Result(
         problem=problem,
         verdict=finding.verdict,
@@ -53,7 +54,7 @@ def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: 
         certificate=certificate,
         run=finding.run,
         _proof=proof,
-        **{"method": "counterexample" if certificate is None else certificate.kind} | fields,
+        **fields,
     )
 
 

@@ -2,8 +2,9 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
-from sosclosure.check.proofs import Proof, TripletCut, establish, monitor_of, narrowed
+from sosclosure.check.proofs import Proof, TripletCut, establish, subject_of
 from sosclosure.checking import result_of
 from sosclosure.errors import InputError
 from sosclosure.results import Result
@@ -24,14 +25,13 @@ def to_closure(result: Result) -> Result:
     ):
         raise InputError('to_closure needs a proof from verify with method="barrier" or method="triplet"')
     problem, proof = result.problem, result._proof
-    system = narrowed(problem.system, proof.confinement.narrowing) if proof.narrowed else problem.system
-    monitor = monitor_of(problem.spec, proof.literal, proof.merged)
+    system, monitor = subject_of(problem.system, problem.spec, proof)
     with one_thread():
         if isinstance(proof.property, TripletCut):
             argument = from_triplets(system, monitor, proof.property)
         else:
             argument = from_barriers(system, monitor, proof.property)
-    fields = {"method": "closure", "engine": "construction", "notes": result.notes}
+    fields: dict[str, Any] = {"method": "closure", "engine": "construction", "notes": result.notes}
     if argument is None:
         message = "The closure certificate was built, but no evidence was found for one of its conditions."
         return Result(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sosclosure.algebra.sets import TRUE, Formula, formula_text
+from sosclosure.algebra.printing import formula_text
+from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.check.proofs import Finding, Proof, TripletCut
 from sosclosure.check.runs import Run
 from sosclosure.conditions.triplets import ENTRY, EXIT
@@ -65,7 +66,7 @@ def undecided(finding: Finding | None, record: Record, options: Options, stop: s
 def _claim(problem: Problem) -> str:
     spec = problem.spec
     if isinstance(spec, Safety):
-        return f"never enters {_set_text(spec.unsafe, 'the unsafe set')}"
+        return f"avoids {_set_text(spec.unsafe, 'the unsafe set')}"
     if isinstance(spec, Persistence):
         return f"is in {_set_text(spec.region, 'the finitely_often set')} only finitely often"
     return "has a trace that the automaton rejects" if spec.formula is None else f"satisfies {spec.formula}"

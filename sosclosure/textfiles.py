@@ -1,4 +1,4 @@
-"""The one place where text files are read and written."""
+"""The one place where files are read and written."""
 
 import codecs
 import os
@@ -53,17 +53,21 @@ def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    write_bytes(path, text.encode("utf-8"))
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
     """Replace a file in one step, so that a crash leaves the old content or the new, never half."""
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
     try:
         if target.exists() and not target.is_file():
             # A pipe or a device must be written to, not replaced.
-            target.write_text(text, encoding="utf-8")
+            target.write_bytes(data)
             return
         try:
-            with open(draft, "x", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with open(draft, "xb") as file:
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(draft, target)

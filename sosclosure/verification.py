@@ -9,6 +9,7 @@ from typing import Any
 from sosclosure import messages
 from sosclosure.certificates import Certificate
 from sosclosure.check.arguments import Argument
+from sosclosure.check.emptiness import Positivstellensatz
 from sosclosure.check.proofs import Proof
 from sosclosure.checking import require_runs, result_of
 from sosclosure.isolation import Send, run_isolated
@@ -138,4 +139,11 @@ def _engine(proof: Any, options: Options) -> str:
         return "simulation"
     if options.engine != "auto":
         return options.engine
-    return "intervals" if isinstance(proof.property, Argument) and not proof.property.certificates else "sos"
+    if not isinstance(proof.property, Argument):
+        return "sos"
+    halves = [half for half in (proof.property, proof.property.safety) if half]
+    steps = (step for half in halves for evidence in half.evidence.values() for step in evidence)
+    by_squares = any(half.certificates for half in halves) or any(
+        isinstance(s, Positivstellensatz) for s in steps
+    )
+    return "sos" if by_squares else "intervals"

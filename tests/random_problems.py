@@ -98,8 +98,10 @@ class RandomProblem:
             if disturbances[-period:] != disturbances[-2 * period : -period]:
                 continue
             gap = max(abs(u - v) for u, v in zip(states[-1], states[-1 - period], strict=True))
-            nearby = [[tuple(v + 1000 * gap * s for v, s in zip(x, signs, strict=True)) for x in states[-period:]]
-                      for signs in itertools.product((-1, 1), repeat=len(states[0]))]  # fmt: skip
+            nearby = [
+                [tuple(v + 1000 * gap * s for v, s in zip(x, signs, strict=True)) for x in states[-period:]]
+                for signs in itertools.product((-1, 1), repeat=len(states[0]))
+            ]
             if gap < F(1, 10**9) and all(
                 self.letters(other) == self.letters(states[-period:]) for other in nearby
             ):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from flint import fmpq
 
@@ -205,13 +205,13 @@ class Expr:
                     terms[monomial[:index] + lowered + monomial[index + 1 :]] = coefficient * power
         return Expr(terms)
 
-    def text(self, number: Callable[[fmpq], str] = number_text) -> str:
+    def text(self) -> str:
         """The expression in the syntax of problem files."""
         parts = []
         for monomial, coefficient in sorted(self.terms.items(), key=lambda t: sum(p for _, p in t[0])):
-            factors = [_generator_text(g, number) + (f"**{p}" if p > 1 else "") for g, p in monomial]
+            factors = [_generator_text(g) + (f"**{p}" if p > 1 else "") for g, p in monomial]
             if abs(coefficient) != 1 or not factors:
-                factors.insert(0, number(abs(coefficient)))
+                factors.insert(0, number_text(abs(coefficient)))
             parts.append(("- " if coefficient < 0 else "+ ") + "*".join(factors))
         joined = " ".join(parts) or "+ 0"
         return joined[2:] if joined[0] == "+" else "-" + joined[2:]
@@ -220,7 +220,7 @@ class Expr:
         return self.text()
 
 
-Operand = Expr | fmpq | int
+Operand: TypeAlias = Expr | fmpq | int
 
 
 def constant(value: fmpq | int) -> Expr:
@@ -287,10 +287,10 @@ def _times(left: Monomial, right: Monomial) -> Monomial:
     return tuple(sorted(powers.items()))
 
 
-def _generator_text(generator: str, number: Callable[[fmpq], str]) -> str:
+def _generator_text(generator: str) -> str:
     if not isinstance(generator, Call):
         return generator
-    args = [arg.text(number) for arg in generator.args]
+    args = [arg.text() for arg in generator.args]
     if generator.name == "if":
         return f"({args[1]} if {args[0]} >= 0 else {args[2]})"
     if generator.name == "inv":

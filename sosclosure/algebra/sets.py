@@ -9,7 +9,6 @@ from flint import fmpq
 
 from sosclosure.algebra.caching import cached
 from sosclosure.algebra.expressions import Expr, Operand, as_expr, call, variable
-from sosclosure.algebra.rationals import number_text
 
 
 class _Hashed:
@@ -142,17 +141,3 @@ def select(condition: Formula, then: Expr, otherwise: Expr) -> Expr:
     for part in reversed(condition.parts):
         value = select(part, value, otherwise) if conjunction else select(part, then, value)
     return value
-
-
-def formula_text(formula: Formula, number: Callable[[fmpq], str] = number_text) -> str:
-    """The set in the syntax of problem files."""
-    if isinstance(formula, Atom):
-        relation = (">" if formula.is_lower else "<") + ("" if formula.strict else "=")
-        fixed = Expr({m: c for m, c in formula.term.terms.items() if not Expr({m: c}).variables})
-        fixed = fixed if formula.term.variables else as_expr(0)
-        return f"{(formula.term - fixed).text(number)} {relation} {(-fixed + formula.bound).text(number)}"
-    if not formula.parts:
-        return "0 == 0" if formula == TRUE else "0 == 1"
-    texts = [(formula_text(part, number), isinstance(part, Atom)) for part in formula.parts]
-    word = " and " if isinstance(formula, And) else " or "
-    return word.join(text if plain else f"({text})" for text, plain in texts)

@@ -101,7 +101,8 @@ class Decoder:
         if depth > MAX_NESTING:
             raise Rejected(f"a set is nested more than {MAX_NESTING} deep")
         ((word, parts),) = typed(value, dict).items()
-        return {"and": And, "or": Or}[word](tuple(self.formula(p, depth + 1) for p in typed(parts, list)))
+        kinds: dict[str, type[And | Or]] = {"and": And, "or": Or}
+        return kinds[word](tuple(self.formula(p, depth + 1) for p in typed(parts, list)))
 
     def _term(self, value: Any) -> tuple[Monomial, fmpq]:
         coefficient, *factors = typed(value, list)

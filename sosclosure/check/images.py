@@ -35,7 +35,8 @@ class Stepper:
 
     def _pieces(self, facts: Facts) -> list[Facts]:
         """The facts, split at unions and at the seams of the dynamics while the pieces are few."""
-        done, waiting = [], [facts]
+        done: list[Facts] = []
+        waiting = [facts]
         while waiting:
             piece = waiting.pop()
             room = _MAX_PIECES - len(done) - len(waiting)

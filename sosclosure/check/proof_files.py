@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from sosclosure.algebra.enclosures import Enclosure
 from sosclosure.algebra.expressions import Call
@@ -201,17 +201,17 @@ class _Reader(Decoder):
         return Argument(nodes, certificates, self._evidence(data["evidence"]), safety)
 
     def _certificate(self, data: Any) -> Certificate:
-        typed(data["rule"], str), typed(data["goal"], str)
+        rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))
         shape = whole_numbers(data["targets"]), typed(data["ranked"], bool), typed(data["depth"], int)
         functions = {(i, j): self.expr(place) for i, j, place in map(whole_numbers, data["functions"])}
-        return Certificate(Form(data["rule"], data["goal"], *shape), functions, number(data["xi"]))
+        return Certificate(Form(rule, goal, *shape), functions, number(data["xi"]))
 
     def _evidence(self, data: Any) -> dict[str, Evidence]:
         return {name: tuple(map(self._step, typed(steps, list))) for name, steps in typed(data, dict).items()}
 
     def _step(self, data: Any) -> Step:
-        if isinstance(data, str):
-            return {"intervals": Intervals(), "z3": Decision()}[data]
+        if data in ("intervals", "z3"):
+            return Intervals() if data == "intervals" else Decision()
         if "cases" in typed(data, dict):
             return Cases(tuple(map(self.formula, typed(data["cases"], list))))
         axes = (Axis(self.generator(g), number(c), number(r), typed(b, bool)) for g, c, r, b in data["axes"])

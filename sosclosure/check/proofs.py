@@ -92,8 +92,7 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
     )
     if proof.literal and not confinement.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
-    monitor = monitor_of(spec, proof.literal, proof.merged)
-    _check_part(inner if proof.narrowed else system, monitor, proof.property, "property")
+    _check_part(*subject_of(system, spec, proof), proof.property, "property")
     if confinement.stays:
         return Finding("proved")
     if proof.exit is None:
@@ -102,6 +101,12 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
     if run.leaves_at is None:
         raise Rejected("the run does not leave the state set")
     return Finding("refuted" if run.violates else "conditional", run)
+
+
+def subject_of(system: System, spec: Specification, proof: Proof) -> tuple[System, Monitor]:
+    """What `proof.property` speaks of."""
+    inner = narrowed(system, proof.confinement.narrowing) if proof.narrowed else system
+    return inner, monitor_of(spec, proof.literal, proof.merged)
 
 
 def narrowed(system: System, narrowing: Formula) -> System:

@@ -29,6 +29,10 @@ class Node(NamedTuple):
     forbidden: bool
     recurrent: bool
 
+    def shifted(self, offset: int) -> "Node":
+        """The same node in a numbering that starts `offset` later."""
+        return self._replace(successors=tuple(n + offset for n in self.successors))
+
 
 class Walk(NamedTuple):
     """Symbolic points along a path of nodes, and what holds of them."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.errors import InputError
+from sosclosure.textfiles import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,4 @@ def save_picture(figure: Figure, path: str) -> None:
     suffix, data = picture_format(path), io.BytesIO()
     with rc_context({"svg.hashsalt": "sosclosure"}):
         figure.savefig(data, format=suffix, dpi=150, metadata=_METADATA[suffix])
-    try:
-        Path(path).write_bytes(data.getvalue())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_bytes(path, data.getvalue())

@@ -7,7 +7,8 @@ from decimal import ROUND_DOWN, Context, Decimal, Inexact
 from flint import fmpq
 
 from sosclosure.algebra.cases import cases
-from sosclosure.algebra.expressions import Call, Expr, Monomial, constant, variable
+from sosclosure.algebra.expressions import Call, Expr, Monomial
+from sosclosure.algebra.printing import chains, sides
 from sosclosure.algebra.sets import TRUE, And, Atom, Formula
 from sosclosure.display.escaping import latex_name
 
@@ -113,7 +114,7 @@ class Writer:
     def _parts(self, formula: Formula) -> list[str]:
         conjunction = isinstance(formula, Atom | And)
         parts = (formula,) if isinstance(formula, Atom) else formula.parts
-        groups = _chains(parts) if conjunction else [[part] for part in parts]
+        groups = chains(parts) if conjunction else [[part] for part in parts]
         written: list[str] = []
         for group in groups[:_MOST_PARTS]:
             if self._budget <= 0:
@@ -131,10 +132,10 @@ class Writer:
 
     def _bounds(self, atoms: Sequence[Atom]) -> str:
         """One bound, or a lower and an upper bound on the same term."""
-        moving = _sides(atoms[0])[0]
+        moving = sides(atoms[0])[0]
         term, shift = self._completed_squares(moving) or (self._inline(moving), fmpq(0))
         ends = {
-            is_lower: (bound + shift, atom.strict) for atom in atoms for _, bound, is_lower in [_sides(atom)]
+            is_lower: (bound + shift, atom.strict) for atom in atoms for _, bound, is_lower in [sides(atom)]
         }
         if len(ends) == 1:
             ((is_lower, (bound, strict)),) = ends.items()
@@ -184,32 +185,6 @@ def listed(names: Sequence[str]) -> str:
 def _rank(monomial: Monomial) -> tuple[int, int]:
     """By degree, and with the first state's terms before the second's."""
     return sum(p for _, p in monomial), sum(p for g, p in monomial if g.endswith("'"))
-
-
-def _sides(atom: Atom) -> tuple[Expr, Expr, bool]:
-    """(term, bound, is_lower) as people write them: pi on the right, and 1 before the highest power."""
-    moving = {m: c for m, c in atom.term.terms.items() if any(variable(g).variables for g, _ in m)}
-    left = Expr(moving) if moving else atom.term
-    leading = left.terms[max(left.terms, key=lambda monomial: _rank(monomial)[0])]
-    right = left - atom.term + constant(atom.bound)
-    return left * (1 / leading), right * (1 / leading), atom.is_lower == (leading > 0)
-
-
-def _chains(parts: Sequence[Formula]) -> list[list[Formula]]:
-    """The parts of a conjunction, with opposite bounds on one term in pairs."""
-    groups: list[list[Formula]] = []
-    waiting: dict[tuple[Expr, bool], list[Formula]] = {}
-    for part in parts:
-        group: list[Formula] = []
-        if isinstance(part, Atom):
-            term, _, is_lower = _sides(part)
-            group = waiting.pop((term, not is_lower), [])
-            if not group:
-                waiting[term, is_lower] = group
-        if not group:
-            groups.append(group)
-        group.append(part)
-    return groups
 
 
 def _lines(pieces: Sequence[str]) -> list[str]:

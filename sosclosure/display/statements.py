@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, variable
-from sosclosure.algebra.sets import FALSE, TRUE, Formula, at_least, atoms, formula_text, negate
+from sosclosure.algebra.printing import formula_text
+from sosclosure.algebra.sets import FALSE, TRUE, Formula, at_least, atoms, negate
 from sosclosure.check.proofs import Proof
 from sosclosure.conditions.condition import Condition, Use
 from sosclosure.conditions.monitor import Monitor

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.sets import TRUE, formula_text
+from sosclosure.algebra.printing import formula_text
+from sosclosure.algebra.sets import TRUE
 from sosclosure.algebra.tokens import shown
 from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError

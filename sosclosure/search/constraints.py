@@ -8,7 +8,7 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.rationals import ONE
-from sosclosure.algebra.sets import Atom, at_least, at_most
+from sosclosure.algebra.sets import Atom, Formula, at_least, at_most
 from sosclosure.check.emptiness import Cases, Intervals, Positivstellensatz
 from sosclosure.check.squares import Poly, Squares
 from sosclosure.conditions.condition import Certificate, Condition
@@ -44,6 +44,7 @@ class Constraint:
     ) -> Positivstellensatz:
         """The refutation of "the premises hold and the conclusion fails" for a rounded certificate."""
         failure = at_most(slack, strict=self.condition.bound != "> 0")
+        claims: list[tuple[Formula, Expr, Sequence[Squares]]]
         claims = [(failure, slack, [number_as_squares(self.site, ONE)])]
         claims += [(at_least(p), p, sums) for p, sums in zip(premises, self.weights, strict=True) if sums]
         extra = [

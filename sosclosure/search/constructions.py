@@ -76,7 +76,8 @@ class _Unfolding:
         places = [
             place for q in self._graph.monitor.initial for place in self._enter(Arc(ENTRY, q), frozenset())
         ]
-        starts, nodes = len(places), []
+        starts = len(places)
+        nodes: list[Node] = []
         for place in places:
             successors = list(self._successors(place))
             places += [successor for successor in dict.fromkeys(successors) if successor not in places]

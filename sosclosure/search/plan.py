@@ -14,7 +14,7 @@ from sosclosure.search.templates import Shape
 LEVELS = 4
 # The estimated seconds that one SDP may take at each level.
 SDP_COSTS = (0.4, 1.5, 6.0, 60.0)
-_DEFAULT_DEGREES = (1, 2, 3, 4, 6, 8)
+_DEFAULT_DEGREES = (1, 2, 3, 4, 5, 6, 8)
 _ALTERNATIONS = 8
 
 

@@ -1,6 +1,7 @@
 """Finding evidence that a set is empty: by intervals, by sums of squares, and last by z3."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sosclosure.algebra.floats import Points
 from sosclosure.algebra.intervals import REALS, Interval
 from sosclosure.algebra.ranges import termwise_range
 from sosclosure.algebra.rationals import ONE, simplest_between, to_float
-from sosclosure.algebra.sets import Formula, at_most, negate, variables_of
+from sosclosure.algebra.sets import And, Formula, at_most, negate, variables_of
 from sosclosure.check.arguments import Obligation
 from sosclosure.check.emptiness import (
     BY_INTERVALS,
@@ -99,7 +100,7 @@ class _Prover:
     def refute(self, facts: Facts | None, halvings: int) -> list[Step]:
         if facts is None:
             return list(BY_INTERVALS)
-        names = {name for known in (*facts.bounds, *facts.disjunctions) for name in variables_of(known)}
+        names = set(variables_of(And((*facts.bounds, *facts.disjunctions))))
         cases = next_cases(facts, [], names)
         if cases is None:
             if _has_a_point(facts):
@@ -164,7 +165,7 @@ class _Prover:
         sums = iter(found.inequalities)
         spread = tuple(() if g == -goal else next(sums) for g in hypotheses.inequalities)
         extra = [(atom, [number_as_squares(site, ONE)]) for atom in strict]
-        return _checked(site, hypotheses.evidence(type(found)(found.free, spread, found.equalities), extra))
+        return _checked(site, hypotheses.evidence(replace(found, inequalities=spread), extra))
 
     def _by_z3(self, facts: Facts) -> Step | None:
         from sosclosure.check.smt import EXACT_CALLS, decide

@@ -95,7 +95,9 @@ class Strategy:
             confinement = next(
                 filter(None, (self._confinement(n, stays, level) for n in [TRUE, *narrowings])), None
             )
-            return confinement and Proof(confinement, claim, False, self._literal, exit, self._merged)
+            return (
+                Proof(confinement, claim, False, self._literal, exit, self._merged) if confinement else None
+            )
         for narrowing in narrowings if self._options.narrow and not self._literal else ():
             claim = self._property(narrowing).advance(level)
             if claim and (confinement := self._confinement(narrowing, stays, level)):

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.rationals import ZERO, rational, round_nearest, simplest_between, to_float
-from sosclosure.check.emptiness import Evidence
+from sosclosure.check.emptiness import Evidence, Step
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.constraints import Constraint, Lowering, Tree, evaluate
 from sosclosure.search.framing import Precision
@@ -175,7 +175,7 @@ class Synthesis:
         offered, handles = {}, iter(enumerate(solved.hypotheses))
         for lowering, tree in zip(self._lowerings, solved.trees, strict=True):
             slack, premises = lowering.values(certificate)
-            steps = []
+            steps: list[Step] = []
             for node in tree:
                 if isinstance(node, Constraint):
                     handle, hypotheses = next(handles)

@@ -81,7 +81,7 @@ class Task:
         return self._whole.advance(level, self._hopeless)
 
     def _on_labels(self, level: int) -> Argument | None:
-        return self._labelled and self._labelled.advance(level, self._hopeless)
+        return self._labelled.advance(level, self._hopeless) if self._labelled else None
 
     @cached_property
     def _labelled(self) -> Certifier | None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sosclosure.algebra.sets import Formula, all_of
+from sosclosure.check.arguments import Argument
 from sosclosure.check.proofs import TripletCut
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.triplets import Triplet, Triplets
@@ -30,7 +31,8 @@ class TripletTask:
 
     def _cut(self, graph: Triplets, level: int) -> TripletCut | None:
         tasks = {triplet: task for triplet in graph.open(()) if (task := self._task(graph, triplet))}
-        cuts, hopeful = {}, set(tasks)
+        cuts: dict[Triplet, Argument] = {}
+        hopeful = set(tasks)
         # Give up as soon as even cutting all the hopeful triplets would leave a way open.
         while not graph.open(hopeful):
             waiting = [triplet for triplet in graph.open(cuts) if triplet in hopeful]

@@ -11,6 +11,7 @@ from sosclosure.algebra import sets
 from sosclosure.algebra.expressions import constant, variable
 from sosclosure.algebra.intervals import point
 from sosclosure.algebra.parsing import parse_expression, parse_set
+from sosclosure.algebra.printing import formula_text
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import rational
 from sosclosure.errors import InputError, LimitError
@@ -104,7 +105,7 @@ def check_against_python(parse, text, meaning):
         assert ranges.truth(defined) is (expected is not None)
         if isinstance(expected, bool):
             assert ranges.truth(value) is expected
-            assert ranges.truth(parse(sets.formula_text(value), NAMES).value) is expected
+            assert ranges.truth(parse(formula_text(value), NAMES).value) is expected
         elif expected is not None:
             assert ranges.of(value) == point(rational(expected))
 

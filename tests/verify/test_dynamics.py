@@ -23,24 +23,52 @@ TRUE_PROPERTIES = {
         {"x": "x + 1 + w"},
         {"initial": "0 <= x <= 1", "disturbances": {"w": (-0.5, 0.5)}, "finitely_often": "x <= 1000"},
     ),
-    "conserved linear": ({"x": "x + 1", "y": "y + 2"}, {"initial": "x == 0 and 0 <= y <= 1", "unsafe": "y <= 2*x - 0.5"}),
+    "conserved linear": (
+        {"x": "x + 1", "y": "y + 2"},
+        {"initial": "x == 0 and 0 <= y <= 1", "unsafe": "y <= 2*x - 0.5"},
+    ),
     "conserved radius": (
         {"x": "0.6*x - 0.8*y", "y": "0.8*x + 0.6*y"},
-        {"initial": "0.25 <= x**2 + y**2 <= 0.5", "state": "x**2 + y**2 <= 1", "unsafe": "x**2 + y**2 <= 0.1"},
+        {
+            "initial": "0.25 <= x**2 + y**2 <= 0.5",
+            "state": "x**2 + y**2 <= 1",
+            "unsafe": "x**2 + y**2 <= 0.1",
+        },
     ),
-    "tight maximum": ({"x": "3.6*x*(1 - x)"}, {"initial": "0.4 <= x <= 0.57", "state": "0 <= x <= 1", "unsafe": "x > 0.9"}),
-    "never quite there": ({"x": "x/2 + 1"}, {"initial": "0 <= x <= 1", "state": "0 <= x <= 3", "unsafe": "x >= 2"}),
+    "tight maximum": (
+        {"x": "3.6*x*(1 - x)"},
+        {"initial": "0.4 <= x <= 0.57", "state": "0 <= x <= 1", "unsafe": "x > 0.9"},
+    ),
+    "never quite there": (
+        {"x": "x/2 + 1"},
+        {"initial": "0 <= x <= 1", "state": "0 <= x <= 3", "unsafe": "x >= 2"},
+    ),
     "open state set": ({"x": "x/2"}, {"initial": "1 <= x <= 2", "state": "0 < x <= 3", "unsafe": "x > 2"}),
     "near miss": ({"x": "cos(x)"}, {"initial": "x == 0", "finitely_often": "x >= 0.739085134"}),
     "division": ({"x": "(x + 2/x)/2"}, {"initial": "1 <= x <= 10", "finitely_often": "x < 1.41 or x > 1.42"}),
     "sqrt": ({"x": "sqrt(x)"}, {"initial": "0 <= x <= 0.5", "state": "0 <= x <= 1", "unsafe": "x > 1"}),
     "log": ({"x": "log(x) + 2"}, {"initial": "1 <= x <= 2", "finitely_often": "x <= 3"}),
-    "exp": ({"x": "x*exp(0.5*(1 - x))"}, {"initial": "0.1 <= x <= 0.2", "state": "0 <= x <= 3", "unsafe": "x > 1.1"}),
-    "tan": ({"x": "0.5*tan(x)"}, {"initial": "0.5 <= x <= 1", "state": box(1.5, "x"), "finitely_often": "x >= 0.01"}),
+    "exp": (
+        {"x": "x*exp(0.5*(1 - x))"},
+        {"initial": "0.1 <= x <= 0.2", "state": "0 <= x <= 3", "unsafe": "x > 1.1"},
+    ),
+    "tan": (
+        {"x": "0.5*tan(x)"},
+        {"initial": "0.5 <= x <= 1", "state": box(1.5, "x"), "finitely_often": "x >= 0.01"},
+    ),
     "tanh": ({"x": "tanh(2*x)"}, {"initial": "0.1 <= x <= 3", "finitely_often": "abs(x - 0.9575) > 0.001"}),
-    "min": ({"x": "1.5*min(x, 1 - x)"}, {"initial": "0.1 <= x <= 0.2", "state": "0 <= x <= 1", "finitely_often": "x < 0.37"}),
-    "modes": (MODES, {"initial": box(0.5, "x", "y"), "state": box(2, "x", "y"), "finitely_often": "x**2 + y**2 >= 0.01"}),
-    "long period": (COUNTER, {"initial": "x == 0", "labels": {"z": "x == 0", "n": "x == 5"}, "ltl": "G F z & G (z -> F n)"}),
+    "min": (
+        {"x": "1.5*min(x, 1 - x)"},
+        {"initial": "0.1 <= x <= 0.2", "state": "0 <= x <= 1", "finitely_often": "x < 0.37"},
+    ),
+    "modes": (
+        MODES,
+        {"initial": box(0.5, "x", "y"), "state": box(2, "x", "y"), "finitely_often": "x**2 + y**2 >= 0.01"},
+    ),
+    "long period": (
+        COUNTER,
+        {"initial": "x == 0", "labels": {"z": "x == 0", "n": "x == 5"}, "ltl": "G F z & G (z -> F n)"},
+    ),
     "equality label": (
         {"x": "(x + y)/2", "y": "(x + y)/2"},
         {"initial": box(1, "x", "y"), "state": box(1, "x", "y"), "labels": {"e": "x == y"}, "ltl": "X G e"},
@@ -49,8 +77,11 @@ TRUE_PROPERTIES = {
         {"x": "0.9*x + 1e6", "y": "0.5*y + 1e-7"},
         {"initial": "0 <= x <= 1e5 and 0 <= y <= 1e-8", "unsafe": "x >= 1.01e7 or y >= 2.1e-7"},
     ),
-    "sparse rotation": (CHAIN, {"initial": box(0.1, *CHAIN), "state": box(2, *CHAIN), "finitely_often": "x0 >= 0.05"}),
-}  # fmt: skip
+    "sparse rotation": (
+        CHAIN,
+        {"initial": box(0.1, *CHAIN), "state": box(2, *CHAIN), "finitely_often": "x0 >= 0.05"},
+    ),
+}
 
 
 @pytest.mark.parametrize("kind", TRUE_PROPERTIES)

@@ -94,7 +94,8 @@ class Cells:
 
     def _explore(self) -> tuple[list[_Cell], tuple[Node, ...]]:
         cells = [leaf for root in self._roots for leaf in root.starting_leaves()]
-        places, starts, nodes = {cell: n for n, cell in enumerate(cells)}, len(cells), []
+        places, starts = {cell: n for n, cell in enumerate(cells)}, len(cells)
+        nodes: list[Node] = []
         for cell in cells:
             if cell.behaviour is None:
                 self._stepped += 1

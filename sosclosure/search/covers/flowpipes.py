@@ -75,7 +75,7 @@ class Flowpipe:
             node._replace(successors=tuple(map(back.__getitem__, node.successors)))
             for node in self._nodes[last:]
         ]
-        loop = [_shifted(node, -first, False) for node in (*self._nodes[first:last], *ends)]
+        loop = [node.shifted(-first) for node in (*self._nodes[first:last], *ends)]
         return None if _recurs([node.successors for node in loop], loop) else (*self._nodes[:last], *ends)
 
     def _with_tail(self, period: int) -> tuple[Node, ...] | None:
@@ -84,7 +84,9 @@ class Flowpipe:
         )
         if tail is None:
             return None
-        return (*self._nodes, *(_shifted(node, len(self._nodes), not self._history) for node in tail))
+        if not self._history:
+            return tuple(tail)
+        return (*self._nodes, *(node.shifted(len(self._nodes))._replace(initial=False) for node in tail))
 
     def _pad(self, name: str, period: int) -> fmpq:
         """The first step of widening: small, and smaller yet where the layers have come to rest."""
@@ -132,12 +134,6 @@ def _node(
 ) -> Node:
     successors = tuple(places[target] for target, images in behaviour.images.items() if images)
     return Node(state, box_formula(box), successors, initial, behaviour.forbidden, behaviour.recurrent)
-
-
-def _shifted(node: Node, offset: int, may_start: bool) -> Node:
-    return node._replace(
-        successors=tuple(n + offset for n in node.successors), initial=node.initial and may_start
-    )
 
 
 def _tail(steps: BoxSteps, entry: Layer, period: int, pads: dict[str, fmpq]) -> list[Node] | None:

@@ -37,7 +37,8 @@ def label_nodes(system: System, monitor: Monitor, effort: Effort) -> tuple[Node,
     found = [
         (q, region) for q in monitor.initial for region in regions(q) if possible(system.initial, region)
     ]
-    starts, nodes = len(found), []
+    starts = len(found)
+    nodes: list[Node] = []
     for state, region in found:
         successors = [
             (target, other)
