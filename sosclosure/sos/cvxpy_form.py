@@ -46,12 +46,23 @@ def gram_constraints(conic: Conic, x: Any) -> list[Any]:
     return constraints
 
 
-def solve_with_cvxpy(conic: Conic, solver: str) -> tuple[Status, np.ndarray | None, np.ndarray | None]:
+def _settings(solver: str, time_limit: float | None, tolerance: float) -> dict[str, float]:
+    if solver == cp.CLARABEL:
+        tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
+        return tolerances | {"max_threads": 1, "time_limit": time_limit or np.inf}
+    if solver == cp.SCS:
+        return {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000, "time_limit_secs": time_limit or 0}
+    return {}
+
+
+def solve_with_cvxpy(
+    conic: Conic, solver: str, time_limit: float | None, tolerance: float
+) -> tuple[Status, np.ndarray | None, np.ndarray | None]:
     x = cp.Variable(len(conic.objective))
     problem = cp.Problem(cp.Maximize(conic.objective @ x), gram_constraints(conic, x))
     try:
         problem.get_problem_data(solver)
     except cp.SolverError:
         raise InputError(f"solver: {solver} cannot solve semidefinite programs; try CLARABEL") from None
-    problem.solve(solver=solver)
+    problem.solve(solver=solver, **_settings(solver, time_limit, tolerance))
     return _STATUS.get(problem.status, "failed"), x.value, problem.constraints[0].dual_value

@@ -33,7 +33,7 @@ def solver_name(solver: object) -> str | None:
     if solver is None:
         return None
     name = solver.upper() if isinstance(solver, str) else ""
-    if name not in _DIRECT:
+    if name != "SCHUR":
         import cvxpy
 
         if name not in cvxpy.installed_solvers():
@@ -45,7 +45,9 @@ def solver_name(solver: object) -> str | None:
 def solve(
     conic: Conic, *, solver: str | None = None, time_limit: float | None = None, tolerance: float = TOLERANCE
 ) -> Point:
-    """Solves on one thread. Unless a solver is named, they are chosen by size and tried in turn.
+    """Solves on one thread. A solver that is named runs through cvxpy.
+
+    Otherwise they are chosen by size, tried in turn, and handed the matrices directly.
 
     The interior-point solvers aim at `tolerance`. SCS never aims below the default.
     """
@@ -70,7 +72,7 @@ def solve(
         )
         if best.x is not None and best.solver != "SCS" and not worthwhile:
             break
-        point = _run(conic, attempt, left, tolerance)
+        point = _run(conic, attempt, left, tolerance, by_cvxpy=name not in (None, "SCHUR"))
         unreliable = best.x is None or (best.solver == "SCS" and point.x is None)
         if point.status != "failed" and (unreliable or conic.error(point) < conic.error(best)):
             best = point
@@ -85,21 +87,21 @@ def _is_close(conic: Conic, point: Point) -> bool:
     return bool(total <= 3e-6 * abs(conic.objective @ point.x))
 
 
-def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float) -> Point:
+def _run(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float, by_cvxpy: bool) -> Point:
     """Whatever goes wrong inside the solver becomes a status."""
     name = attempt.solver
     try:
         with one_thread(_DIRECT.get(name, "cvxpy")), _silence():
-            if name == "CLARABEL":
+            if by_cvxpy:
+                from sosclosure.sos.cvxpy_form import solve_with_cvxpy
+
+                status, x, y = solve_with_cvxpy(conic, name, time_limit, tolerance)
+            elif name == "CLARABEL":
                 status, x, y = _clarabel(conic, time_limit, tolerance)
             elif name == "SCS":
                 status, x, y = _scs(conic, time_limit, tolerance, attempt.iterations)
-            elif name == "SCHUR":
-                status, x, y = _schur(conic, time_limit, tolerance if attempt.cost < 0.2 else TOLERANCE / 10)
             else:
-                from sosclosure.sos.cvxpy_form import solve_with_cvxpy
-
-                status, x, y = solve_with_cvxpy(conic, name)
+                status, x, y = _schur(conic, time_limit, tolerance if attempt.cost < 0.2 else TOLERANCE / 10)
     except BaseException as error:
         # A Rust panic arrives as a PanicException, which is no Exception and cannot be imported.
         if isinstance(error, InputError | TimeoutError) or not (
