@@ -4,7 +4,7 @@ import json
 import sys
 
 import sympy
-from sos_common import in_new_process, peak_megabytes, print_machine, print_table, timed
+from measuring import in_new_process, peak_megabytes, print_machine, print_table, timed
 
 
 def solve(variables):

@@ -8,7 +8,7 @@ import json
 import sys
 from importlib.metadata import version
 
-from sos_common import (
+from measuring import (
     dense_problem,
     in_new_process,
     peak_megabytes,

@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from unittest.mock import patch
 
-from sos_common import dense_problem, in_new_process, print_machine, print_table, timed, unit_box
+from measuring import dense_problem, in_new_process, print_machine, print_table, timed, unit_box
 
 STAGES = {
     "Reading sympy": "sosclosure.algebra.polynomials.Reader.affine",

@@ -1,4 +1,4 @@
-"""Problems and measuring tools shared by the SOS benchmarks."""
+"""Problems and measuring tools shared by the benchmarks."""
 
 import itertools
 import json
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import sympy
 
@@ -59,6 +60,44 @@ def in_new_process(script, *arguments, limit):
     return json.loads(done.stdout.splitlines()[-1])
 
 
+class Process(NamedTuple):
+    """Wall-clock and CPU seconds, the peak memory of its largest process, and what it printed."""
+
+    seconds: float
+    cpu: float
+    megabytes: float
+    output: str
+
+
+def whole_process(*arguments, repeats=1):
+    """The quickest of some runs of `python arguments`."""
+    runs = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, text=True
+        ) as child:
+            output = child.stdout.read()
+            usage = os.wait4(child.pid, 0)[2]
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        runs.append(
+            Process(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes, output)
+        )
+    return min(runs)
+
+
+def import_baseline(repeats=3):
+    baseline = whole_process("-c", "import cvxpy, sympy", repeats=repeats)
+    print(f"`import cvxpy, sympy`: {baseline.seconds:.2f} s, {baseline.megabytes:.0f} MB.\n")
+    return baseline
+
+
+def verified(*arguments, repeats=1):
+    """A run of `sosclosure verify`, and the object that it printed."""
+    run = whole_process("-m", "sosclosure", "verify", *arguments, "--json", "--no-progress", repeats=repeats)
+    return run, json.loads(run.output)
+
+
 def print_table(header, rows):
     for cells in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, cells)) + " |")
@@ -71,6 +110,4 @@ def print_machine():
     processor = next(
         (line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine()
     )
-    print(
-        f"{processor}, {platform.system()}, Python {platform.python_version()}; CPU seconds on one thread.\n"
-    )
+    print(f"{processor}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}.\n")
