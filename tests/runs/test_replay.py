@@ -224,6 +224,25 @@ def test_nothing_counts_after_an_undefined_value():
     assert (shown.violates, shown.leaves_at, shown.undefined_at) == (False, None, 0)
 
 
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"unsafe": "x < 0 and x/k <= 0.1", "define": {"k": 0}},
+        {"unsafe": "0*sqrt(x) + x < 0"},
+        {"unsafe": "log(x) > 5 or x < 0"},
+        ltl("G a", a="x >= 0 or 1/0 >= 0.1"),
+    ],
+)
+def test_undefined_set_of_the_property_is_no_violation(spec):
+    shown = replay(*build("x/2", "x == -1", **spec), run("-1", 2))
+    assert (shown.violates, shown.undefined_at) == (False, 0)
+
+
+def test_state_without_a_next_state_can_still_violate():
+    shown = replay(*build("log(x)", "x == 1", unsafe="x <= 0"), run("1", 2))
+    assert (shown.violates, shown.undefined_at) == (True, 1)
+
+
 def test_run_is_followed_outside_the_state_set():
     shown = replay(*build("-2*x", "x == 1", state="1 <= x <= 5", unsafe="x >= 4"), run("1", 3))
     assert (shown.violates, shown.leaves_at, shown.states) == (True, 1, ((1,), (-2,), (4,)))
