@@ -59,18 +59,21 @@ class CellRanges:
         return self._branches(self.system.update, MAX_BRANCHINGS)
 
     def _branches(self, update: tuple[Expr, ...], branchings: int) -> list[tuple[Expr, ...]]:
-        test = next((inner.args[0] for expr in update for inner in expr.calls if inner.name == "if"), None)
-        truth = None if test is None else self.truth(at_least(test))
-        if test is None or (truth is None and not branchings):
+        if _first_test(update) is not None:
+            update = tuple(expr.substitute({}, self._decided) for expr in update)
+        if not branchings or (test := _first_test(update)) is None:
             return [update]
         return [
             branch
-            for holds in ((True, False) if truth is None else (truth,))
+            for holds in (True, False)
             for branch in self._branches(
-                tuple(expr.substitute({}, partial(_resolved, test, holds)) for expr in update),
-                branchings - (truth is None),
+                tuple(expr.substitute({}, partial(_resolved, test, holds)) for expr in update), branchings - 1
             )
         ]
+
+    def _decided(self, name: str, *args: Expr) -> Expr:
+        holds = self.truth(at_least(args[0])) if name == "if" else None
+        return call(name, *args) if holds is None else args[1 if holds else 2]
 
     def maps_into(self, targets: Sequence[Cell]) -> bool:
         for update in self.branches():
@@ -84,6 +87,10 @@ class CellRanges:
             if uncovered:
                 return False
         return True
+
+
+def _first_test(update: Sequence[Expr]) -> Expr | None:
+    return next((inner.args[0] for expr in update for inner in expr.calls if inner.name == "if"), None)
 
 
 def _resolved(test: Expr, holds: bool, name: str, *args: Expr) -> Expr:

@@ -257,6 +257,11 @@ def test_trap_that_overlaps_the_state_set_does_not_claim_to_stay():
     assert not replay(*problem, run("0", 0, cells(cell("0 inf")))).stays
 
 
+def test_cell_may_decide_many_branches():
+    table = " + ".join(f"(0.001 if x >= {level} else 0)" for level in range(2, 602))
+    assert replay(*build(table, "x == 1", finitely_often="x <= 2"), run("1", 0, cells(cell("0 1")))).violates
+
+
 def test_repeated_squaring_stays_cheap():
     assert replay(*build("x*x", "x == 3", unsafe="x >= 10"), run("3", 5000)).violates
 
