@@ -20,6 +20,7 @@ MAX_WIDTH = 10_000
 MAX_DIGITS = 5_000
 MIN_PRECISION, MAX_PRECISION = 64, 1 << 15
 MAX_STEPS_TIMES_PRECISION = 1 << 28
+MAX_STEPS_TIMES_WIDTH = 1 << 21
 
 Vector = tuple[fmpq, ...]
 
@@ -109,9 +110,11 @@ class Run:
             _vector(spread),
             tuple(_whole(step, 0, MAX_STEPS) for step in _list(touches, MAX_WIDTH)),
         )
-        looped = len(run.closing.disturbances) if isinstance(run.closing, Ellipsoid) else 0
-        if (len(run.disturbances) + looped) * run.precision > MAX_STEPS_TIMES_PRECISION:
+        steps = run.disturbances + (run.closing.disturbances if isinstance(run.closing, Ellipsoid) else ())
+        if len(steps) * run.precision > MAX_STEPS_TIMES_PRECISION:
             raise Rejected("the run is too long for its precision")
+        if len(steps) * len(run.start) + sum(map(len, steps)) > MAX_STEPS_TIMES_WIDTH:
+            raise Rejected("the run is too long for its number of variables and disturbances")
         return run
 
 

@@ -262,6 +262,11 @@ def test_cell_may_decide_many_branches():
     assert replay(*build(table, "x == 1", finitely_often="x <= 2"), run("1", 0, cells(cell("0 1")))).violates
 
 
+def test_short_file_cannot_ask_for_a_long_run_of_a_wide_system():
+    with pytest.raises(Rejected, match="number of variables"):
+        Run.from_json(run("1 " * 1000, 200_000).to_json())
+
+
 def test_repeated_squaring_stays_cheap():
     assert replay(*build("x*x", "x == 3", unsafe="x >= 10"), run("3", 5000)).violates
 
