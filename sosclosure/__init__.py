@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sosclosure.automata.buchi import Automaton as Automaton
     from sosclosure.checking import check_proof as check_proof
+    from sosclosure.comparison import compare as compare
+    from sosclosure.constructions import to_closure as to_closure
+    from sosclosure.display.plots import plot as plot
     from sosclosure.errors import InputError as InputError
     from sosclosure.errors import InputWarning as InputWarning
     from sosclosure.errors import LimitError as LimitError
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
     from sosclosure.sos.decompose import decompose as decompose
     from sosclosure.sos.minimize import minimize as minimize
     from sosclosure.sos.program import Program as Program
+    from sosclosure.sweeps.running import sweep as sweep
+    from sosclosure.validation import Validation as Validation
+    from sosclosure.validation import validate as validate
     from sosclosure.verification import verify as verify
 
 # Each name is imported on first use, so that checking a proof never loads a solver.
@@ -31,17 +37,18 @@ _HOMES = {
     "Problem": "model.problem",
     "Program": "sos.program",
     "Result": "results",
+    "Validation": "validation",
     "check_proof": "checking",
     "compare": "comparison",
-    "sweep": "sweeps.running",
-    "validate": "validation",
-    "plot": "display.plots",
-    "to_closure": "constructions",
     "decompose": "sos.decompose",
     "example": "model.examples",
     "example_names": "model.examples",
     "load": "model.loading",
     "minimize": "sos.minimize",
+    "plot": "display.plots",
+    "sweep": "sweeps.running",
+    "to_closure": "constructions",
+    "validate": "validation",
     "verify": "verification",
 }
 __all__ = sorted(_HOMES)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from typing import Any
 
 from sosclosure import messages
@@ -10,35 +11,42 @@ from sosclosure.check.proof_files import load_proof
 from sosclosure.check.proofs import Finding, Proof, establish
 from sosclosure.check.runs import Run
 from sosclosure.errors import InputError, LimitError, Rejected
+from sosclosure.isolation import Send, run_isolated
 from sosclosure.model.diagnostics import initial_set_is_empty, notes
 from sosclosure.model.problem import Problem
+from sosclosure.quantities import seconds
 from sosclosure.results import Result
 
 
-def check_proof(problem: Problem, path: str | os.PathLike[str]) -> Result:
+def check_proof(problem: Problem, path: str | os.PathLike[str], *, timeout: float | None = 600) -> Result:
     """The verdict that a saved proof establishes for a problem, or "unknown" if it establishes none.
 
-    What must be shown is derived from the problem. Nothing in the file is trusted.
+    What must be shown is derived from the problem. Nothing in the file is trusted, so the check runs in
+    a process of its own, for at most `timeout` seconds.
     """
-    started = time.perf_counter()
     require_runs(problem)
-    fields: dict[str, Any] = {"engine": "check", "notes": tuple(notes(problem))}
+    limit, started = seconds(timeout), time.perf_counter()
+    answers: list[tuple[Finding, Proof | Run] | str] = []
+    ending = run_isolated(partial(_check, problem, path), limit, answers.append)
+    fields: dict[str, Any] = {"engine": "check", "seconds": time.perf_counter() - started}
+    fields["notes"] = tuple(notes(problem))
+    answer = answers[0] if answers else messages.stop(ending, limit, "check")
+    if isinstance(answer, str):
+        return Result(problem=problem, verdict="unknown", message=answer, method="none", **fields)
+    return result_of(problem, *answer, **fields)
+
+
+def _check(problem: Problem, path: str | os.PathLike[str], send: Send) -> None:
     try:
         proof = load_proof(path, problem.spec)
-        finding = _established(problem, proof)
+        try:
+            send((establish(problem.system, problem.spec, proof), proof))
+        except LimitError as error:
+            raise Rejected(str(error)) from None
     except Rejected as error:
-        message, seconds = f"The proof is rejected: {error}.", time.perf_counter() - started
-        return Result(
-            problem=problem, verdict="unknown", message=message, method="none", seconds=seconds, **fields
-        )
-    return result_of(problem, finding, proof, seconds=time.perf_counter() - started, **fields)
-
-
-def _established(problem: Problem, proof: Proof | Run) -> Finding:
-    try:
-        return establish(problem.system, problem.spec, proof)
-    except LimitError as error:
-        raise Rejected(str(error)) from None
+        send(f"The proof is rejected: {error}.")
+    except RecursionError:
+        send("The proof is rejected: it is nested too deeply.")
 
 
 def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: Any) -> Result:

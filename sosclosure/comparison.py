@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from sosclosure.checking import require_runs
 from sosclosure.errors import InputError
-from sosclosure.keywords import MAX_DEGREE, seconds, whole_number
+from sosclosure.keywords import MAX_DEGREE
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Temporal
+from sosclosure.quantities import optional_whole_number, seconds
 from sosclosure.sos.solvers import solver_name
 from sosclosure.sweeps.columns import SIZES, frame
 from sosclosure.sweeps.outcomes import Outcome, outcome_of
@@ -52,7 +53,7 @@ def compare(
     progress: called with a line of text before each search.
     """
     require_runs(problem)
-    if whole_number("degree", degree, 1, MAX_DEGREE) is None:
+    if optional_whole_number("degree", degree, 1, MAX_DEGREE) is None:
         raise InputError(f"degree: must be a whole number from 1 to {MAX_DEGREE}, not None")
     solver = solver_name(solver)
     plain = copy.copy(problem)
@@ -66,7 +67,7 @@ def compare(
         result = verify(
             plain, degree=bound, timeout=limit, engine="sos", narrow=False, solver=solver, **_METHODS[name]
         )
-        return outcome_of(result, limit)
+        return outcome_of(result)
 
     return frame([_least(name, search, degree, share) for name in names], _COLUMNS)
 

@@ -14,6 +14,8 @@ import warnings
 from collections.abc import Callable
 from typing import IO, Any, Literal, NamedTuple
 
+from sosclosure.errors import InputError
+
 Send = Callable[[Any], None]
 Ending = Literal["finished", "timeout", "killed"]
 
@@ -26,13 +28,13 @@ class _End(NamedTuple):
     error: BaseException | None
 
 
-def run_isolated(work: Callable[[Send], None], seconds: float, receive: Send) -> Ending:
+def run_isolated(work: Callable[[Send], None], limit: float, receive: Send) -> Ending:
     """Call `work(send)` in another process, and `receive` here for all that it sends.
 
     An exception in `work` is raised here. "killed" means that the process died, as it does when memory
     runs out.
     """
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + limit
     stream, stop = _fork(work) if CAN_FORK else _spawn(work)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     reader = threading.Thread(target=_read, args=(stream, inbox), daemon=True)
@@ -77,7 +79,8 @@ def _serve(work: Callable[[Send], None], stream: IO[bytes]) -> None:
     try:
         work(send)
     except Exception as error:
-        error.add_note(traceback.format_exc())
+        if not isinstance(error, InputError):
+            error.add_note(traceback.format_exc())
         send(_End(error))
     else:
         send(_End(None))

@@ -1,7 +1,5 @@
 """Turning the keywords of `verify` into exact, validated options."""
 
-import math
-import numbers
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, get_args
@@ -18,6 +16,7 @@ from sosclosure.model.pairs import read_functions
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at
 from sosclosure.model.system import Safety
+from sosclosure.quantities import optional_whole_number
 from sosclosure.search.options import Engine, Formulation, Learner, Method, Options
 from sosclosure.search.rates import Tau
 from sosclosure.search.templates import Shape
@@ -56,7 +55,7 @@ def make_options(
         raise InputError(f"formulation: is for closure certificates, and the method is {method}")
     if not isinstance(narrow, bool | None):
         raise InputError("narrow: must be True, False or None")
-    induction = whole_number("induction", induction, 1, MAX_DEPTH)
+    induction = optional_whole_number("induction", induction, 1, MAX_DEPTH)
     if formulation == "paper" and (narrow or (induction or 1) > 1):
         raise InputError("formulation: the paper's has neither narrowing nor k-induction")
     if learner is not None and one_of("engine", engine, get_args(Engine)) != "cegis":
@@ -68,12 +67,12 @@ def make_options(
         method=method,
         engine=one_of("engine", engine, get_args(Engine)),
         formulation=formulation,
-        degree=whole_number("degree", degree, 0, MAX_DEGREE),
+        degree=optional_whole_number("degree", degree, 0, MAX_DEGREE),
         tau=None if tau is None else _tau(tau, uniform=formulation == "paper"),
         xi=None if xi is None else exact_number("xi", xi, positive=True),
         shape=one_of("template", template, get_args(Shape)) if named else None,
         basis=None if named or template is None else _basis(problem, template, method, degree),
-        multiplier_degree=whole_number("multiplier_degree", multiplier_degree, 0, MAX_DEGREE),
+        multiplier_degree=optional_whole_number("multiplier_degree", multiplier_degree, 0, MAX_DEGREE),
         induction=induction,
         narrow=formulation != "paper" and (by_default if narrow is None else narrow),
         solver=solver_name(solver),
@@ -87,22 +86,6 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
             f"{name}: {str(value)[:40]!r} is unknown; {suggestion(str(value), choices, 'choices')}"
         )
     return value.lower()
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name}: must be a whole number from {least} to {most}, not {value!r}")
-    return int(value)
-
-
-def seconds(value: Any) -> float:
-    if value is None:
-        return math.inf
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
-        raise InputError(f"timeout: must be a positive number of seconds, not {value!r}")
-    return float(value)
 
 
 def _template_table(problem: Problem) -> Mapping[str, Any]:

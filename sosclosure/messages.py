@@ -9,6 +9,7 @@ from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.check.proofs import Finding, Proof, TripletCut
 from sosclosure.check.runs import Run
 from sosclosure.conditions.triplets import ENTRY, EXIT
+from sosclosure.isolation import Ending
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
 
@@ -44,18 +45,27 @@ def established(problem: Problem, finding: Finding, proof: Proof | Run) -> str:
     return " ".join(sentences)
 
 
-def undecided(finding: Finding | None, record: Record, options: Options, stop: str) -> str:
-    """`stop` says why the search ended early, if it did."""
+def stop(ending: Ending, limit: float, work: str) -> str:
+    """Why some work ended early, or nothing if it did not."""
+    return {
+        "finished": "",
+        "timeout": f"The time limit of {limit:g} s ran out.",
+        "killed": f"The {work} was killed, perhaps for lack of memory.",
+    }[ending]
+
+
+def undecided(finding: Finding | None, record: Record, options: Options, cause: str) -> str:
+    """`cause` says why the search ended early, if it did."""
     if finding is not None and finding.run is not None:
         return f"The property cannot be proved. {finding.run.message} Change the dynamics or the initial set."
     tried = [f"{what} up to degree {degree}" if degree else what for what, degree in record.tried.items()]
-    advice = ["a longer timeout"] * bool(stop) + ["a higher degree"] * (options.degree is not None)
+    advice = ["a longer timeout"] * bool(cause) + ["a higher degree"] * (options.degree is not None)
     if not options.may_use_boxes:
         advice.append("leaving the method and its settings to the search")
     advice += ["a smaller, bounded state set", "a property with some room to spare"]
     return " ".join(
         [
-            *([stop] if stop else []),
+            *([cause] if cause else []),
             "Neither a proof nor a counterexample was found.",
             *([f"Tried: {'; '.join(tried)}."] if tried else []),
             f"Try {', '.join(advice[:-1])}, or {advice[-1]}.",

@@ -13,6 +13,7 @@ from sosclosure.check.proof_files import save_proof
 from sosclosure.check.proofs import Proof, Verdict
 from sosclosure.check.runs import Replay, Run
 from sosclosure.errors import InputError
+from sosclosure.isolation import Ending
 from sosclosure.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Result:
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
     _proof: Proof | Run | None = None
+    _ending: Ending = "finished"
 
     def __post_init__(self) -> None:
         if self.candidate is not None:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
 
+from sosclosure import messages
 from sosclosure.algebra.sets import Formula
 from sosclosure.check.arguments import Argument
 from sosclosure.check.points import Breach
@@ -21,10 +22,10 @@ from sosclosure.given.examination import examine_claim
 from sosclosure.given.explanations import as_fraction, breach_text, condition_text, named_point
 from sosclosure.given.files import read_certificate
 from sosclosure.isolation import Send, run_isolated
-from sosclosure.keywords import seconds
 from sosclosure.model.diagnostics import notes
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at
+from sosclosure.quantities import seconds
 from sosclosure.results import Result
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Strategy
@@ -126,10 +127,7 @@ def validate(
         claim = make_claim(problem, **stated | settings)
         started = time.perf_counter()
         ending = run_isolated(partial(_examine, problem, claim), limit, news.update)
-    stop = {
-        "timeout": f"The time limit of {limit:g} s ran out. ",
-        "killed": "The check was killed, perhaps for lack of memory. ",
-    }.get(ending, "")
+    stop = messages.stop(ending, limit, "check") + " " * (ending != "finished")
     return _validation(problem, claim, news, stop, time.perf_counter() - started)
 
 

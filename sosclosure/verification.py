@@ -13,9 +13,10 @@ from sosclosure.check.emptiness import Positivstellensatz
 from sosclosure.check.proofs import Proof
 from sosclosure.checking import require_runs, result_of
 from sosclosure.isolation import Send, run_isolated
-from sosclosure.keywords import make_options, seconds
+from sosclosure.keywords import make_options
 from sosclosure.model.diagnostics import notes
 from sosclosure.model.problem import Problem
+from sosclosure.quantities import seconds
 from sosclosure.results import Result
 from sosclosure.search.journal import Record
 from sosclosure.search.options import Options
@@ -81,6 +82,7 @@ def verify(
     fields: dict[str, Any] = {
         "seconds": time.perf_counter() - started,
         "notes": news.notes,
+        "_ending": ending,
         "statistics": news.record.statistics,
     }
     finding, proof = (news.conclusion.finding, news.conclusion.proof) if news.conclusion else (None, None)
@@ -88,15 +90,11 @@ def verify(
         if options.method != "auto" and finding.verdict != "refuted":
             fields["method"] = options.method
         return result_of(problem, finding, proof, engine=_engine(proof, options), **fields)
-    stops = {
-        "timeout": f"The time limit of {limit:g} s ran out.",
-        "killed": "The search was killed, perhaps for lack of memory.",
-    }
     candidate = news.record.candidate
     return Result(
         problem=problem,
         verdict="unknown",
-        message=messages.undecided(finding, news.record, options, stops.get(ending, "")),
+        message=messages.undecided(finding, news.record, options, messages.stop(ending, limit, "search")),
         method=options.method,
         engine=options.engine,
         candidate=candidate and Certificate(problem, Argument(candidate.nodes, (candidate.certificate,))),

@@ -8,7 +8,7 @@ import pytest
 import sosclosure
 
 PACKAGE = Path(sosclosure.__path__[0])
-BASICS = ["errors", "textfiles"]
+BASICS = ["errors", "quantities", "textfiles"]
 LAYERS = ["algebra", "automata", "model", "conditions", "check", "sos", "search"]
 SOLVERS = {"cvxpy", "clarabel", "scs", "highspy", "scipy", "numpy"}
 

@@ -47,6 +47,8 @@ def function_range(name: str, args: Sequence[Interval]) -> Interval:
         return _wave_range(name, first)
     if name == "sqrt":
         return _rising_range(name, first, Interval(ZERO, None))
+    if name == "log" and not is_smooth(name, first):
+        return Interval(None, None if first.high is None else _value(name, max(first.high, ONE)).high)
     if not is_smooth(name, first):
         return REALS
     if name == "inv":

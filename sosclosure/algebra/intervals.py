@@ -11,6 +11,8 @@ from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.rationals import ONE, ZERO, power_of_two_below, round_down, round_up, to_float
 from sosclosure.algebra.sets import Atom, Formula, all_of
 
+_LONGEST_POWER_BITS = 400_000
+
 
 class Interval(NamedTuple):
     """The reals from `low` to `high`. None is an infinite end."""
@@ -124,7 +126,10 @@ class Interval(NamedTuple):
     def power(self, exponent: int) -> Interval:
         """A positive whole power."""
         low, high = self if exponent % 2 else self.absolute()
-        return Interval(None if low is None else low**exponent, None if high is None else high**exponent)
+        return Interval(
+            None if low is None else _power(low, exponent).low,
+            None if high is None else _power(high, exponent).high,
+        )
 
     def shortened(self, bits: int = 64) -> Interval:
         """Long ends rounded outwards, to about `bits` significant bits."""
@@ -134,6 +139,14 @@ class Interval(NamedTuple):
         if high is not None and high.height_bits() > 2 * bits:
             high = round_up(high, power_of_two_below(abs(high)) / 2**bits)
         return Interval(low, high)
+
+
+def _power(base: fmpq, exponent: int) -> Interval:
+    """The power or, if it has too many digits to write down, the side of 0 and 1 that it is on."""
+    if base.height_bits() * exponent <= _LONGEST_POWER_BITS:
+        return point(base**exponent)
+    sizes = Interval(ONE, None) if abs(base) >= 1 else Interval(ZERO, ONE)
+    return sizes.scaled(-1) if base < 0 and exponent % 2 else sizes
 
 
 def point(value: fmpq) -> Interval:

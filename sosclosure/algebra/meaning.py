@@ -177,8 +177,14 @@ class Reader:
             inverse, divides = self._reciprocal(node, base if size.q == 1 else root)
             return Parsed(self.meter.power(inverse, int(size.p)), all_of([defined, divides]))
         fault = "a power that is not a multiple of 1/2 needs a positive base"
-        defined = self._domain(node, at_least(base, strict=True), fault)
-        return Parsed(call("exp", self.meter.times(exponent, _logarithm(base))), defined)
+        value = call("exp", self.meter.times(exponent, _logarithm(base)))
+        positive = at_least(base, strict=True)
+        if self._everywhere.truth(at_least(exponent, strict=True)) and not self._everywhere.truth(positive):
+            # A positive power of 0 is 0.
+            return Parsed(
+                sets.select(positive, value, constant(0)), self._domain(node, at_least(base), fault)
+            )
+        return Parsed(value, self._domain(node, positive, fault))
 
     def _call(self, node: Node, name: str, args: Sequence[Expr]) -> Parsed[Expr]:
         self.meter.spend(sum(20 + 3 * len(arg.terms) for arg in args))

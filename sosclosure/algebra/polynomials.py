@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from sosclosure.algebra.trees import float_value
 from sosclosure.errors import InputError, LimitError
 
 MAX_TERMS = 2_000_000
@@ -56,8 +57,8 @@ def as_constraints(
 ) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     """Relations as expressions that are >= 0 and expressions that are 0. Strict ones are closed.
 
-    sympy turns x >= 0 into `true` if x was declared positive. So where `true` occurs, the declared signs
-    of the symbols, here and in `about`, take its place.
+    sympy turns x >= 0 into `true` if x was declared positive. So wherever there are relations, the
+    declared signs of the symbols, here and in `about`, count as well.
     """
     inequalities, equalities = [], []
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
@@ -82,7 +83,7 @@ def as_constraints(
                 f"{place}: {brief(relation)!r} is not a sympy relation such as g >= 0 or sympy.Eq(h, 0), "
                 "nor an And of them"
             )
-    if about and any(relation is sympy.true for relation in pending):
+    if about and pending:
         symbols = symbols_in([*about, *inequalities, *equalities])
         inequalities += [
             s if s.is_nonnegative else -s for s in symbols if s.is_nonnegative or s.is_nonpositive
@@ -97,6 +98,8 @@ def symbols_in(expressions: Iterable[sympy.Basic]) -> list[sympy.Expr]:
         node = pending.pop()
         if node not in seen:
             seen.add(node)
+            if node.is_symbol and (node.is_commutative is False or node.is_real is False):
+                raise InputError(f"the symbol {node} is declared not to be a real number")
             if node.is_symbol:
                 found.append(node)
             else:
@@ -107,10 +110,7 @@ def symbols_in(expressions: Iterable[sympy.Basic]) -> list[sympy.Expr]:
 def exact_number(number: sympy.Number) -> fmpq:
     """A Float means the shortest decimal that rounds to it."""
     if number.is_Float:
-        nearest = float(number)
-        ordinary = number._prec == 53 and 1e-300 < abs(nearest) < 1e300
-        value = Fraction(repr(nearest) if ordinary else str(number))
-        return fmpq(value.numerator, value.denominator)
+        return float_value(number)
     return fmpq(number.p, number.q)
 
 
@@ -164,7 +164,7 @@ class Reader:
                 # Products of unknowns may cancel, but a long expansion would only delay the message.
                 if len(symbols_in([expression])) > 12:
                     raise InputError(str(error)) from None
-                parts = self._read(sympy.expand(expression), place)
+                parts = self._read(sympy.expand(without_floats(expression)), place)
         except RecursionError:
             raise LimitError(f"{place}: the expression is nested too deeply; expand it first") from None
         return {None: self.ring.constant(0)} | {

@@ -4,6 +4,7 @@ import numbers
 import re
 import sys
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from flint import fmpq, fmpz
@@ -16,6 +17,10 @@ from sosclosure.errors import InputError
 # The sympy symbols met so far, by the names that they go by.
 Symbols = dict[str, Any]
 
+_REPEATED_CHOICE = (
+    "the same choice occurs twice, and sympy cannot tell one choice from two; "
+    "write this value as text, or use a named disturbance"
+)
 _SYMPY_LEAVES = {"Pi": "pi", "BooleanTrue": "true", "BooleanFalse": "false"}
 _SYMPY_OPERATORS = {"Add": "+", "Mul": "*", "Pow": "**", "And": "all", "Or": "any", "Not": "not", "ITE": "if"}
 _SYMPY_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "tanh", "Abs", "Min", "Max")
@@ -49,7 +54,8 @@ class _Converter:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols = symbols
         # A sympy expression shares its parts, and could be exponentially long if written out.
-        self._done: dict[int, tuple[Any, Node]] = {}
+        self._done: dict[int, tuple[Any, Node, bool]] = {}
+        self._choices: set[Any] = set()
 
     def tree(self, value: Any, depth: int) -> Node:
         refuse_above(MAX_SYNTAX_DEPTH, depth, "levels of nested brackets and operators")
@@ -63,7 +69,10 @@ class _Converter:
         if not is_sympy(value):
             return _number(value)
         if id(value) not in self._done:
-            self._done[id(value)] = value, self._sympy_tree(value, depth + 1)
+            before = len(self._choices)
+            self._done[id(value)] = value, self._sympy_tree(value, depth + 1), len(self._choices) > before
+        elif self._done[id(value)][2]:
+            raise InputError(_REPEATED_CHOICE)
         return self._done[id(value)][1]
 
     def _item(self, item: Any, index: int, depth: int) -> Node:
@@ -103,6 +112,10 @@ class _Converter:
             return self._relation(value, depth)
         if kind not in (("choice",) if unknown else (*_SYMPY_OPERATORS, *_SYMPY_FUNCTIONS, "Implies")):
             raise InputError(_unsupported(value))
+        if kind == "choice":
+            if value in self._choices:
+                raise InputError(_REPEATED_CHOICE)
+            self._choices.add(value)
         operands = tuple([self.tree(arg, depth) for arg in value.args])
         if kind == "Implies":
             return Node("any", (Node("not", operands[:1]), operands[1]))
@@ -133,6 +146,12 @@ def _unsupported(value: Any) -> str:
         f"sympy's {type(value).__name__} is not supported; use symbols, numbers, arithmetic, sqrt, "
         f"{', '.join(_SYMPY_FUNCTIONS)}, Piecewise, relations, And, Or, Not, Implies and ITE"
     )
+
+
+def float_value(value: Any) -> fmpq:
+    """What a sympy Float means: the shortest decimal that rounds to it."""
+    exact = Fraction(Decimal(_shortest_decimal(value)))
+    return fmpq(exact.numerator, exact.denominator)
 
 
 def _shortest_decimal(value: Any) -> str:

@@ -3,7 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from sosclosure.algebra.sets import Formula, variables_of
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.limits import MAX_DEGREE, Meter, refuse_above
+from sosclosure.algebra.sets import Formula, atoms
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence, check_empty
 from sosclosure.check.images import Stepper, as_box, is_covered
 from sosclosure.conditions.condition import Certificate
@@ -65,11 +67,17 @@ def start_name(state: int) -> str:
 
 
 def certificate_obligations(product: Product, certificate: Certificate, number: int) -> Iterator[Obligation]:
-    for condition in conditions(product, certificate.form):
-        name = obligation_name(number, condition.name)
-        if any(part.key not in certificate.functions for part in condition.uses):
-            raise Rejected(f"{name}: the certificate lacks a function")
-        yield name, condition.failures(certificate)
+    required = conditions(product, certificate.form)
+    used = {part.key for condition in required for part in condition.uses}
+    if used != set(certificate.functions):
+        fault = (
+            "lacks a function"
+            if used - set(certificate.functions)
+            else "has a function that no condition uses"
+        )
+        raise Rejected(f"certificate {number} {fault}")
+    for condition in required:
+        yield obligation_name(number, condition.name), condition.failures(certificate)
 
 
 def cover_obligations(product: Product) -> Iterator[Obligation]:
@@ -95,10 +103,19 @@ def cover_obligations(product: Product) -> Iterator[Obligation]:
                 yield f"cover, step from node {n} to state {state}", product.missed_step(n, state)
 
 
-def check_variables(used: Collection[str], allowed: Collection[str], owner: str) -> None:
+def check_exprs(exprs: Iterable[Expr], allowed: Collection[str], owner: str) -> None:
     """A stray name could capture a disturbance, or another copy of the state, in the conditions."""
-    if stray := sorted(set(used) - set(allowed)):
-        raise Rejected(f"{owner} mentions {stray[0]!r}, which is not one of its variables")
+    for expr in exprs:
+        if stray := [name for name in expr.variables if name not in allowed]:
+            raise Rejected(f"{owner} mentions {stray[0][:40]!r}, which is not one of its variables")
+        if not expr.is_variable:
+            # What passes is printed, so it has the limits of what users write.
+            refuse_above(MAX_DEGREE, expr.degree, f"on the degree of {owner}")
+            Meter().shape(expr)
+
+
+def check_region(region: Formula, system: System, owner: str) -> None:
+    check_exprs((atom.term for atom in atoms(region)), system.variables, owner)
 
 
 def _check_nodes(product: Product) -> None:
@@ -107,7 +124,7 @@ def _check_nodes(product: Product) -> None:
             raise Rejected(f"node {n} is in a state that the automaton does not have")
         if not all(0 <= m < len(product.nodes) for m in node.successors):
             raise Rejected(f"node {n} has a successor that does not exist")
-        check_variables(variables_of(node.region), product.system.variables, f"node {n}")
+        check_region(node.region, product.system, f"node {n}")
 
 
 def _check_shape(product: Product, certificate: Certificate) -> None:
@@ -121,5 +138,4 @@ def _check_shape(product: Product, certificate: Certificate) -> None:
     if certificate.xi <= 0:
         raise Rejected("xi must be positive")
     allowed = names if form.rule == "barrier" else (*names, *(name + "'" for name in names))
-    for function in certificate.functions.values():
-        check_variables(function.variables, allowed, "a certificate")
+    check_exprs(certificate.functions.values(), allowed, "a certificate")

@@ -1,14 +1,14 @@
 """Evidence that a set is empty. Every obligation of a proof is checked in this form."""
 
 from dataclasses import dataclass
-from math import prod
+from functools import reduce
 from typing import NamedTuple
 
 from flint import fmpq
 
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.sets import Atom, Formula, equal
-from sosclosure.check.frames import Frame
+from sosclosure.check.frames import Frame, bounded_product
 from sosclosure.check.squares import Exponent, Poly, Squares, upper_bound
 from sosclosure.errors import Rejected
 
@@ -107,7 +107,7 @@ def _check_sum(facts: Facts, step: Positivstellensatz) -> None:
         if not factors.keys() >= set(used) or any(len(e) != ring.nvars() for e in squares.basis):
             raise Rejected("a term of the sum does not fit its variables")
         multiplier = squares.expand(ring)
-        total += prod((factors[i] for i in used), start=multiplier)
+        total += reduce(bounded_product, (factors[i] for i in used), multiplier)
         positive |= strict >= set(used) and multiplier.is_constant() and not multiplier.is_zero()
     for index, polynomial in step.multiples:
         if not 0 <= index < len(step.atoms) or not facts.truth(equal(step.atoms[index].slack)):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_mpoly_ctx
 
 from sosclosure.algebra.enclosures import MAX_DEGREE, Enclosure, remainder_bound
-from sosclosure.algebra.expressions import SMOOTH, Expr, variable
+from sosclosure.algebra.expressions import SMOOTH, Call, Expr, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import Interval
 from sosclosure.check.squares import Poly
@@ -66,21 +66,21 @@ class Frame:
         for generator, centre, radius, bounded in self.axes:
             covered = Interval(centre - radius, centre + radius)
             if not (covered.contains(facts.range(variable(generator))) if bounded else radius > 0):
-                raise Rejected(f"the scaling of {variable(generator)} does not cover its range")
+                raise Rejected(f"the scaling of {_name(generator)} does not cover its range")
         for inner, domain, coefficients, remainder in self.enclosures:
             if not (SMOOTH.get(inner.name) and domain.radius > 0 and 0 < len(coefficients) <= MAX_DEGREE + 1):
-                raise Rejected(f"the enclosure of {variable(inner)} is malformed")
+                raise Rejected(f"the enclosure of {inner.name} is malformed")
             if not domain.contains(facts.range(inner.args[0])):
-                raise Rejected(f"the enclosure of {variable(inner)} does not cover its argument")
+                raise Rejected(f"the enclosure of {inner.name} does not cover its argument")
             needed = remainder_bound(inner.name, domain, coefficients)
             if needed is None or needed > remainder:
-                raise Rejected(f"the enclosure of {variable(inner)} has too small a remainder")
+                raise Rejected(f"the enclosure of {inner.name} has too small a remainder")
 
     def _composed(self, expr: Expr, images: dict[str, Poly]) -> Poly:
         if expr.is_rational:
             return self.ring.constant(expr.offset)
         if missing := [g for g in expr.generators if g not in images]:
-            raise Rejected(f"{variable(missing[0])} has no scaling or enclosure")
+            raise Rejected(f"{_name(missing[0])} has no scaling or enclosure")
         degree = expr.degree * max(int(images[g].total_degree()) for g in expr.generators)
         if comb(max(degree, 0) + len(self.bounded), len(self.bounded)) > MAX_LOWERED_TERMS:
             _limit(sum(prod(_power_terms(images[g], k) for g, k in monomial) for monomial in expr.terms))
@@ -90,6 +90,15 @@ class Frame:
         }
         outer = _ring(len(expr.generators)).from_dict(terms)
         return outer.compose(*(images[g] for g in expr.generators), ctx=self.ring)
+
+
+def bounded_product(left: Poly, right: Poly) -> Poly:
+    _limit(len(left) * len(right))
+    return left * right
+
+
+def _name(generator: str) -> str:
+    return generator.name if isinstance(generator, Call) else generator[:40]
 
 
 def _ring(generators: int) -> fmpq_mpoly_ctx:

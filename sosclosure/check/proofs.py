@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from sosclosure.algebra.sets import TRUE, Formula, all_of, variables_of
+from sosclosure.algebra.sets import TRUE, Formula, all_of
 from sosclosure.automata.reduction import universal_states
 from sosclosure.check.arguments import (
     Argument,
     Obligation,
     check_argument,
     check_obligations,
-    check_variables,
+    check_region,
 )
 from sosclosure.check.emptiness import Evidence
 from sosclosure.check.runs import Replay, Run, replay
@@ -79,7 +79,7 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
         return Finding("refuted", run)
 
     confinement = proof.confinement
-    check_variables(variables_of(confinement.narrowing), system.variables, "the narrowed state set")
+    check_region(confinement.narrowing, system, "the narrowed state set")
     inner = narrowed(system, confinement.narrowing)
     check_obligations(
         start_obligations(system, confinement.narrowing, confinement.stays), confinement.evidence

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flint import arb, ctx
+from flint import ctx
 
 from sosclosure.algebra.sets import all_of
 from sosclosure.check.acceptance import Reader, accepting_pairs
@@ -62,8 +62,7 @@ def _replay(system: System, reader: Reader, run: Run) -> Replay:
             raise Rejected(f"the disturbance at step {index} is not shown to be allowed")
         letter = reader.letter(tuple(map(step.atom_truth, reader.atoms)))
         defined = step.truth(system.defined)
-        # An undefined value that the update does not account for lies in a set of the property.
-        readable = defined or not all(arb(value).is_finite() for value in step.successor())
+        readable = defined or step.truth(system.readable)
         if violated_at is None and readable and any(letter[q].forbidden for q in current):
             violated_at = index
         current = {r for q in current for r in letter[q].targets}

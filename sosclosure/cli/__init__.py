@@ -6,13 +6,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
+from sosclosure.cli import check, compare, sweep, validate, verify
 from sosclosure.errors import InputError
 
-COMMANDS = ("verify", "check", "validate", "compare", "sweep")
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -29,9 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"sosclosure {version('sosclosure')}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        if find_spec(f"{__name__}.{name}"):
-            import_module(f"{__name__}.{name}").add_parser(commands)
+    for command in (verify, check, validate, compare, sweep):
+        command.add_parser(commands)
     arguments = parser.parse_args(argv)
     try:
         with warnings.catch_warnings():

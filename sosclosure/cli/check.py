@@ -9,6 +9,7 @@ def add_parser(commands: Commands) -> None:
     parser = commands.add_parser("check", help="check a saved proof, without any SDP or LP solver")
     add_problem(parser)
     parser.add_argument("proof", metavar="PROOF", help="a file from verify --save")
+    parser.add_argument("--timeout", type=float, default=600, metavar="SECONDS", help="default: 600")
     parser.set_defaults(run=run)
 
 
@@ -17,4 +18,4 @@ def run(arguments: argparse.Namespace) -> int:
 
     problem = chosen_problem(arguments)
     with naming_the_file(arguments):
-        return report(check_proof(problem, arguments.proof), arguments.json)
+        return report(check_proof(problem, arguments.proof, timeout=arguments.timeout), arguments.json)

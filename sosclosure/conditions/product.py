@@ -1,15 +1,19 @@
 """The product of a system and a monitor, divided into finitely many nodes."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Literal, NamedTuple
 
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, negate, substitute
 from sosclosure.automata.graphs import nodes_on_cycles, predecessors, reachable, strongly_connected_components
 from sosclosure.conditions.monitor import Monitor
+from sosclosure.errors import LimitError
 from sosclosure.model.system import System
+
+MAX_PATHS = 20_000
 
 Goal = Literal["forbidden", "recurrent"]
 GOALS: tuple[Goal, ...] = ("forbidden", "recurrent")
@@ -91,15 +95,15 @@ class Product:
     def _components(self) -> list[list[int]]:
         return strongly_connected_components(self.successors)
 
-    def paths(
-        self, starts: Collection[int], steps: int, within: Collection[int]
-    ) -> Iterator[tuple[int, ...]]:
+    def paths(self, starts: Collection[int], steps: int, within: Collection[int]) -> list[tuple[int, ...]]:
         """The paths from `starts` whose later nodes are `within`."""
-        if not steps:
-            yield from ((n,) for n in sorted(starts))
-            return
-        for path in self.paths(starts, steps - 1, within):
-            yield from ((*path, n) for n in self.successors[path[-1]] if n in within)
+        paths: list[tuple[int, ...]] = [(n,) for n in sorted(starts)]
+        for _ in range(steps):
+            longer = ((*path, n) for path in paths for n in self.successors[path[-1]] if n in within)
+            paths = list(islice(longer, MAX_PATHS + 1))
+            if len(paths) > MAX_PATHS:
+                raise LimitError(f"a certificate would speak of more than {MAX_PATHS:,} paths")
+        return paths
 
     def point(self, copy: int) -> Point:
         """Fresh variables. Copy 0 keeps the system's own names."""

@@ -35,7 +35,9 @@ def examine_claim(claim: Claim, announce: Callable[[Condition], None]) -> Argume
     `announce` is told which condition is being worked on.
     """
     ordered = sorted(claim.conditions, key=lambda condition: get_args(Role).index(condition.role))
-    certificate = Certificate(claim.form, claim.functions, claim.xi or ONE)
+    used = {part.key for condition in ordered for part in condition.uses}
+    functions = {key: function for key, function in claim.functions.items() if key in used}
+    certificate = Certificate(claim.form, functions, claim.xi or ONE)
     try:
         probes = []
         for condition in ordered:

@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.limits import refuse_above
 from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.partial import Parsed, chosen, conjuncts, where_defined
+from sosclosure.algebra.partial import Parsed, chosen, where_defined
 from sosclosure.algebra.ranges import Ranges
-from sosclosure.algebra.sets import FALSE, TRUE, Formula, Or, all_of, at_least, at_most, negate, variables_of
+from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, atoms, negate, variables_of
 from sosclosure.algebra.tokens import plain_name, shown
 from sosclosure.algebra.trees import is_sympy
 from sosclosure.automata import ltl
@@ -56,10 +57,11 @@ class Builder:
     def __init__(self, statement: Statement) -> None:
         self.scope = Scope()
         # Where an alternative of the initial set seems to hold, but the set is undefined.
-        self.left_out = FALSE
+        self.left_out: dict[str, Formula] = {}
         self._statement = statement
         self._bounds: dict[str, Formula] = {}
         self._domains: list[Formula] = []
+        self._set_domains: list[Formula] = []
 
     def build(self) -> tuple[System, Specification]:
         given, scope = self._statement, self.scope
@@ -76,13 +78,13 @@ class Builder:
         update = self._update(maps, variables)
         if given.initial is None:
             raise InputError('sets.initial: is missing; say where runs start, as in initial = "0 <= x <= 1"')
-        start = self._set(given.initial, "sets.initial")
-        initial, self.left_out = where_defined(start), _left_out(start)
+        initial = self._where_defined(given.initial, "initial")
         everywhere = given.state is None or given.state is True
-        state = TRUE if everywhere else where_defined(self._set(given.state, "sets.state"))
+        state = TRUE if everywhere else self._where_defined(given.state, "state")
         spec = self._specification()
-        disturbance_set, defined = all_of(self._bounds.values()), all_of(self._domains)
-        return System(variables, update, initial, state, tuple(self._bounds), disturbance_set, defined), spec
+        disturbance_set, defined = all_of(self._bounds.values()), all_of([*self._domains, *self._set_domains])
+        inputs, readable = tuple(self._bounds), all_of(self._set_domains)
+        return System(variables, update, initial, state, inputs, disturbance_set, defined, readable), spec
 
     def _maps(self) -> dict[str, dict[str, Any]]:
         """Each map's next values by variable, under the place that names the map in messages."""
@@ -172,8 +174,19 @@ class Builder:
                     )
         return region
 
+    def _where_defined(self, given: Any, key: str) -> Formula:
+        """The initial or the state set, without the points at which its text has no value."""
+        region = self._set(given, f"sets.{key}")
+        if _has_varying_power(region.value) and Facts().assume(negate(region.defined)) is not None:
+            raise InputError(
+                f"sets.{key}: a power with a varying exponent is read only for a positive base, so this "
+                "set could lose points; state that first, as in 'x > 0 and x**n <= 1'"
+            )
+        self.left_out[key] = all_of([region.value, negate(region.defined)])
+        return where_defined(region)
+
     def _used(self, region: Parsed[Formula]) -> Formula:
-        self._domains.append(region.defined)
+        self._set_domains.append(region.defined)
         return region.value
 
     def _specification(self) -> Specification:
@@ -216,6 +229,12 @@ class Builder:
         return labels
 
 
-def _left_out(region: Parsed[Formula]) -> Formula:
-    unions = [part for part in conjuncts(region.value) if isinstance(part, Or)]
-    return all_of([region.value, negate(region.defined)]) if unions else FALSE
+def _has_varying_power(region: Formula) -> bool:
+    """Whether exp(v*log(u)) occurs with a v that varies. At u <= 0, u**v may or may not have a value."""
+    exponents = (c.args[0] for atom in atoms(region) for c in atom.term.calls if c.name == "exp")
+    monomials = ([variable(g) for g, _ in monomial] for exponent in exponents for monomial in exponent.terms)
+    return any(
+        sum(bool(factor.variables) for factor in factors) > 1
+        and any(inner.name == "log" for factor in factors for inner in factor.calls)
+        for factors in monomials
+    )

@@ -36,11 +36,12 @@ def notes(problem: Problem) -> list[str]:
         found.append(
             f"the initial set reaches outside the state set, as at {_text(outside, system.variables)}"
         )
-    if (undefined := _explore(problem._left_out)[1]) is not None:
-        found.append(
-            f"the initial set leaves out the points where its own text is undefined, such as "
-            f"{_text(undefined, system.variables)}; 'or' reads its alternatives from left to right"
-        )
+    for key, left_out in problem._left_out.items():
+        if (undefined := _explore(left_out)[1]) is not None:
+            found.append(
+                f"the {key} set leaves out the points where its own text is undefined, such as "
+                f"{_text(undefined, system.variables)}; 'and' and 'or' read from left to right"
+            )
     for name, region in _regions(problem):
         if _is_empty(all_of([system.state, region])):
             found.append(f"{name} never holds in the state set")

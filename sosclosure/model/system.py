@@ -29,6 +29,8 @@ class System:
     # Over x and w: where the update and the sets of the specification divide by no zero, and keep
     # log, sqrt and tan inside their domains.
     defined: Formula = TRUE
+    # The part of `defined` that is about the sets of the specification.
+    readable: Formula = TRUE
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import comb
+from math import comb, inf
+from operator import le
 
 from sosclosure.algebra.expressions import SMOOTH
 from sosclosure.algebra.sets import atoms
@@ -20,7 +21,7 @@ from sosclosure.search.plan import SDP_COSTS, Attempt, attempts
 from sosclosure.search.prover import EFFORTS, prove_all
 from sosclosure.search.rates import rates
 from sosclosure.search.synthesis import Settings, Synthesis
-from sosclosure.search.templates import Template, basis_template, polynomial_template
+from sosclosure.search.templates import MANY_VARIABLES, Template, basis_template, polynomial_template
 from sosclosure.sos.size import size_of
 
 # How many conditions a certificate may have at each level.
@@ -32,7 +33,8 @@ class Certifier:
         self.product, self._options, self._journal = product, options, journal
         self._found: dict[Goal, Outcome] = {}
         self._tried: set[tuple[Goal, Attempt, int]] = set()
-        self._latest: tuple[object, list[Condition], Template, Synthesis] | None = None
+        self._latest: tuple[object, list[Condition], Synthesis] | None = None
+        self._costs: dict[object, dict[tuple[int, ...], float]] = {}
         self._cegis = None
         if options.engine == "cegis":
             from sosclosure.search.cegis.trials import Trials
@@ -46,7 +48,7 @@ class Certifier:
     def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
         """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
         for goal in self.open_goals:
-            planned = attempts(self._options, goal, level)
+            planned = attempts(self._options, goal, level, len(self.product.system.variables))
             for attempt in self._cegis.distinct(planned) if self._cegis else planned:
                 # Only enclosures gain from a second try with more precision.
                 refinable = self._has_enclosures and attempt.depth == 1 and not self._cegis
@@ -76,55 +78,66 @@ class Certifier:
         form = Form(attempt.rule, goal, tuple(self.product.targets(goal)), attempt.ranked, attempt.depth)
         if self._cegis:
             return self._cegis.attempt(form, attempt, level)
-        if self._least_cost(attempt) > SDP_COSTS[level]:
+        # A costly program speaks for all larger ones of its family, whatever their tau.
+        family = form._replace(depth=1), attempt.shape, attempt.tau.step == 1 and not attempt.rounds
+        size = attempt.degree, attempt.depth, attempt.extra_degree, attempt.mixed
+        known = self._costs.setdefault(family, {})
+        smaller = (cost for other, cost in known.items() if all(map(le, other, size)))
+        if max(self._least_cost(attempt), *smaller, 0) > self._budget(level):
             return Outcome(too_costly=True)
         try:
-            key = form, attempt.shape, attempt.degree, attempt.extra_degree, level
-            if self._latest is None or self._latest[0] != key:
-                required = conditions(self.product, form)
-                if len(required) > _CONDITIONS[level]:
-                    return Outcome(too_costly=True)
-                template = self._template(form, required, attempt)
-                self._latest = (
-                    key,
-                    required,
-                    template,
-                    Synthesis(required, template, self._settings(attempt, level)),
-                )
-            _, required, template, synthesis = self._latest
-            weights = rates(self.product, form, required, attempt.tau, attempt.shape == "separable")
-            if attempt.rounds is None:
-                return synthesis.with_margin(weights)
-            return synthesis.pinned(weights, attempt.rounds)
+            outcome = self._by_squares(form, attempt, level)
         except LimitError:
-            return Outcome(too_costly=True)
+            outcome = Outcome(too_costly=True, cost=inf)
+        if outcome.cost and not attempt.rounds:
+            known[size] = outcome.cost
+        return outcome
+
+    def _by_squares(self, form: Form, attempt: Attempt, level: int) -> Outcome:
+        key = form, attempt.template_key, attempt.extra_degree, level
+        if self._latest is None or self._latest[0] != key:
+            required = conditions(self.product, form)
+            if len(required) > _CONDITIONS[level]:
+                return Outcome(too_costly=True)
+            template = self._template(form, required, attempt)
+            self._latest = key, required, Synthesis(required, template, self._settings(attempt, level))
+        _, required, synthesis = self._latest
+        weights = rates(self.product, form, required, attempt.tau, attempt.shape == "separable")
+        if attempt.rounds is None:
+            return synthesis.with_margin(weights)
+        return synthesis.pinned(weights, attempt.rounds)
 
     def _template(self, form: Form, required: list[Condition], attempt: Attempt) -> Template:
         if basis := self._options.basis:
             return basis_template(form, required, lambda key: basis)
-        return polynomial_template(self.product, form, required, attempt.shape, attempt.degree)
+        return polynomial_template(self.product, form, required, attempt.shape, attempt.degree, attempt.mixed)
 
     def _settings(self, attempt: Attempt, level: int) -> Settings:
         return Settings(
             PRECISIONS[min(level, 2)],
             EFFORTS[1],
-            SDP_COSTS[level],
+            self._budget(level),
             attempt.extra_degree,
             self._options.multiplier_degree,
             self._options.solver,
+            term_sparsity=not attempt.mixed,
         )
+
+    def _budget(self, level: int) -> float:
+        """A sparse program grows with the number of variables, and so may its cost."""
+        return SDP_COSTS[level] * max(1, len(self.product.system.variables) / MANY_VARIABLES) ** 2
 
     def _least_cost(self, attempt: Attempt) -> float:
         """The cost of one step condition, to turn down an attempt before anything is expanded."""
         update = self.product.system.update
         width = max(len(value.variables) for value in update)
-        if len(update) <= 4:
+        if len(update) <= MANY_VARIABLES:
             width = len({*self.product.system.variables, *(v for value in update for v in value.variables)})
             width += len(update) if attempt.shape == "dense" else 0
         width += (attempt.depth - 1) * len(self.product.system.disturbances)
         growth = max(1, *(arg.degree for v in update for arg in (v, *(a for c in v.calls for a in c.args))))
         half = (max(attempt.degree, 1) * growth**attempt.depth + attempt.extra_degree + 1) // 2
-        return size_of(0, [comb(width + half, width)], 0).cost / 2 if half <= 16 else float("inf")
+        return size_of(0, [comb(width + half, width)], 0).cost / 2 if half <= 16 else inf
 
     def _argument(self, level: int) -> Argument | None:
         evidence: dict[str, Evidence] | None = prove_all(

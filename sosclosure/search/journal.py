@@ -43,7 +43,8 @@ class Journal:
         self.record.statistics = dict(outcome.statistics)
         if outcome.certificate is not None and outcome.evidence is None:
             self.record.candidate = Candidate(product.nodes, outcome.certificate)
-        details = [attempt.rule, attempt.shape, f"degree {attempt.degree}", f"tau {attempt.tau}"]
+        shape = f"{attempt.shape}, degree {attempt.degree}" if attempt.degree else "a fixed basis"
+        details = [attempt.rule, shape, f"tau {attempt.tau}"]
         details += ["ranked"] * attempt.ranked + [f"{attempt.depth}-induction"] * (attempt.depth > 1)
         details += ["refitted multipliers"] * bool(attempt.rounds) + ["tight"] * (attempt.rounds == 0)
         ending = "found" if outcome.evidence is not None else "not exact" if outcome.certificate else "none"

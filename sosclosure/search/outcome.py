@@ -18,3 +18,5 @@ class Outcome:
     evidence: Mapping[str, Evidence] | None = None
     statistics: Mapping[str, float] = field(default_factory=dict)
     too_costly: bool = False
+    # For an SDP that was too costly, its estimated seconds.
+    cost: float = 0.0

@@ -9,7 +9,7 @@ from sosclosure.conditions.condition import Rule
 from sosclosure.conditions.product import Goal
 from sosclosure.search.options import Options
 from sosclosure.search.rates import Tau
-from sosclosure.search.templates import Shape
+from sosclosure.search.templates import MANY_VARIABLES, Shape
 
 LEVELS = 4
 # The estimated seconds that one SDP may take at each level.
@@ -20,7 +20,7 @@ _ALTERNATIONS = 8
 
 class Attempt(NamedTuple):
     """`rounds` is None to maximise a margin. Otherwise tight conditions are allowed, and the multipliers
-    are refitted that many times."""
+    are refitted that many times. Unless `mixed`, each monomial has the variables of one coordinate only."""
 
     rule: Rule
     ranked: bool
@@ -30,6 +30,12 @@ class Attempt(NamedTuple):
     extra_degree: int
     tau: Tau
     rounds: int | None
+    mixed: bool = True
+
+    @property
+    def template_key(self) -> tuple[object, ...]:
+        """What attempts with the same conditions and template have in common."""
+        return self.rule, self.ranked, self.depth, self.shape, self.degree, self.mixed
 
 
 class _Family(NamedTuple):
@@ -64,9 +70,12 @@ _BARRIERS = (_Family("barrier", False, "target", 0, _FORWARD),)
 _PAPERS = tuple(_Family("definition", ranked, "dense", 0, _PRINTED) for ranked in (True, False))
 
 
-def attempts(options: Options, goal: Goal, level: int) -> list[Attempt]:
+def attempts(options: Options, goal: Goal, level: int, variables: int) -> list[Attempt]:
     """All the attempts up to a level. One that was too costly before may be affordable now."""
     staged = [(stage, one) for family in _families(options, goal) for stage, one in _staged(options, family)]
+    if variables > MANY_VARIABLES and not options.basis:
+        unmixed = [(stage, one._replace(mixed=False)) for stage, one in staged]
+        staged = unmixed + [(stage + 1, one) for stage, one in staged if one.degree > 1]
     first = min(stage for stage, _ in staged)
     chosen = [(stage, one) for stage, one in staged if min(stage - first, LEVELS - 1) <= level]
     return list(dict.fromkeys(one for _, one in sorted(chosen, key=lambda pair: (pair[0], pair[1].degree))))

@@ -28,7 +28,7 @@ from sosclosure.search.tasks import Task
 from sosclosure.search.triplets import TripletTask
 
 # How much wider than the simulated runs the narrowed state sets are.
-_ROOMS = (0.3, 1.0, 0.05)
+_ROOMS = (0.3, 0.05, 1.0)
 
 
 @dataclass(frozen=True)
@@ -89,24 +89,27 @@ class Strategy:
     def _proof(self, level: int, stays: bool) -> Proof | None:
         if self._literal and not stays and needs_staying(self._spec):
             return None
-        narrowings = list(self._narrowings(level))
-        exit = None if stays else self._exit
-        if claim := self._property(TRUE).advance(level):
-            confinement = next(
-                filter(None, (self._confinement(n, stays, level) for n in [TRUE, *narrowings])), None
-            )
-            return (
-                Proof(confinement, claim, False, self._literal, exit, self._merged) if confinement else None
-            )
-        for narrowing in narrowings if self._options.narrow and not self._literal else ():
-            claim = self._property(narrowing).advance(level)
-            if claim and (confinement := self._confinement(narrowing, stays, level)):
-                return Proof(confinement, claim, True, self._literal, exit, self._merged)
+        candidates = list(self._candidates(level))
+        for narrowing, effort in (
+            candidates if self._options.narrow and not self._literal else [(TRUE, level)]
+        ):
+            claim = self._property(narrowing).advance(effort)
+            # A claim about the whole state set goes with any confinement.
+            fitting = candidates if narrowing == TRUE else [(narrowing, level)]
+            confinements = (self._confinement(region, stays, work) for region, work in fitting)
+            if claim and (confinement := next(filter(None, confinements), None)):
+                exit = None if stays else self._exit
+                return Proof(confinement, claim, narrowing != TRUE, self._literal, exit, self._merged)
+            if claim and narrowing == TRUE:
+                break
         return None
 
-    def _narrowings(self, level: int) -> Iterator[Formula]:
-        boxes = (likely_box(self._system, room) for room in _ROOMS[: level + 1])
-        return (box for box in dict.fromkeys(boxes) if box != TRUE)
+    def _candidates(self, level: int) -> Iterator[tuple[Formula, int]]:
+        """Narrowings with a level for each. A new narrowing is cheaper to try than a new level."""
+        for effort, rooms in [(level - 1, _ROOMS)] * (level > 0) + [(level, _ROOMS[:1])]:
+            yield TRUE, effort
+            boxes = dict.fromkeys(likely_box(self._system, room) for room in rooms)
+            yield from ((box, effort) for box in boxes if box != TRUE)
 
     def _confinement(self, narrowing: Formula, stays: bool, level: int) -> Confinement | None:
         argument = self._confining(narrowing, stays).advance(level)

@@ -36,6 +36,7 @@ class Settings:
     extra_degree: int = 0
     multiplier_degree: int | None = None
     solver: str | None = None
+    term_sparsity: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Synthesis:
     """Attempts at one template, for any number of choices of tau."""
 
     def __init__(self, conditions: Sequence[Condition], template: Template, settings: Settings) -> None:
-        self._conditions, self._template, self._settings = conditions, template, settings
+        self._conditions, self._template, self._settings = list(conditions), template, settings
         self._lowerings = [Lowering(condition, template, settings.precision) for condition in conditions]
         self._statistics: dict[str, float] = {}
 
@@ -63,8 +64,8 @@ class Synthesis:
         """Maximise one margin over all conditions."""
         try:
             solved = self._solve(self._trees(rates), pinned=None)
-        except _TooCostly:
-            return Outcome(statistics=self._statistics, too_costly=True)
+        except _TooCostly as error:
+            return Outcome(too_costly=True, cost=error.args[0])
         return self._rounded(solved) if solved and solved.margin > _NO_MARGIN else self._outcome()
 
     def pinned(self, rates: Sequence[Sequence[fmpq]], rounds: int) -> Outcome:
@@ -79,15 +80,16 @@ class Synthesis:
                 solved = self._solve(trees, _has_no_premise if rounds else _is_strict)
                 if solved is None or solved.margin < 0.93 * best - _NO_MARGIN:
                     break
-                if solved.margin > _NO_MARGIN:
-                    return self._rounded(solved)
+                if solved.margin > _NO_MARGIN and (roomy := self._solve(trees, None)):
+                    outcome = self._rounded(roomy) if roomy.margin > _NO_MARGIN else self._tight(solved)
+                    break
                 if solved.margin > -_NO_MARGIN:
                     outcome = self._tight(solved)
                 if outcome.evidence is not None or not remaining or best > -_NO_MARGIN:
                     break
                 best, trees = solved.margin, self._refitted(solved)
-        except _TooCostly:
-            return replace(outcome, statistics=self._statistics, too_costly=True)
+        except _TooCostly as error:
+            return replace(outcome, too_costly=True, cost=error.args[0])
         return replace(outcome, statistics=self._statistics)
 
     def _trees(self, rates: Sequence[Sequence[fmpq]], all_variables: bool = False) -> list[Tree]:
@@ -106,8 +108,10 @@ class Synthesis:
         all_hypotheses = []
         for constraint in _constraints(trees):
             one, polynomial = constraint.site.frame.ring.constant(1), dict(constraint.polynomial)
-            fixed = pinned and pinned(constraint.condition)
-            polynomial |= {None: -one * rational(_PINNED_GAP)} if fixed else {margin: -one}
+            if not pinned or not pinned(constraint.condition):
+                polynomial[margin] = -one
+            else:
+                polynomial[None] = -one * rational(_PINNED_GAP * _is_strict(constraint.condition))
             hypotheses = Hypotheses(constraint.site, list(polynomial.values()), settings.extra_degree)
             all_hypotheses.append(hypotheses)
             builder.nonnegative(
@@ -116,6 +120,7 @@ class Synthesis:
                 equalities=hypotheses.equalities,
                 degree=hypotheses.degree + (settings.multiplier_degree or 0),
                 multiplier_degree=settings.multiplier_degree,
+                by_terms=settings.term_sparsity,
             )
         solution = self._run(builder, {margin: 1.0})
         size = builder.size
@@ -130,8 +135,8 @@ class Synthesis:
         return _Solved(trees, all_hypotheses, solution, values, float(solution.values[margin]))
 
     def _run(self, builder: Builder, objective: dict[int, float]) -> Solution:
-        if builder.size.cost > self._settings.cost:
-            raise _TooCostly
+        if (cost := builder.size.cost) > self._settings.cost:
+            raise _TooCostly(cost)
         return builder.solve(objective, solver=self._settings.solver)
 
     def _refitted(self, solved: _Solved) -> list[Tree]:
@@ -202,8 +207,17 @@ class Synthesis:
     def _evidence(self, certificate: Certificate, offered: dict[str, Evidence]) -> dict[str, Evidence] | None:
         if certificate.xi <= 0:
             return None
-        obligations = ((c.name, c.failures(certificate)) for c in self._conditions)
-        return prove_all(obligations, self._settings.effort, offered)
+        evidence: dict[str, Evidence] = {}
+        for condition in list(self._conditions):
+            found = prove_all(
+                [(condition.name, condition.failures(certificate))], self._settings.effort, offered
+            )
+            if found is None:
+                # The next candidate is likely to fail here too, so this goes first.
+                self._conditions.sort(key=lambda other: other is not condition)
+                return None
+            evidence |= found
+        return evidence
 
 
 def _is_strict(condition: Condition) -> bool:

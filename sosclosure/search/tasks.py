@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 
-from sosclosure.algebra.sets import FALSE, any_of
+from sosclosure.algebra.sets import FALSE, any_of, negate
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
@@ -18,12 +18,11 @@ from sosclosure.search.journal import Journal
 from sosclosure.search.observation import enters
 from sosclosure.search.options import Options
 from sosclosure.search.prover import EFFORTS, prove_all
+from sosclosure.search.templates import MANY_VARIABLES
 
 # For each level: the longest beginning and period of a flowpipe, and the boxes that cells may step.
 _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
 _CELLS = (0, 2500, 20_000, 100_000)
-# Above this many variables, boxes are far cheaper than an SDP, and cells are out of reach.
-_MANY_VARIABLES = 4
 
 
 class Task:
@@ -33,7 +32,7 @@ class Task:
         self, system: System, monitor: Monitor, options: Options, journal: Journal, boxes_first: bool = False
     ) -> None:
         self._system, self._monitor, self._options, self._journal = system, monitor, options, journal
-        self._boxes_first = boxes_first or len(system.variables) > _MANY_VARIABLES
+        self._boxes_first = boxes_first or len(system.variables) > MANY_VARIABLES
         self._whole = self._certifier(whole_nodes(monitor))
         self._goals = self._whole.open_goals
         self._hopeless = cache(self._is_entered)
@@ -57,9 +56,9 @@ class Task:
         elif self._boxes_first:
             yield from (self._outright, self._by_flowpipes, *polynomial, self._by_cells)
         elif level == 0:
-            yield from (self._on_whole, self._by_flowpipes, self._on_labels)
+            yield from (self._on_whole, self._by_flowpipes, self._by_complement, self._on_labels)
         else:
-            yield from (self._by_flowpipes, self._by_cells, *polynomial)
+            yield from (self._by_flowpipes, self._by_complement, self._by_cells, *polynomial)
 
     def _certifier(self, nodes: tuple[Node, ...]) -> Certifier:
         return Certifier(Product(self._system, self._monitor, nodes), self._options, self._journal)
@@ -100,6 +99,16 @@ class Task:
         nodes = tuple(node._replace(forbidden=False, recurrent=False) for node in whole_nodes(self._monitor))
         return self._completed(Argument(nodes), level) if level < len(EFFORTS) else None
 
+    def _by_complement(self, level: int) -> Argument | None:
+        """Perhaps no step leads into the forbidden sets. That covers runs that come arbitrarily close."""
+        if self._goals != ["forbidden"] or level >= len(EFFORTS):
+            return None
+        safe = map(negate, self._monitor.forbidden)
+        nodes = zip(whole_nodes(self._monitor), safe, strict=True)
+        return self._completed(
+            Argument(tuple(n._replace(region=r, forbidden=False) for n, r in nodes)), level
+        )
+
     @cached_property
     def _steps(self) -> BoxSteps:
         return BoxSteps(self._system, self._monitor)
@@ -122,7 +131,7 @@ class Task:
 
     def _by_cells(self, level: int) -> Argument | None:
         sides = self._steps.domain.values()
-        if not _CELLS[level] or len(sides) > _MANY_VARIABLES or not all(side.is_bounded for side in sides):
+        if not _CELLS[level] or len(sides) > MANY_VARIABLES or not all(side.is_bounded for side in sides):
             return None
         self._journal.begin("cells", f", up to {_CELLS[level]:,}")
         cover = self._cells.refine(_CELLS[level])

@@ -25,8 +25,8 @@ Linear = Mapping[int, Expr]
 # "target" ignores the first state. "separable" is a sum of a function of each. "dense" mixes them.
 Shape = Literal["target", "separable", "dense"]
 
-# Above this many variables, a monomial only mixes variables that the dynamics couple.
-_DENSE_VARIABLES = 4
+# Above this many variables, only sparse templates and single boxes are within reach.
+MANY_VARIABLES = 4
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def basis_template(
 
 
 def polynomial_template(
-    product: Product, form: Form, conditions: Sequence[Condition], shape: Shape, degree: int
+    product: Product, form: Form, conditions: Sequence[Condition], shape: Shape, degree: int, mixed: bool
 ) -> Template:
     """Polynomials in the scaled states. Ranked and separable, it is a ranking function in disguise."""
 
@@ -98,7 +98,7 @@ def polynomial_template(
     @cache
     def monomials(node: int, second: bool) -> list[Expr]:
         factors = scaled(node, second)
-        return [_product(factors, indices) for indices in _exponents(product, degree, copies=1)]
+        return [_product(factors, indices) for indices in _exponents(product, degree, mixed, copies=1)]
 
     def basis(key: Key) -> list[Expr]:
         if form.rule == "barrier" or shape == "target":
@@ -106,7 +106,7 @@ def polynomial_template(
         if shape == "separable":
             return monomials(key[0], False) + monomials(key[1], True)[1:]
         factors = scaled(key[0], False) + scaled(key[1], True)
-        return [_product(factors, indices) for indices in _exponents(product, degree, copies=2)]
+        return [_product(factors, indices) for indices in _exponents(product, degree, mixed, copies=2)]
 
     if form.ranked and shape == "separable" and form.rule == "backward":
         return _ranking_template(product, form, conditions, monomials)
@@ -144,18 +144,18 @@ def _product(factors: Sequence[Expr], indices: Sequence[int]) -> Expr:
     return prod((factors[i] for i in indices), start=constant(1))
 
 
-def _exponents(product: Product, degree: int, copies: int) -> Iterator[tuple[int, ...]]:
+def _exponents(product: Product, degree: int, mixed: bool, copies: int) -> Iterator[tuple[int, ...]]:
     """Monomials as sorted tuples of variable indices, the constant first."""
     names, update = product.system.variables, product.system.update
     count = len(names)
-    if count <= _DENSE_VARIABLES:
+    if count <= MANY_VARIABLES:
         groups = [tuple(range(count))]
     else:
         groups = [
             tuple(sorted({i, j}))
             for i in range(count)
             for j in range(count)
-            if i == j or names[j] in update[i].variables
+            if i == j or (mixed and names[j] in update[i].variables)
         ]
     for order in range(degree + 1):
         spans = ([i + count * copy for copy in range(copies) for i in group] for group in groups)

@@ -1,6 +1,7 @@
 """SOS programs over flint polynomials: the core under `Program` and under the certificate search."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from sosclosure.check.squares import Poly
 from sosclosure.sos import solvers
@@ -8,6 +9,7 @@ from sosclosure.sos.assembly import Assembly, Linear, assemble
 from sosclosure.sos.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
 from sosclosure.sos.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.solution import Solution
+from sosclosure.sos.sparsity import split_by_terms
 
 __all__ = ["Affine", "Builder", "Multipliers", "Size", "Solution"]
 
@@ -43,18 +45,20 @@ class Builder:
         degree: int | None = None,
         multiplier_degree: int | None = None,
         sparse: bool = True,
+        by_terms: bool = False,
     ) -> int:
         """Require p = s0 + sum s_i g_i + sum q_j h_j, and return a handle for `Solution.multipliers`.
 
         `degree` bounds every product. It is raised to an even one that covers p, and by default covers
         every constraint too. `multiplier_degree` bounds each s_i and q_j. With `sparse`, each square
-        uses only variables that occur together.
+        uses only variables that occur together. With `by_terms`, only monomials whose product is a term.
         """
-        return self.add(
-            putinar_identity(
-                p, inequalities, equalities, degree=degree, multiplier_degree=multiplier_degree, sparse=sparse
-            )
+        identity = putinar_identity(
+            p, inequalities, equalities, degree=degree, multiplier_degree=multiplier_degree, sparse=sparse
         )
+        if by_terms:
+            identity = replace(identity, layout=split_by_terms(identity.layout, identity.support))
+        return self.add(identity)
 
     def equal_zero(self, p: Affine) -> None:
         """Require every coefficient of p to vanish."""

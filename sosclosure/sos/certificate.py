@@ -14,6 +14,7 @@ from sosclosure.algebra.polynomials import (
     Reader,
     as_expression,
     brief,
+    difference,
     monomial_in,
     ring_for,
     symbols_in,
@@ -40,7 +41,7 @@ def quadratic_form(matrix: sympy.MatrixBase, place: str) -> tuple[sympy.Expr, li
     for i, y in enumerate(vector):
         for j in range(i + 1):
             entry, mirror = as_expression(matrix[i, j], place), as_expression(matrix[j, i], place)
-            if entry != mirror and sympy.expand(entry - mirror) != 0:
+            if entry != mirror and sympy.expand(difference(entry, mirror, place)) != 0:
                 raise InputError(
                     f"{place}: entries ({i}, {j}) and ({j}, {i}) differ; the matrix must be symmetric"
                 )

@@ -14,13 +14,14 @@ from sosclosure.check.sos_bounds import Frame, is_decomposition
 from sosclosure.check.sos_witness import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
+from sosclosure.quantities import solver_seconds
 from sosclosure.sos.certificate import Functional, gram_of, original_squares, primitive, quadratic_form
 from sosclosure.sos.feasibility import feasible_point
 from sosclosure.sos.local import negative_point
 from sosclosure.sos.monomials import pack
 from sosclosure.sos.rational_sdp import Effort
 from sosclosure.sos.refutation import refutation
-from sosclosure.sos.relaxation import Options, relax, seconds, size_of_layouts
+from sosclosure.sos.relaxation import Options, relax, size_of_layouts
 from sosclosure.sos.scaling import choose_frame, plain_frame
 from sosclosure.sos.solvers import one_thread, solver_name
 from sosclosure.sos.system import system_of
@@ -93,7 +94,7 @@ def decompose(
     "correlative" or "term", the search is cheaper and may end in "unknown" more often.
     """
     options = Options(sparsity=sparsity, cone=cone)
-    effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
+    effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
     expression, vector = (
         quadratic_form(p, "p") if isinstance(p, sympy.MatrixBase) else (as_expression(p, "p"), [])
     )

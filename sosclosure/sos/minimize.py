@@ -8,11 +8,12 @@ from flint import fmpq
 
 from sosclosure.algebra.polynomials import Reader, as_constraints, as_expression, symbols_in, to_rational
 from sosclosure.check.sos_witness import Claim
+from sosclosure.quantities import solver_seconds
 from sosclosure.sos.arithmetic import log2, two_to
 from sosclosure.sos.certificate import Certificate, Functional, as_float, moment_functional, rough
 from sosclosure.sos.hierarchy import Hierarchy
 from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.relaxation import Options, seconds
+from sosclosure.sos.relaxation import Options
 from sosclosure.sos.solvers import one_thread, solver_name
 
 _WORK = 30.0
@@ -63,7 +64,7 @@ def minimize(
     products of inequalities; by default that happens only when the plain identity cannot give a bound.
     """
     options = Options(degree, products, sparsity, cone)
-    effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
+    effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
     objective = as_expression(p, "p")
     inequalities, equalities = as_constraints(
         () if subject_to is None else subject_to, "subject_to", [objective]

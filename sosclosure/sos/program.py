@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from math import comb
 from typing import Any
@@ -19,6 +20,7 @@ from sosclosure.algebra.polynomials import (
 )
 from sosclosure.check.sos_witness import Claim
 from sosclosure.errors import InputError, LimitError
+from sosclosure.quantities import solver_seconds, whole_number
 from sosclosure.sos.certificate import (
     quadratic_form,
 )
@@ -26,7 +28,7 @@ from sosclosure.sos.conic import Conic
 from sosclosure.sos.identity import floats
 from sosclosure.sos.program_parts import Constraint, Solution, Unknown
 from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.relaxation import Options, seconds, size_of_layouts, whole_number
+from sosclosure.sos.relaxation import Options, size_of_layouts
 from sosclosure.sos.requirements import Requirement, lowered, relaxed, solve_requirements
 from sosclosure.sos.sdpa import sdpa_text
 from sosclosure.sos.size import Size
@@ -68,7 +70,7 @@ class Program:
             if not getattr(variable, "is_symbol", False) or isinstance(variable, Unknown):
                 raise InputError(f"variables: {brief(variable)!r} is not a sympy symbol, or is an unknown")
         listed = list(dict.fromkeys(listed))
-        low, high = whole_number(min_degree, "min_degree"), whole_number(degree, "degree")
+        low, high = whole_number("min_degree", min_degree), whole_number("degree", degree)
         if low > high:
             raise InputError(f"min_degree: {low} is above the degree, {high}")
         if comb(len(listed) + high, high) > _MAX_COEFFICIENTS:
@@ -80,7 +82,9 @@ class Program:
 
     def sos(self, p: object, *, sparsity: str = "auto", cone: str = "sos") -> Constraint:
         """Require a sum of squares or, of a symmetric sympy matrix, an SOS matrix."""
-        return self.nonnegative(p, sparsity=sparsity, cone=cone)
+        constraint = self.nonnegative(p, sparsity=sparsity, cone=cone)
+        self._requirements[-1] = replace(self._requirements[-1], pointwise=False)
+        return constraint
 
     def nonnegative(
         self,
@@ -109,7 +113,9 @@ class Program:
         gs, hs = (
             tuple(reader.polynomial(g, f"{place}, on") for g in kind) for kind in (inequalities, equalities)
         )
-        self._requirements.append(Requirement(Claim(reader.affine(expression, place), gs, hs), options))
+        self._requirements.append(
+            Requirement(Claim(reader.affine(expression, place), gs, hs), options, pointwise=True)
+        )
         self._constraints.append(
             Constraint(len(self._constraints), symbols + vector, inequalities, equalities)
         )
@@ -133,7 +139,7 @@ class Program:
         before = len(self._constraints)
         try:
             for g in inequalities:
-                self.sos(g)
+                self.nonnegative(g)
             for h in equalities:
                 self.equal(h)
         except InputError:
@@ -179,7 +185,7 @@ class Program:
 
     def solve(self, *, solver: str | None = None, time_limit: float | None = None) -> Solution:
         """Find rational values that meet every constraint exactly, with an objective near the best."""
-        effort = Effort(_WORK, seconds(time_limit), solver_name(solver))
+        effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
         with one_thread():
             answer = solve_requirements(self._requirements, len(self._unknowns), self._objective, effort)
         return Solution(answer, self._unknowns, self._constraints, self._sign)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import isfinite, prod
-from numbers import Integral, Real
+from math import prod
 
 from sosclosure.check.sos_bounds import Frame, Positivity
 from sosclosure.check.sos_witness import Claim
 from sosclosure.errors import InputError, LimitError
+from sosclosure.quantities import whole_number
 from sosclosure.sos import sparsity
 from sosclosure.sos.identity import Identity, Multipliers, putinar_identity, zero_identity
 from sosclosure.sos.layout import Layout, even_degree, putinar_layout, top_degree
@@ -36,7 +36,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.degree is not None:
-            object.__setattr__(self, "degree", whole_number(self.degree, "degree"))
+            object.__setattr__(self, "degree", whole_number("degree", self.degree))
         for name, allowed in (
             ("products", (None, True, False)),
             ("sparsity", ("auto", "dense", "correlative", "term")),
@@ -45,20 +45,6 @@ class Options:
             if getattr(self, name) not in allowed:
                 choices = ", ".join(map(repr, allowed))
                 raise InputError(f"{name}: {getattr(self, name)!r} is not one of {choices}")
-
-
-def whole_number(value: object, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{name}: expected a whole number >= 0, not {value!r}")
-    return int(value)
-
-
-def seconds(time_limit: object) -> float | None:
-    if time_limit is None:
-        return None
-    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
-        raise InputError(f"time_limit: expected a number of seconds above 0, not {time_limit!r}")
-    return float(time_limit) if isfinite(time_limit) else None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,8 @@ Objective = Mapping[int | None, fmpq]
 class Requirement:
     claim: Claim
     options: Options
+    # Whether the user asked for p >= 0 and not for a sum of squares, which is more.
+    pointwise: bool = False
 
     @cached_property
     def frame(self) -> Frame:
@@ -52,6 +54,14 @@ class Requirement:
     def is_open_ended(self) -> bool:
         """Whether a certificate of any degree would do."""
         return self.options.degree is None and bool(self.claim.inequalities or self.claim.equalities)
+
+    @property
+    def may_lack_squares(self) -> bool:
+        """Whether it could hold with no certificate. Quadratics and polynomials in one variable cannot."""
+        parts = self.claim.parts.values()
+        used = {i for part in parts for i, degree in enumerate(part.degrees()) if degree > 0}
+        wide = len(used) > 1 and any(part.total_degree() > 2 for part in parts)
+        return self.pointwise and self.options.degree is None and (wide or self.options.cone != "sos")
 
     def value(self, values: Sequence[fmpq]) -> Poly:
         return sum(part if key is None else part * values[key] for key, part in self.claim.parts.items())
@@ -114,7 +124,7 @@ def solve_requirements(
 def _stronger(requirement: Requirement, products: bool | None, step: int) -> Requirement:
     claim, options = requirement.claim, requirement.options
     if options.sparsity == "auto" and not (claim.inequalities or claim.equalities or claim.zero):
-        return Requirement(claim, replace(options, sparsity="dense"))
+        return replace(requirement, options=replace(options, sparsity="dense"))
     if not requirement.is_open_ended:
         return requirement
     if options.products is None and len(claim.inequalities) > 1:
@@ -199,7 +209,7 @@ def _why_infeasible(requirements: Sequence[Requirement], unknowns: int, effort: 
         if len(one.claim.parts) == 1 and any(points):
             return f"constraint {number} fails at a point, checked exactly"
     # A claim that leaves the degree open is not refuted by the failure of one degree.
-    closed = [one for one in requirements if not one.is_open_ended]
+    closed = [one for one in requirements if not one.is_open_ended and not one.may_lack_squares]
     claims, frames, options = (
         [getattr(one, name) for one in closed] for name in ("claim", "frame", "options")
     )

@@ -11,9 +11,10 @@ from sosclosure.algebra.rationals import number_text
 from sosclosure.algebra.tokens import shown
 from sosclosure.algebra.trees import tree_of
 from sosclosure.errors import InputError
-from sosclosure.keywords import MAX_DEGREE, whole_number
+from sosclosure.keywords import MAX_DEGREE
 from sosclosure.model.limits import MAX_DEFINITIONS
 from sosclosure.model.scope import entries
+from sosclosure.quantities import optional_whole_number
 
 _UNITS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _LEAST_MEMORY = 10**6
@@ -64,7 +65,7 @@ def degrees(given: Any) -> list[int | None]:
 
 
 def _degree(value: Any) -> int | None:
-    return whole_number("degrees", value, 0, MAX_DEGREE)
+    return optional_whole_number("degrees", value, 0, MAX_DEGREE)
 
 
 def _degree_range(text: str) -> list[int | None]:

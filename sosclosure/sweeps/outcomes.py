@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 Status = Literal["finished", "timeout", "memory", "crashed"]
 _LONGEST_MESSAGE = 2000
-_KILLED = "The search was killed"
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,10 @@ class Outcome:
         return {name: "" if value is None else str(value) for name, value in asdict(self).items()} | texts
 
 
-def outcome_of(result: Result, timeout: float) -> Outcome:
+def outcome_of(result: Result) -> Outcome:
     status: Status = "finished"
-    if result.message.startswith(_KILLED):
-        status = "crashed"
-    elif result.seconds >= timeout and result.verdict not in ("proved", "refuted"):
-        status = "timeout"
+    if result.verdict not in ("proved", "refuted"):
+        status = "crashed" if result._ending == "killed" else result._ending
     sizes = (int(result.statistics[name]) if name in result.statistics else None for name in SIZES)
     kind = result.certificate.kind if result.certificate is not None else None
     return Outcome(status, result.message, result.seconds, result.verdict, kind, result.degree, *sizes)

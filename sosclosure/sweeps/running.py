@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from sosclosure.errors import InputError
-from sosclosure.keywords import seconds, whole_number
 from sosclosure.model.problem import Problem
+from sosclosure.quantities import optional_whole_number, seconds
 from sosclosure.sweeps import axes
 from sosclosure.sweeps.cluster import connected, run_on_cluster
 from sosclosure.sweeps.columns import FORMAT, Row, frame, header
@@ -64,7 +64,7 @@ def sweep(
     progress: whether to show a bar on standard error.
     """
     limit, size, path = seconds(timeout), axes.memory_bytes(memory), results_path(out)
-    workers = whole_number("workers", workers, 1, MAX_WORKERS)
+    workers = optional_whole_number("workers", workers, 1, MAX_WORKERS)
     if workers and client is not None:
         raise InputError("workers: is for a sweep on this machine; a cluster uses all the workers it has")
     choices = {

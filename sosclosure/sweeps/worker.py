@@ -84,14 +84,12 @@ def _preload() -> None:
 
 
 def _run(problem: bytes, settings: bytes) -> Outcome:
-    from sosclosure.keywords import seconds
     from sosclosure.verification import verify
 
     started = time.perf_counter()
     _last_ending()
     try:
-        keywords = pickle.loads(settings)
-        outcome = outcome_of(verify(pickle.loads(problem), **keywords), seconds(keywords["timeout"]))
+        outcome = outcome_of(verify(pickle.loads(problem), **pickle.loads(settings)))
     except MemoryError:
         return Outcome("memory", "The task ran out of memory.", time.perf_counter() - started)
     except Exception as error:

@@ -170,7 +170,7 @@ def test_garbage_gives_only_input_errors(text):
         ("[x + 1]*Sin(y) + ln(x)", "(x + 1)*sin(y) + log(x)"),
         ("max(0,1-x) + min(x,0)", "max(0, 1 - x) + min(x, 0)"),
         ("x**1.5 + 4**0.5", "x*sqrt(x) + 2"),
-        ("x**(1/3)", "exp(log(x)/3)"),
+        ("x**(-1/3)", "exp(-log(x)/3)"),
         ("exp(1)^x", "exp(x)"),
         ("x +\n  y\n - 1", "x + y - 1"),
     ],

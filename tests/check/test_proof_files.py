@@ -179,9 +179,46 @@ def test_huge_powers_are_refused(check):
 def test_checking_imports_no_solver(tmp_path):
     (tmp_path / "proof").write_text(json.dumps(proof("paper/two-room")))
     script = (
-        "import sys; from sosclosure.cli import main;"
+        "import sys; from sosclosure.cli import main; from sosclosure import checking;"
+        "checking.run_isolated = lambda work, limit, receive: work(receive);"
         "code = main(['check', '--example', 'two-room', sys.argv[1]]);"
         "print(code, [m for m in ('cvxpy', 'clarabel', 'scs', 'highspy', 'scipy', 'z3') if m in sys.modules])"
     )
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "proof"], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "0 []"
+
+
+def _nested(data, depth, terms):
+    """Adds expressions, each made of the one before, and returns the last."""
+    data["expressions"].append([["1", ["x1", 1]]])
+    for _ in range(depth):
+        data["expressions"].append(terms(len(data["expressions"]) - 1))
+    return len(data["expressions"]) - 1
+
+
+@pytest.mark.parametrize(
+    ("depth", "terms"),
+    [
+        (3, lambda inner: [["1", [["abs", inner], 4096]]]),
+        (40, lambda inner: [["1", [["sin", inner], 1]], ["1", [["cos", inner], 1]]]),
+        (149, lambda inner: [["1", [["sin", inner], 1]]]),
+    ],
+    ids=["tower", "doubling", "deep"],
+)
+def test_small_files_with_huge_expressions_are_refused(depth, terms, check):
+    data = proof("paper/two-room")
+    data["property"]["nodes"][0]["region"] = [_nested(data, depth, terms), "<=", "1"]
+    assert "limit" in check("paper/two-room", data).message
+
+
+def test_too_many_paths_are_refused(check):
+    data = proof("paper/two-room-persistence")
+    data["property"]["nodes"][0]["successors"] = [0] * 6
+    data["property"]["certificates"][0]["depth"] = 16
+    assert "more than 20,000" in check("paper/two-room-persistence", data).message
+
+
+def test_a_function_that_no_condition_uses_is_not_passed_as_checked(check):
+    data = proof("paper/two-room")
+    data["property"]["certificates"][0]["functions"].append([99, -7, 0])
+    assert "no condition uses" in check("paper/two-room", data).message

@@ -160,3 +160,18 @@ def test_bad_input(p, options, message):
 def test_limits(p):
     with pytest.raises(LimitError):
         decompose(p)
+
+
+def test_short_floats_keep_all_their_digits():
+    assert decompose(x**2 - x * sympy.Float(2.000004, precision=24) + 1).status == "not sos"
+
+
+def test_symmetry_is_exact():
+    with pytest.raises(InputError, match="symmetric"):
+        decompose(sympy.Matrix([[1, 1 + sympy.Rational(1, 10**20)], [1.0, 1]]))
+
+
+def test_symbols_must_be_real_numbers():
+    first, second = sympy.symbols("A B", commutative=False)
+    with pytest.raises(InputError, match="real number"):
+        decompose(first * second - second * first)

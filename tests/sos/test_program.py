@@ -193,3 +193,29 @@ def test_bad_input_leaves_the_program_unchanged():
     assert repr(program) == "<Program: 2 unknown scalars, 0 constraints>"
     program.sos((a + x) ** 2 - a**2)
     assert program.solve()[a] == 0
+
+
+def _status(require):
+    program = Program()
+    require(program, program.scalar())
+    return program.solve().status
+
+
+def test_a_true_inequality_with_no_sum_of_squares_is_not_infeasible():
+    x, y = sympy.symbols("x y")
+    motzkin = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
+    assert _status(lambda program, c: program.require(motzkin + c >= 0, c >= 1, c <= 2)) == "unknown"
+    assert _status(lambda program, c: program.sos(motzkin + c)) == "infeasible"
+
+
+def test_floats_are_read_before_products_of_unknowns_cancel():
+    def require(program, c):
+        program.sos(c**2 + 0.3 * c - (c + 0.1) * (c + 0.2) + 0.02)
+        program.require(c >= 1)
+
+    assert _status(require) != "infeasible"
+
+
+def test_a_declared_sign_survives_inside_and():
+    n = sympy.Symbol("n", nonnegative=True)
+    assert _status(lambda program, c: program.nonnegative(n, on=sympy.And(n >= 0, n <= 1))) != "infeasible"

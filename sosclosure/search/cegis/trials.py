@@ -44,7 +44,7 @@ class Trials:
         return list(chosen.values())
 
     def attempt(self, form: Form, attempt: Attempt, level: int) -> Outcome:
-        key = form, attempt.shape, attempt.degree, level
+        key = form, attempt.template_key, level
         growth = max(1, *(value.degree for value in self._product.system.update))
         if attempt.degree * growth**attempt.depth > _DEGREES[level]:
             return Outcome(too_costly=True)
