@@ -21,6 +21,9 @@ RULES = {
 
 def conditions(product: Product, form: Form) -> list[Condition]:
     """Everything that a certificate of this form must satisfy."""
+    if form.depth > 1:
+        # Counting paths is far quicker than composing the dynamics along them.
+        product.paths(product.live, form.depth, product.live)
     found = list(islice(RULES[form.rule](product, form), MAX_CONDITIONS + 1))
     if len(found) > MAX_CONDITIONS:
         raise LimitError(f"a certificate would have more than {MAX_CONDITIONS:,} conditions")
