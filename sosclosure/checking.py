@@ -12,7 +12,7 @@ from sosclosure.check.proofs import Finding, Proof, establish
 from sosclosure.check.runs import Run
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.isolation import Send, run_isolated
-from sosclosure.model.diagnostics import initial_set_is_empty, notes
+from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
 from sosclosure.quantities import seconds
 from sosclosure.results import Result
@@ -72,4 +72,4 @@ def require_runs(problem: Any) -> None:
             f"expected a Problem, not {type(problem).__name__}; load(path) reads one from a file"
         )
     if initial_set_is_empty(problem):
-        raise InputError("sets.initial: is empty, so there are no runs and any property would hold vacuously")
+        refuse_no_runs()

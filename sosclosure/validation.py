@@ -67,6 +67,14 @@ class Validation:
             raise InputError(f"{path}: there is no proof to save, since the verdict is unknown")
         self.result.save(path)
 
+    def _repr_markdown_(self) -> str:
+        from sosclosure.display.escaping import markdown_text
+        from sosclosure.display.summaries import paragraphs
+
+        return paragraphs(
+            f"**{self.status.capitalize()}:** {markdown_text(self.problem.name)}", markdown_text(self.message)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. Exact numbers are text, such as "1/3"."""
         plain = ("status", "verdict", "kind", "message", "condition", "seconds")

@@ -14,13 +14,13 @@ from sosclosure.check.proofs import Proof
 from sosclosure.checking import require_runs, result_of
 from sosclosure.isolation import Send, run_isolated
 from sosclosure.keywords import make_options
-from sosclosure.model.diagnostics import notes
 from sosclosure.model.problem import Problem
 from sosclosure.quantities import seconds
 from sosclosure.results import Result
 from sosclosure.search.journal import Record
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Conclusion, Strategy
+from sosclosure.search.vacuity import thorough_notes
 from sosclosure.sos.solvers import one_thread
 
 
@@ -120,7 +120,7 @@ class _News:
 
 
 def _search(problem: Problem, options: Options, send: Send) -> None:
-    send({"notes": tuple(notes(problem))})
+    send({"notes": thorough_notes(problem)})
     strategy = Strategy(
         problem.system,
         problem.spec,

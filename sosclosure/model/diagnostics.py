@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 from flint import fmpq
 
@@ -10,8 +11,9 @@ from sosclosure.algebra.intervals import REALS, Interval, box_formula, point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import ONE, ZERO, number_text, simplest_between
 from sosclosure.algebra.sets import TRUE, Atom, Formula, Or, all_of, atoms, negate, variables_of
+from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
-from sosclosure.model.system import Persistence, Safety
+from sosclosure.model.system import Persistence, Safety, Temporal
 
 Point = dict[str, fmpq]
 
@@ -42,10 +44,20 @@ def notes(problem: Problem) -> list[str]:
                 f"the {key} set leaves out the points where its own text is undefined, such as "
                 f"{_text(undefined, system.variables)}; 'and' and 'or' read from left to right"
             )
-    for name, region in _regions(problem):
+    for name, region in named_regions(problem):
         if _is_empty(all_of([system.state, region])):
-            found.append(f"{name} never holds in the state set")
+            found.append(never_holds(name))
+    if isinstance(problem.spec, Temporal) and not problem.spec.automaton.accepting:
+        found.append("no trace at all violates the property, so it says nothing about the system")
     return found
+
+
+def never_holds(name: str) -> str:
+    return f"{name} never holds in the state set"
+
+
+def refuse_no_runs() -> NoReturn:
+    raise InputError("sets.initial: is empty, so there are no runs and any property would hold vacuously")
 
 
 def initial_set_is_empty(problem: Problem) -> bool:
@@ -53,7 +65,7 @@ def initial_set_is_empty(problem: Problem) -> bool:
     return _is_empty(problem.system.initial)
 
 
-def _regions(problem: Problem) -> list[tuple[str, Formula]]:
+def named_regions(problem: Problem) -> list[tuple[str, Formula]]:
     spec = problem.spec
     if isinstance(spec, Safety):
         return [("the condition unsafe", spec.unsafe)]

@@ -38,3 +38,17 @@ def test_equal_sympy_choices_are_not_merged():
 def test_an_undefined_unsafe_set_refutes_nothing():
     problem = sc.Problem({"x": "log(x)"}, initial="x == -1", unsafe="x < 0 and x/k <= 0.1", define={"k": 0})
     assert sc.verify(problem, degree=1).verdict == "unknown"
+
+
+def test_emptiness_that_intervals_miss_is_still_reported():
+    dynamics, nowhere = {"x": "x/2", "y": "y/2"}, "x**2 - 2*x*y + y**2 <= -0.001"
+    with pytest.raises(sc.InputError, match="sets.initial: is empty"):
+        sc.verify(sc.Problem(dynamics, initial=nowhere, unsafe="x > 1"))
+    square = "-9 <= x <= 9 and -9 <= y <= 9"
+    result = sc.verify(sc.Problem(dynamics, initial=square, state=square, labels={"a": nowhere}, ltl="G !a"))
+    assert result.notes == ("the label 'a' never holds in the state set",)
+
+
+def test_a_property_that_nothing_can_violate_is_reported():
+    result = sc.verify(sc.Problem({"x": "x"}, initial="x == 0", labels={"a": "x > 0"}, ltl="F a | G !a"))
+    assert any("says nothing" in note for note in result.notes)
