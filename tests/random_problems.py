@@ -62,13 +62,13 @@ class RandomProblem:
     labels: dict
     formula: str
 
-    def run(self, start, disturbances):
+    def run(self, start, disturbances, largest=10**9):
         """Exact, until the numbers have 2,000 bits. From then on they are rounded to 1,000."""
         states = [tuple(start)]
         for w in disturbances:
             following = [f(states[-1]) for f in self.maps]
             following[0] += w
-            if max(map(abs, following)) > 10**9:
+            if max(map(abs, following)) > largest:
                 break
             long = max(v.denominator.bit_length() for v in following) > 2000
             states.append(tuple(F(round(v * 2**1000), 2**1000) if long else v for v in following))
@@ -178,7 +178,11 @@ def _flaw_in_counterexample(drawn, run):
     if any(abs(w) > drawn.noise for w in inputs):
         return "the counterexample's disturbance is out of range"
     if run.closing is None:
-        return None if drawn.surely_violates(drawn.run(start, inputs), inputs) else "the prefix is not bad"
+        return (
+            None
+            if drawn.surely_violates(drawn.run(start, inputs, 10**400), inputs)
+            else "the prefix is not bad"
+        )
     if drawn.noise:
         return None
     inputs = [0] * max(STEPS, len(inputs) + 16)

@@ -26,6 +26,8 @@ from sosclosure.sos.size import size_of
 
 # How many conditions a certificate may have at each level.
 _CONDITIONS = (60, 200, 1000, 5000)
+# k steps multiply up the degree of a condition. Past this, k-induction is tried only on request.
+_INDUCTION_DEGREE = 8
 
 
 class Certifier:
@@ -136,6 +138,12 @@ class Certifier:
             width += len(update) if attempt.shape == "dense" else 0
         width += (attempt.depth - 1) * len(self.product.system.disturbances)
         growth = max(1, *(arg.degree for v in update for arg in (v, *(a for c in v.calls for a in c.args))))
+        if (
+            attempt.depth > 1
+            and self._options.induction is None
+            and attempt.degree * growth**attempt.depth > _INDUCTION_DEGREE
+        ):
+            return inf
         half = (max(attempt.degree, 1) * growth**attempt.depth + attempt.extra_degree + 1) // 2
         return size_of(0, [comb(width + half, width)], 0).cost / 2 if half <= 16 else inf
 

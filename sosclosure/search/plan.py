@@ -116,7 +116,7 @@ def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:
             yield stage + 1, base._replace(rounds=_ALTERNATIONS)
             yield stage + 2, base._replace(rounds=_ALTERNATIONS, extra_degree=2)
         if plain and options.induction is None and options.method != "triplet" and degree <= 4:
-            for depth in (2, 3, 4):
+            for depth in (2,) if family.ranked else (2, 3, 4):
                 deeper = base._replace(depth=depth)
                 yield from ((stage + 2, deeper._replace(tau=tau)) for tau in early)
                 yield stage + 2, deeper._replace(tau=tight[0], rounds=_ALTERNATIONS if depth == 2 else 0)
