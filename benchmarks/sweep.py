@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from sos_common import ONE_THREAD
+from measuring import ONE_THREAD
 
 EXAMPLES = ("interleaved", "kuramoto-1d", "shift", "spiral", "thermostat", "two-room")
 METHODS = ("closure", "barrier")

@@ -6,16 +6,18 @@ from math import floor, log10
 import numpy as np
 from flint import fmpq
 
+from sosclosure.algebra.derivatives import derivative
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import REALS, Interval, box_formula
-from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up
+from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up, simplest_between
 from sosclosure.algebra.sets import TRUE, Formula, variables_of
 from sosclosure.model.system import System
 from sosclosure.search.sampling import points_at, sample
 from sosclosure.search.simulation import simulate
 
 _STEPS = 300
+_MOST_NEWTON_VARIABLES = 40
 
 
 @lru_cache(maxsize=8)
@@ -32,6 +34,27 @@ def enters(system: System, region: Formula) -> bool:
     return set(variables_of(region)) <= set(system.variables) and bool(
         points_at(system.variables, _visited(system)[0]).holds(region).any()
     )
+
+
+def resting_point(system: System) -> dict[str, fmpq]:
+    """The coordinates that are simple fractions of a fixed point near the end of the runs."""
+    names, states = system.variables, _visited(system)[0]
+    if system.disturbances or not len(states) or len(names) > _MOST_NEWTON_VARIABLES:
+        return {}
+    state, jacobian = states[-1], [[derivative(value, name) for name in names] for value in system.update]
+    for _ in range(12):
+        at = points_at(names, state)
+        gap = np.array([at.value(value) for value in system.update]) - state
+        slopes = np.array([[at.value(entry) for entry in row] for row in jacobian]) - np.eye(len(names))
+        if not (np.isfinite(gap).all() and np.isfinite(slopes).all()):
+            return {}
+        state = state - np.linalg.lstsq(slopes, gap, rcond=None)[0]
+    found = {}
+    for name, value in zip(names, state.tolist(), strict=True):
+        if abs(value) < 1e12:
+            slack = rational(1e-10 * max(abs(value), 1e-3))
+            found[name] = simplest_between(rational(value) - slack, rational(value) + slack)
+    return {name: value for name, value in found.items() if value.q <= 10_000}
 
 
 class SampledSteps:

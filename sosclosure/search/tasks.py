@@ -53,7 +53,7 @@ class Task:
             yield self._by_halves
         elif not self._options.may_use_boxes or not self._goals:
             yield from polynomial
-        elif self._boxes_first:
+        elif self._boxes_first and level < 2:
             yield from (self._outright, self._by_flowpipes, *polynomial, self._by_cells)
         elif level == 0:
             yield from (self._on_whole, self._by_flowpipes, self._by_complement, self._on_labels)

@@ -115,3 +115,14 @@ def test_cells_prove_what_one_box_cannot():
     cover = Cells(BoxSteps(henon.system, monitor)).refine(2500)
     check_argument(henon.system, monitor, cover)
     assert len(cover.nodes) > 10
+
+
+def test_an_invariant_box_may_end_exactly_at_a_fixed_point():
+    """Runs approach (3, 7) slowly from above, and x may not pass 3."""
+    problem = sc.Problem(
+        {"x": "3 + 0.8*(x - 3) + 0.1*(y - 7)", "y": "7 + 0.999*(y - 7) + 0.0005*(x - 3)"},
+        initial="4 <= x <= 5 and 8 <= y <= 9",
+        state="3 <= x <= 10 and 0 <= y <= 10",
+        unsafe="x >= 9",
+    )
+    assert sc.verify(problem).verdict == "proved"

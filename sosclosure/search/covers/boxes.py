@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import FALSE, Formula, all_of, atoms
 from sosclosure.check.images import Stepper
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.model.system import System
+from sosclosure.search.observation import resting_point
 from sosclosure.search.prover import INTERVALS_ONLY, refute
 
 
@@ -31,8 +32,15 @@ class BoxSteps:
         sets += [guard for edges in monitor.edges for guard in edges.values()]
         bounds = [atom for atom in atoms(all_of(s for s in sets if s != FALSE)) if atom.term.is_variable]
         # An invariant that is tight at all is usually tight at one of these.
+        rest = resting_point(system)
         self.landmarks: dict[str, list[fmpq]] = {
-            name: sorted({ZERO, *(atom.bound for atom in bounds if atom.term.generators == (name,))})
+            name: sorted(
+                {
+                    ZERO,
+                    rest.get(name, ZERO),
+                    *(atom.bound for atom in bounds if atom.term.generators == (name,)),
+                }
+            )
             for name in system.variables
         }
 

@@ -15,6 +15,8 @@ from sosclosure.check.emptiness import Cases, Intervals, Step
 from sosclosure.conditions.product import Node, Product
 from sosclosure.search.covers.boxes import Behaviour, BoxSteps
 
+_FEW_CELLS = 16
+
 
 class _Cell:
     """A box in one monitor state, in a binary tree of ever smaller boxes."""
@@ -70,6 +72,7 @@ class Cells:
             for q in range(steps.monitor.size)
         ]
         self._stepped = self._rounds = 0
+        self._cycle_sizes: list[int] = []
 
     def refine(self, budget: int) -> Argument | None:
         """A cover with no way to a violation, if one appears before `budget` boxes have been stepped."""
@@ -83,14 +86,25 @@ class Cells:
                     nodes, (), {start_name(q): tuple(self._roots[q].start_evidence()) for q in starts}
                 )
             suspects = product.ancestors(forbidden + recurrent) | set(forbidden)
-            if not forbidden and self._rounds % 3:
-                # The cycles themselves are the likelier culprits than the way to them.
-                suspects = product.cycles_through(recurrent)
+            if not forbidden:
+                cycles = product.cycles_through(recurrent)
+                suspects = cycles if self._cycles_suffice(len(cycles), len(suspects)) else suspects
             if self._stepped + 2 * len(suspects) > budget or self._rounds > 40 * len(self._domain):
                 return None
             self._rounds += 1
             for n in sorted(suspects):
                 self._halve(cells[n])
+
+    def _cycles_suffice(self, cycles: int, ancestors: int) -> bool:
+        """Whether to halve only the cells on cycles this round, and leave the way to them alone.
+
+        The way is refined every third round, unless it is long and the cycles keep their number of cells,
+        as they do while they close in on a stable point.
+        """
+        self._cycle_sizes.append(cycles)
+        earlier = self._cycle_sizes[: -2 * len(self._domain)][-1:]
+        closing_in = bool(earlier) and _FEW_CELLS < cycles < 1.5 * earlier[0] and ancestors > 2 * cycles
+        return closing_in or self._rounds % 3 > 0
 
     def _explore(self) -> tuple[list[_Cell], tuple[Node, ...]]:
         cells = [leaf for root in self._roots for leaf in root.starting_leaves()]
