@@ -89,13 +89,12 @@ class Strategy:
     def _proof(self, level: int, stays: bool) -> Proof | None:
         if self._literal and not stays and needs_staying(self._spec):
             return None
-        candidates = list(self._candidates(level))
         for narrowing, effort in (
-            candidates if self._options.narrow and not self._literal else [(TRUE, level)]
+            self._candidates(level) if self._options.narrow and not self._literal else [(TRUE, level)]
         ):
             claim = self._property(narrowing).advance(effort)
             # A claim about the whole state set goes with any confinement.
-            fitting = candidates if narrowing == TRUE else [(narrowing, level)]
+            fitting = self._candidates(level) if narrowing == TRUE else [(narrowing, level)]
             confinements = (self._confinement(region, stays, work) for region, work in fitting)
             if claim and (confinement := next(filter(None, confinements), None)):
                 exit = None if stays else self._exit
