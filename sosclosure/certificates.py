@@ -12,7 +12,7 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.printing import formula_text
-from sosclosure.algebra.rationals import number_text
+from sosclosure.algebra.rationals import as_fraction, number_text
 from sosclosure.algebra.sets import TRUE
 from sosclosure.automata.graphs import reachable
 from sosclosure.check.arguments import Argument
@@ -189,7 +189,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
     @property
     def xi(self) -> Fraction | None:
         """The least gap in the separation and ranking conditions of a closure certificate."""
-        return None if self._gap is None else Fraction(int(self._gap.p), int(self._gap.q))
+        return None if self._gap is None else as_fraction(self._gap)
 
     @property
     def _gap(self) -> fmpq | None:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Literal
 
 from sosclosure import messages
+from sosclosure.algebra.rationals import as_fraction
 from sosclosure.algebra.sets import Formula
 from sosclosure.check.arguments import Argument
 from sosclosure.check.points import Breach
@@ -19,7 +20,7 @@ from sosclosure.conditions.condition import Condition
 from sosclosure.errors import InputError
 from sosclosure.given.claims import Claim, make_claim
 from sosclosure.given.examination import examine_claim
-from sosclosure.given.explanations import as_fraction, breach_text, condition_text, named_point
+from sosclosure.given.explanations import breach_text, condition_text, named_point
 from sosclosure.given.files import read_certificate
 from sosclosure.isolation import Send, run_isolated
 from sosclosure.model.diagnostics import notes

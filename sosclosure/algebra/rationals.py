@@ -18,6 +18,10 @@ def rational(value: int | float | Fraction | fmpq) -> fmpq:
     return fmpq(value)
 
 
+def as_fraction(value: fmpq) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
 def to_float(value: fmpq) -> float:
     """The nearest float, or an infinity."""
     try:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import sympy
-from flint import fmpq
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from sosclosure.algebra.cases import cases
 from sosclosure.algebra.expressions import Call, Expr, variable
 from sosclosure.algebra.meaning import Reader
 from sosclosure.algebra.partial import Parsed
+from sosclosure.algebra.polynomials import to_rational
 from sosclosure.algebra.sets import And, Atom, Formula
 from sosclosure.algebra.trees import Symbols, tree_of
 
@@ -46,10 +46,6 @@ def to_sympy(expr: Expr | Formula, symbols: Mapping[str, sympy.Symbol] | None = 
     return writer.expression(expr) if isinstance(expr, Expr) else writer.condition(expr)
 
 
-def _rational(value: fmpq) -> Any:
-    return sympy.Rational(int(value.p), int(value.q))
-
-
 class _Writer:
     def __init__(self, symbols: Mapping[str, sympy.Symbol]) -> None:
         self._generators: dict[str, Any] = dict(symbols)
@@ -57,7 +53,7 @@ class _Writer:
     def expression(self, expr: Expr) -> Any:
         terms = []
         for monomial, coefficient in expr.terms.items():
-            terms.append(sympy.Mul(_rational(coefficient), *[self._generator(g) ** p for g, p in monomial]))
+            terms.append(sympy.Mul(to_rational(coefficient), *[self._generator(g) ** p for g, p in monomial]))
         return sympy.Add(*terms)
 
     def condition(self, formula: Formula) -> Any:

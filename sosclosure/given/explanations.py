@@ -1,7 +1,6 @@
 """Conditions and breaches in words."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from flint import fmpq
 
@@ -39,10 +38,6 @@ def named_point(claim: Claim, breach: Breach) -> dict[str, fmpq]:
         names |= {f"{v}'{primes}": y + primes for v, y in zip(system.variables, claim.second, strict=True)}
     names |= {name + primes: name for name in system.disturbances for primes in ("", "'")}
     return {shown: breach.point[name] for name, shown in names.items() if name in breach.point}
-
-
-def as_fraction(value: fmpq) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
 
 
 def breach_text(claim: Claim, breach: Breach) -> str:

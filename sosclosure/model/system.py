@@ -8,9 +8,6 @@ from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.automata import ltl
 from sosclosure.automata.buchi import Automaton
 
-# Copies of variables and calls are named with these characters, so no user's name has one.
-RESERVED_CHARACTERS = "'~"
-
 
 @dataclass(frozen=True)
 class System:

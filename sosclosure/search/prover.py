@@ -22,6 +22,7 @@ from sosclosure.check.emptiness import (
     Decision,
     Evidence,
     Intervals,
+    Positivstellensatz,
     Step,
     check_empty,
     check_leaf,
@@ -143,7 +144,8 @@ class _Prover:
             solution = builder.solve({})
             if solution.values is None:
                 continue
-            if leaf := _checked(site, hypotheses.evidence(solution.multipliers(handle, bits=36))):
+            leaf = hypotheses.evidence(solution.multipliers(handle, bits=36))
+            if leaf_is_accepted(site.facts, leaf):
                 return leaf
         return None
 
@@ -165,7 +167,8 @@ class _Prover:
         sums = iter(found.inequalities)
         spread = tuple(() if g == -goal else next(sums) for g in hypotheses.inequalities)
         extra = [(atom, [number_as_squares(site, ONE)]) for atom in strict]
-        return _checked(site, hypotheses.evidence(replace(found, inequalities=spread), extra))
+        leaf = hypotheses.evidence(replace(found, inequalities=spread), extra)
+        return leaf if leaf_is_accepted(site.facts, leaf) else None
 
     def _by_z3(self, facts: Facts) -> Step | None:
         from sosclosure.check.smt import EXACT_CALLS, decide
@@ -179,13 +182,12 @@ class _Prover:
         return Decision() if answer.status == "empty" else None
 
 
-def _checked(site: Site, leaf: Step) -> Step | None:
-    assert not isinstance(leaf, Cases)
+def leaf_is_accepted(facts: Facts, leaf: Positivstellensatz) -> bool:
     try:
-        check_leaf(site.facts, leaf)
+        check_leaf(facts, leaf)
     except Rejected:
-        return None
-    return leaf
+        return False
+    return True
 
 
 def bisect(facts: Facts, boxes: int) -> list[Step] | None:

@@ -10,12 +10,12 @@ from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.rationals import ONE, ZERO, power_of_two_below, rational, simplest_between, to_float
 from sosclosure.algebra.sets import Atom, Formula, map_terms
-from sosclosure.check.emptiness import Positivstellensatz, Term, check_leaf
+from sosclosure.check.emptiness import Positivstellensatz, Term
 from sosclosure.check.frames import Axis, Frame
 from sosclosure.check.squares import Squares
-from sosclosure.errors import Rejected
 from sosclosure.search.cegis.highs import LinearProgram
 from sosclosure.search.framing import Precision
+from sosclosure.search.prover import leaf_is_accepted
 from sosclosure.search.sites import Site
 
 _PRECISION = Precision(1e-5, 3, 0)
@@ -109,12 +109,4 @@ def _leaf(facts: Facts, frame: Frame, weighted: Sequence[tuple[Atom, fmpq]]) -> 
     used, one = [pair for pair in weighted if pair[1]], ((0,) * len(frame.bounded),)
     terms = tuple(Term((i,), Squares(one, ((1,),), (weight,))) for i, (_, weight) in enumerate(used))
     leaf = Positivstellensatz(frame, tuple(atom for atom, _ in used), terms)
-    return leaf if is_accepted(facts, leaf) else None
-
-
-def is_accepted(facts: Facts, leaf: Positivstellensatz) -> bool:
-    try:
-        check_leaf(facts, leaf)
-    except Rejected:
-        return False
-    return True
+    return leaf if leaf_is_accepted(facts, leaf) else None

@@ -8,7 +8,8 @@ import numpy as np
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.intervals import REALS
-from sosclosure.algebra.sets import And, Atom, Formula, all_of, variables_of
+from sosclosure.algebra.partial import conjuncts
+from sosclosure.algebra.sets import Atom, Formula, all_of, variables_of
 from sosclosure.search.sampling import points_at, sample
 
 # Takes points, one in each row. Where it is nan, the point does not count.
@@ -87,10 +88,6 @@ class Space:
             best[better], lowest[better] = trials[winners, each][better], found[winners, each][better]
             reach *= np.where(better, 1 - 1 / (width + 1), 0.4)
         return best, lowest
-
-
-def conjuncts(formula: Formula) -> tuple[Formula, ...]:
-    return formula.parts if isinstance(formula, And) else (formula,)
 
 
 def linked_groups(links: Iterable[Sequence[str]]) -> list[tuple[str, ...]]:

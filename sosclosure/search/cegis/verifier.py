@@ -15,8 +15,8 @@ from sosclosure.algebra.rationals import ONE, rational, to_float
 from sosclosure.algebra.sets import Atom, Formula, all_of, at_least, at_most, negate, variables_of
 from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Positivstellensatz, Step
 from sosclosure.conditions.condition import Certificate, Condition
-from sosclosure.search.cegis.leaves import cancelling, is_accepted, relax
-from sosclosure.search.prover import INTERVALS_ONLY, cut_point, refute
+from sosclosure.search.cegis.leaves import cancelling, relax
+from sosclosure.search.prover import INTERVALS_ONLY, cut_point, leaf_is_accepted, refute
 from sosclosure.search.sites import linked_variables, open_bounds
 
 Point = dict[str, fmpq]
@@ -153,7 +153,7 @@ class _Search:
         evidence = refute(own, INTERVALS_ONLY._replace(boxes=0, sdp_cost=self._budget.sdp_cost))
         if not evidence or not isinstance(evidence[0], Positivstellensatz):
             return None
-        return [evidence[0]] if is_accepted(facts, evidence[0]) else None
+        return [evidence[0]] if leaf_is_accepted(facts, evidence[0]) else None
 
     def _by_z3(self, facts: Facts) -> list[Step] | None:
         from sosclosure.check.smt import EXACT_CALLS, decide
