@@ -8,13 +8,13 @@ from unittest.mock import patch
 from measuring import dense_problem, in_new_process, print_machine, print_table, timed, unit_box
 
 STAGES = {
-    "Reading sympy": "sosclosure.algebra.polynomials.Reader.affine",
-    "Bases and sparsity": "sosclosure.sos.hierarchy.relax",
+    "Reading sympy": "sosclosure.language.polynomials.Reader.affine",
+    "Bases and sparsity": "sosclosure.sos.bounds.hierarchy.relax",
     "Assembly": "sosclosure.sos.builder.assemble",
-    "Solver": "sosclosure.sos.solvers._run",
-    "Rounding": "sosclosure.sos.solution.Solution.multipliers",
-    "Exact check": "sosclosure.sos.bounding.lower_bound",
-    "Minimisers": "sosclosure.sos.hierarchy.Hierarchy._look_for_minimizers",
+    "Solver": "sosclosure.sos.backend.solvers._run",
+    "Rounding": "sosclosure.sos.lowering.solution.Solution.multipliers",
+    "Exact check": "sosclosure.sos.bounds.bounding.lower_bound",
+    "Minimisers": "sosclosure.sos.bounds.hierarchy.Hierarchy._look_for_minimizers",
 }
 
 

@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sosclosure.api.check_proof import check_proof as check_proof
+    from sosclosure.api.to_closure import to_closure as to_closure
+    from sosclosure.api.validate import Validation as Validation
+    from sosclosure.api.validate import validate as validate
+    from sosclosure.api.verify import verify as verify
     from sosclosure.automata.buchi import Automaton as Automaton
-    from sosclosure.checking import check_proof as check_proof
-    from sosclosure.comparison import compare as compare
-    from sosclosure.constructions import to_closure as to_closure
     from sosclosure.display.plots import plot as plot
     from sosclosure.errors import InputError as InputError
     from sosclosure.errors import InputWarning as InputWarning
@@ -19,14 +21,12 @@ if TYPE_CHECKING:
     from sosclosure.model.examples import example_names as example_names
     from sosclosure.model.loading import load as load
     from sosclosure.model.problem import Problem as Problem
-    from sosclosure.results import Result as Result
+    from sosclosure.results.result import Result as Result
     from sosclosure.sos.decompose import decompose as decompose
     from sosclosure.sos.minimize import minimize as minimize
     from sosclosure.sos.program import Program as Program
+    from sosclosure.sweeps.comparison import compare as compare
     from sosclosure.sweeps.running import sweep as sweep
-    from sosclosure.validation import Validation as Validation
-    from sosclosure.validation import validate as validate
-    from sosclosure.verification import verify as verify
 
 # Each name is imported on first use, so that checking a proof never loads a solver.
 _HOMES = {
@@ -36,10 +36,10 @@ _HOMES = {
     "LimitError": "errors",
     "Problem": "model.problem",
     "Program": "sos.program",
-    "Result": "results",
-    "Validation": "validation",
-    "check_proof": "checking",
-    "compare": "comparison",
+    "Result": "results.result",
+    "Validation": "api.validate",
+    "check_proof": "api.check_proof",
+    "compare": "sweeps.comparison",
     "decompose": "sos.decompose",
     "example": "model.examples",
     "example_names": "model.examples",
@@ -47,9 +47,9 @@ _HOMES = {
     "minimize": "sos.minimize",
     "plot": "display.plots",
     "sweep": "sweeps.running",
-    "to_closure": "constructions",
-    "validate": "validation",
-    "verify": "verification",
+    "to_closure": "api.to_closure",
+    "validate": "api.validate",
+    "verify": "api.verify",
 }
 __all__ = sorted(_HOMES)
 

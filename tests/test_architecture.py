@@ -1,4 +1,4 @@
-"""Imports run one way, and the trusted part stands alone."""
+"""Imports run one way, counting those inside functions, and the trusted part stands alone."""
 
 import ast
 from pathlib import Path
@@ -8,8 +8,25 @@ import pytest
 import sosclosure
 
 PACKAGE = Path(sosclosure.__path__[0])
-BASICS = ["errors", "quantities", "textfiles"]
-LAYERS = ["algebra", "automata", "model", "conditions", "check", "sos", "search"]
+LAYERS = [
+    "runtime",
+    "algebra",
+    "language",
+    "automata",
+    "model",
+    "conditions",
+    "check",
+    "sos",
+    "simulation",
+    "synthesis",
+    "falsification",
+    "search",
+    "results",
+    "api",
+    "sweeps",
+    "display",
+    "cli",
+]
 SOLVERS = {"cvxpy", "clarabel", "scs", "highspy", "scipy", "numpy"}
 
 
@@ -24,14 +41,16 @@ def imports(folder):
 
 @pytest.mark.parametrize("folder", LAYERS)
 def test_a_layer_imports_only_from_those_before_it(folder):
-    allowed = BASICS + LAYERS[: LAYERS.index(folder) + 1]
-    upward = {
-        (file, name[1])
-        for file, name in imports(folder)
-        if name[0] == "sosclosure" and name[1] not in allowed
-    }
-    # A notebook asks the problem itself for its display.
-    assert upward <= {("problem.py", "display")}
+    allowed = ["errors", *LAYERS[: LAYERS.index(folder) + 1]]
+    own = [(file, name[1]) for file, name in imports(folder) if name[0] == "sosclosure"]
+    assert [(file, layer) for file, layer in own if layer not in allowed] == []
+
+
+def test_the_top_has_three_files_and_no_folder_more_than_twenty():
+    assert sorted(path.name for path in PACKAGE.glob("*.py")) == ["__init__.py", "__main__.py", "errors.py"]
+    folders = {path.parent for path in PACKAGE.rglob("*.py")}
+    assert [folder.name for folder in folders if len(list(folder.glob("*.py"))) > 20] == []
+    assert {folder.name for folder in folders if folder.parent == PACKAGE} == set(LAYERS)
 
 
 def test_the_sos_layer_knows_nothing_of_dynamical_systems():

@@ -13,6 +13,7 @@ from sosclosure.automata.lasso import Letters, lasso_word
 from sosclosure.automata.limits import MAX_EDGES, MAX_STATES, require_at_most
 from sosclosure.automata.ltl import Formula, parse_condition, parse_ltl, propositions
 from sosclosure.errors import InputError
+from sosclosure.runtime.rendering import render
 
 __all__ = ["Automaton", "Cube", "Edge", "Guard"]
 
@@ -119,9 +120,7 @@ class Automaton:
         )
 
     def _repr_svg_(self) -> str:
-        from sosclosure.automata.drawing import svg
-
-        return svg(self)
+        return render("svg", self)
 
 
 def _listed(values: Any, place: str) -> list[Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from sosclosure.automata.bdd import TRUE, Diagrams
 from sosclosure.automata.buchi import Automaton
+from sosclosure.automata.direct_simulation import reduce_by_simulation
 from sosclosure.automata.generalised import (
     EVERY_DUTY,
     Generalised,
@@ -17,7 +18,6 @@ from sosclosure.automata.generalised import (
     fair_components,
 )
 from sosclosure.automata.graphs import nodes_on_cycles, predecessors, reachable
-from sosclosure.automata.simulation import reduce_by_simulation
 
 _SINK = -1
 

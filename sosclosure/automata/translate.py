@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 from sosclosure.automata.bdd import TRUE, Diagrams
 from sosclosure.automata.buchi import Automaton
+from sosclosure.automata.direct_simulation import without_dominated
 from sosclosure.automata.formula import Formula, propositions
 from sosclosure.automata.generalised import Moves, collect, explore
 from sosclosure.automata.normal_form import Terms
 from sosclosure.automata.reduction import reduced_automaton
-from sosclosure.automata.simulation import without_dominated
 
 LTL_CONSTRUCTION = "ltl-1"
 

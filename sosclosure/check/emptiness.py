@@ -8,7 +8,7 @@ from flint import fmpq
 
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.sets import Atom, Formula, equal
-from sosclosure.check.frames import Frame, bounded_product
+from sosclosure.check.charts import Chart, bounded_product
 from sosclosure.check.squares import Exponent, Poly, Squares, upper_bound
 from sosclosure.errors import Rejected
 
@@ -51,7 +51,7 @@ class Multiple(NamedTuple):
 class Positivstellensatz:
     """A sum that the atoms make nonnegative, and that expands to something negative."""
 
-    frame: Frame
+    chart: Chart
     atoms: tuple[Atom, ...]
     terms: tuple[Term, ...]
     multiples: tuple[Multiple, ...] = ()
@@ -94,12 +94,12 @@ def check_leaf(facts: Facts, step: Intervals | Decision | Positivstellensatz) ->
 
 
 def _check_sum(facts: Facts, step: Positivstellensatz) -> None:
-    frame, ring = step.frame, step.frame.ring
-    frame.validate(facts)
+    chart, ring = step.chart, step.chart.ring
+    chart.validate(facts)
     if not all(facts.truth(atom) for atom in step.atoms):
         raise Rejected("the evidence rests on an inequality that is not given")
-    factors: dict[int, Poly] = {i: frame.lower(facts.resolve(a.slack)) for i, a in enumerate(step.atoms)}
-    factors |= {len(step.atoms) + i: 1 - z**2 for i, z in enumerate(ring.gens()) if frame.bounded[i]}
+    factors: dict[int, Poly] = {i: chart.lower(facts.resolve(a.slack)) for i, a in enumerate(step.atoms)}
+    factors |= {len(step.atoms) + i: 1 - z**2 for i, z in enumerate(ring.gens()) if chart.bounded[i]}
     strict = {i for i, atom in enumerate(step.atoms) if atom.strict}
 
     total, positive = ring.constant(0), False
@@ -116,6 +116,6 @@ def _check_sum(facts: Facts, step: Positivstellensatz) -> None:
             raise Rejected("a term of the sum does not fit its variables")
         total += ring.from_dict(dict(polynomial)) * factors[index]
 
-    bound = upper_bound(total, frame.bounded)
+    bound = upper_bound(total, chart.bounded)
     if bound is None or bound > 0 or (bound == 0 and not positive):
         raise Rejected("the sum of squares leaves a residual that may have the wrong sign")

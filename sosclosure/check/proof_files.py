@@ -12,6 +12,8 @@ from sosclosure.algebra.sets import Atom
 from sosclosure.automata.hoa import HOA_CONSTRUCTION
 from sosclosure.automata.translate import LTL_CONSTRUCTION
 from sosclosure.check.arguments import Argument
+from sosclosure.check.charts import Axis, Chart
+from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.emptiness import (
     Cases,
     Decision,
@@ -23,15 +25,13 @@ from sosclosure.check.emptiness import (
     Term,
 )
 from sosclosure.check.encoding import Decoder, Encoder, exponents, number, typed, whole_numbers
-from sosclosure.check.frames import Axis, Frame
-from sosclosure.check.proofs import Confinement, Proof, TripletCut
-from sosclosure.check.runs import Run
+from sosclosure.check.proofs import Invariance, Proof, TripletCut
 from sosclosure.check.squares import Squares
 from sosclosure.conditions.condition import Certificate, Form
 from sosclosure.conditions.product import Node
 from sosclosure.errors import InputError, Rejected
 from sosclosure.model.system import Specification, Temporal
-from sosclosure.textfiles import read_text, write_text
+from sosclosure.runtime.textfiles import read_text, write_text
 
 FORMAT = "sosclosure proof"
 VERSION = 1
@@ -90,7 +90,7 @@ def _construction(spec: Specification) -> str | None:
 
 class _Writer(Encoder):
     def proof(self, proof: Proof) -> dict[str, Any]:
-        confinement, claim = proof.confinement, proof.property
+        invariance, claim = proof.invariance, proof.property
         if isinstance(claim, TripletCut):
             cuts = [{"triplet": list(triplet), **self._argument(cut)} for triplet, cut in claim.cuts.items()]
             body: dict[str, Any] = {"unrolled": claim.unrolled, "cuts": cuts}
@@ -104,10 +104,10 @@ class _Writer(Encoder):
                 **body,
             },
             "confinement": {
-                "stays": confinement.stays,
-                "narrowing": self.formula(confinement.narrowing),
-                "start": self._evidence(confinement.evidence),
-                **self._argument(confinement.argument),
+                "stays": invariance.stays,
+                "narrowing": self.formula(invariance.invariant),
+                "start": self._evidence(invariance.evidence),
+                **self._argument(invariance.argument),
             },
             "exit": proof.exit and proof.exit.to_json(),
         }
@@ -140,10 +140,10 @@ class _Writer(Encoder):
         if not isinstance(step, Positivstellensatz):
             return "intervals" if isinstance(step, Intervals) else "z3"
         return {
-            "axes": [[self.generator(g), str(c), str(r), bounded] for g, c, r, bounded in step.frame.axes],
+            "axes": [[self.generator(g), str(c), str(r), bounded] for g, c, r, bounded in step.chart.axes],
             "enclosures": [
                 [self.generator(inner), list(map(str, domain)), list(map(str, coefficients)), str(remainder)]
-                for inner, domain, coefficients, remainder in step.frame.enclosures
+                for inner, domain, coefficients, remainder in step.chart.enclosures
             ],
             "atoms": list(map(self.formula, step.atoms)),
             "terms": [
@@ -162,14 +162,14 @@ class _Writer(Encoder):
 class _Reader(Decoder):
     def proof(self, data: dict[str, Any]) -> Proof:
         confined, claim = typed(data["confinement"], dict), typed(data["property"], dict)
-        confinement = Confinement(
+        invariance = Invariance(
             self.formula(confined["narrowing"]),
             typed(confined["stays"], bool),
             self._argument(confined),
             self._evidence(confined["start"]),
         )
         return Proof(
-            confinement,
+            invariance,
             self._cuts(claim) if "cuts" in claim else self._argument(claim),
             typed(claim["narrowed"], bool),
             typed(claim["literal"], bool),
@@ -229,7 +229,7 @@ class _Reader(Decoder):
             for atom, terms in data["multiples"]
         )
         return Positivstellensatz(
-            Frame(tuple(axes), tuple(enclosures)),
+            Chart(tuple(axes), tuple(enclosures)),
             tuple(typed(self.formula(atom), Atom) for atom in data["atoms"]),
             tuple(Term(whole_numbers(term["factors"]), _squares(term)) for term in data["terms"]),
             tuple(multiples),

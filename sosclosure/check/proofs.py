@@ -13,8 +13,8 @@ from sosclosure.check.arguments import (
     check_obligations,
     check_region,
 )
+from sosclosure.check.counterexamples.replay import Replay, Run, replay
 from sosclosure.check.emptiness import Evidence
-from sosclosure.check.runs import Replay, Run, replay
 from sosclosure.conditions.monitor import (
     Monitor,
     escape_monitor,
@@ -31,13 +31,13 @@ Verdict = Literal["proved", "refuted", "conditional", "unknown"]
 
 
 @dataclass(frozen=True)
-class Confinement:
-    """That runs are well defined and inside `narrowing` while they are in the state set.
+class Invariance:
+    """That runs are well defined and inside `invariant` while they are in the state set.
 
     With `stays`, also that they never leave the state set. `evidence` is for `start_obligations`.
     """
 
-    narrowing: Formula
+    invariant: Formula
     stays: bool
     argument: Argument
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
@@ -53,11 +53,11 @@ class TripletCut:
 
 @dataclass(frozen=True)
 class Proof:
-    """`property` may assume the confinement's narrowing if `narrowed`, and speaks of the Büchi automaton
+    """`property` may assume the invariance's invariant if `narrowed`, and speaks of the Büchi automaton
     as it stands if `literal`, or else with its twin states `merged` or not. `exit` is a run that leaves
     the state set."""
 
-    confinement: Confinement
+    invariance: Invariance
     property: Argument | TripletCut
     narrowed: bool = False
     literal: bool = False
@@ -78,22 +78,20 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
             raise Rejected("the run does not violate the property")
         return Finding("refuted", run)
 
-    confinement = proof.confinement
-    check_region(confinement.narrowing, system, "the narrowed state set")
-    inner = narrowed(system, confinement.narrowing)
-    check_obligations(
-        start_obligations(system, confinement.narrowing, confinement.stays), confinement.evidence
-    )
+    invariance = proof.invariance
+    check_region(invariance.invariant, system, "the narrowed state set")
+    inner = narrowed(system, invariance.invariant)
+    check_obligations(start_obligations(system, invariance.invariant, invariance.stays), invariance.evidence)
     _check_part(
         inner,
-        escape_monitor(system, confinement.narrowing, confinement.stays),
-        confinement.argument,
+        escape_monitor(system, invariance.invariant, invariance.stays),
+        invariance.argument,
         "state set",
     )
-    if proof.literal and not confinement.stays and needs_staying(spec):
+    if proof.literal and not invariance.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
     _check_part(*subject_of(system, spec, proof), proof.property, "property")
-    if confinement.stays:
+    if invariance.stays:
         return Finding("proved")
     if proof.exit is None:
         return Finding("conditional")
@@ -105,12 +103,12 @@ def establish(system: System, spec: Specification, proof: Proof | Run) -> Findin
 
 def subject_of(system: System, spec: Specification, proof: Proof) -> tuple[System, Monitor]:
     """What `proof.property` speaks of."""
-    inner = narrowed(system, proof.confinement.narrowing) if proof.narrowed else system
+    inner = narrowed(system, proof.invariance.invariant) if proof.narrowed else system
     return inner, monitor_of(spec, proof.literal, proof.merged)
 
 
-def narrowed(system: System, narrowing: Formula) -> System:
-    return system if narrowing == TRUE else replace(system, state=all_of([system.state, narrowing]))
+def narrowed(system: System, invariant: Formula) -> System:
+    return system if invariant == TRUE else replace(system, state=all_of([system.state, invariant]))
 
 
 def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monitor:
@@ -125,10 +123,10 @@ def needs_staying(spec: Specification) -> bool:
     return isinstance(spec, Temporal) and bool(universal_states(spec.automaton))
 
 
-def start_obligations(system: System, narrowing: Formula, stays: bool) -> Iterator[Obligation]:
+def start_obligations(system: System, invariant: Formula, stays: bool) -> Iterator[Obligation]:
     yield (
         "the initial set is inside the state set",
-        all_of([system.initial, escape_set(system, narrowing, stays)]),
+        all_of([system.initial, escape_set(system, invariant, stays)]),
     )
 
 

@@ -14,7 +14,7 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sosclosure.checking import check_proof
+    from sosclosure.api.check_proof import check_proof
 
     problem = chosen_problem(arguments)
     with naming_the_file(arguments):

@@ -14,7 +14,7 @@ from sosclosure.errors import InputError
 
 if TYPE_CHECKING:
     from sosclosure.model.problem import Problem
-    from sosclosure.results import Result
+    from sosclosure.results.result import Result
 
 EXIT_CODES = {"proved": 0, "refuted": 3, "conditional": 4, "unknown": 5}
 

@@ -23,8 +23,8 @@ def add_parser(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem = chosen_problem(arguments)
-    from sosclosure.comparison import compare
     from sosclosure.sweeps.columns import table_text
+    from sosclosure.sweeps.comparison import compare
 
     with naming_the_file(arguments):
         table = compare(

@@ -31,7 +31,7 @@ def add_parser(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     problem = chosen_problem(arguments)
     require_writable(arguments.save, arguments.problem, arguments.certificate)
-    from sosclosure.validation import validate
+    from sosclosure.api.validate import validate
 
     with naming_the_file(arguments):
         validation = validate(problem, Path(arguments.certificate), timeout=arguments.timeout)

@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     require_writable(arguments.save, arguments.problem)
     if arguments.plot is not None:
         _check_plot(arguments)
-    from sosclosure.verification import verify
+    from sosclosure.api.verify import verify
 
     keywords = {
         name: getattr(arguments, name) for name in ("timeout", "degree", "method", "engine", *_SETTINGS)

@@ -118,18 +118,18 @@ def guard_set(guard: Guard, labels: Mapping[str, Formula]) -> Formula:
     )
 
 
-def escape_monitor(system: System, narrowing: Formula, stays: bool) -> Monitor:
-    """The monitor that forbids an undefined value, and a step out of `narrowing`.
+def escape_monitor(system: System, invariant: Formula, stays: bool) -> Monitor:
+    """The monitor that forbids an undefined value, and a step out of `invariant`.
 
     With `stays` it forbids a step out of the state set too. Without, such a step ends the run.
     """
     successor = dict(zip(system.variables, system.update, strict=True))
-    escaped = substitute(escape_set(system, narrowing, stays), successor)
+    escaped = substitute(escape_set(system, invariant, stays), successor)
     return Monitor(forbidden=(all_of([system.disturbance_set, any_of([negate(system.defined), escaped])]),))
 
 
-def escape_set(system: System, narrowing: Formula, stays: bool) -> Formula:
+def escape_set(system: System, invariant: Formula, stays: bool) -> Formula:
     """The states that `escape_monitor` keeps runs out of. No run may start there either."""
     if stays:
-        return negate(all_of([system.state, narrowing]))
-    return all_of([system.state, negate(narrowing)])
+        return negate(all_of([system.state, invariant]))
+    return all_of([system.state, negate(invariant)])

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.tokens import plain_name, shown
 from sosclosure.errors import InputError, LimitError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.tokens import plain_name, shown
 
 _MOST = {"runs": 200, "steps": 10_000}
 

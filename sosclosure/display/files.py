@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.errors import InputError
-from sosclosure.textfiles import write_bytes
+from sosclosure.runtime.textfiles import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.patches import Patch
 
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.tokens import shown
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.errors import InputError, LimitError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.tokens import shown
 from sosclosure.sweeps.columns import PARAMETER, SETTINGS
 
 _COLOURS = {"proved": style.BLUE, "conditional": style.SKY, "refuted": style.VERMILION, "unknown": "#DDDDDD"}

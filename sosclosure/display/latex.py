@@ -6,11 +6,11 @@ from decimal import ROUND_DOWN, Context, Decimal, Inexact
 
 from flint import fmpq
 
-from sosclosure.algebra.cases import cases
 from sosclosure.algebra.expressions import Call, Expr, Monomial
-from sosclosure.algebra.printing import chains, sides
 from sosclosure.algebra.sets import TRUE, And, Atom, Formula
 from sosclosure.display.escaping import latex_name
+from sosclosure.language.cases import cases
+from sosclosure.language.printing import chains, sides
 
 _EXACT_DIGITS = 9
 _ROUNDED_DIGITS = 5

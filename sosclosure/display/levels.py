@@ -15,11 +15,9 @@ from matplotlib.ticker import MaxNLocator
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.sets import TRUE
 from sosclosure.automata.graphs import reachable
-from sosclosure.certificates import Certificate, Part
 from sosclosure.check.images import as_box
 from sosclosure.conditions.condition import START
 from sosclosure.display import style
@@ -28,6 +26,8 @@ from sosclosure.display.portraits import broken, draw_cobweb, draw_plane, draw_w
 from sosclosure.display.regions import draw_line_sets, grid
 from sosclosure.display.scene import Region, Scene, Span
 from sosclosure.display.style import Keywords, Look
+from sosclosure.results.certificate import Certificate, Part
+from sosclosure.simulation.floats import Floats, Points
 
 _BANDS = 5
 _BOX_COLOURS = (style.PURPLE, style.SKY, style.VERMILION, style.GREY, style.YELLOW)

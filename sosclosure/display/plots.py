@@ -10,11 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sosclosure.algebra.sets import TRUE
-from sosclosure.algebra.tokens import shown
-from sosclosure.certificates import Certificate
+from sosclosure.check.counterexamples.replay import Replay
+from sosclosure.check.counterexamples.witness import Lasso
 from sosclosure.check.proofs import Proof
-from sosclosure.check.runs import Replay
-from sosclosure.check.witness import Lasso
 from sosclosure.display.choices import scene_options
 from sosclosure.display.levels import draw_boxes, draw_levels, main_key
 from sosclosure.display.portraits import draw_sets
@@ -22,8 +20,10 @@ from sosclosure.display.scene import Scene
 from sosclosure.display.style import new_axes
 from sosclosure.display.timelines import draw_ranking, draw_run
 from sosclosure.errors import InputError
+from sosclosure.language.tokens import shown
 from sosclosure.model.problem import Problem
-from sosclosure.results import Result
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.result import Result
 
 if TYPE_CHECKING:
     import pandas
@@ -136,7 +136,7 @@ def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dic
     assert isinstance(problem, Problem)
     scene = Scene(
         problem,
-        narrowing=proof.confinement.narrowing if proof else TRUE,
+        invariant=proof.invariance.invariant if proof else TRUE,
         witness=None if result is None or "start" in given else _witness(result),
         **scene_options(problem.system.variables, given),
     )

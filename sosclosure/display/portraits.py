@@ -5,14 +5,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sosclosure.algebra.floats import Floats, Points
-from sosclosure.check.runs import Replay
+from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.regions import draw_areas, draw_line_sets, grid
 from sosclosure.display.scene import Scene
 from sosclosure.display.style import Keywords
-from sosclosure.search.sampling import sample
+from sosclosure.simulation.floats import Floats, Points
+from sosclosure.simulation.sampling import sample
 
 _MOST_ARROWS = 12
 _COBWEB_RUNS = 3

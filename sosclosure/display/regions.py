@@ -9,13 +9,13 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.intervals import Interval, box_formula
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import Formula, atoms, substitute
 from sosclosure.display.scene import Region, Scene, Span, pieces
 from sosclosure.display.style import Keywords
-from sosclosure.search.sampling import Piece, points_at
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.sampling import Piece, points_at
 
 _PLANE_GRID = 241
 _LINE_GRID = 2001

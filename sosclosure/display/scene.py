@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sosclosure.algebra.expressions import Expr, constant, variable
-from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import box_formula
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import TRUE, Formula, Or, all_of, any_of, equal, variables_of
-from sosclosure.check.runs import Replay
+from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.style import Look
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
-from sosclosure.search.sampling import Piece, pieces_of, points_at, sample
-from sosclosure.search.simulation import simulate
+from sosclosure.simulation.floats import Floats, Points
+from sosclosure.simulation.runs import simulate
+from sosclosure.simulation.sampling import Piece, pieces_of, points_at, sample
 
 _MOST_LABELS = 8
 _MOST_ALTERNATIVES = 200
@@ -49,7 +49,7 @@ class Scene:
     """Choices that are None or missing are made here. `witness` is a run to highlight."""
 
     problem: Problem
-    narrowing: Formula = TRUE
+    invariant: Formula = TRUE
     witness: Replay | None = None
     chosen: tuple[str, ...] | None = None
     at: Mapping[str, float] | None = None
@@ -81,7 +81,7 @@ class Scene:
         system = self.problem.system
         outer = [
             Region("state set", system.state, Look(style.GREY, filled=False)),
-            Region("proved invariant", self.narrowing, Look(style.GREEN, filled=False, line="dashed")),
+            Region("proved invariant", self.invariant, Look(style.GREEN, filled=False, line="dashed")),
         ]
         initial = Region("initial set", system.initial, Look(style.BLUE))
         return [*(region for region in outer if region.formula != TRUE), *self.watched, initial]

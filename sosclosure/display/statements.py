@@ -7,12 +7,11 @@ The stand-in steps from x to x + 1, so that x + k means k steps of the real syst
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, variable
-from sosclosure.algebra.printing import formula_text
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, at_least, atoms, negate
 from sosclosure.check.proofs import Proof
 from sosclosure.conditions.condition import Condition, Use
@@ -22,10 +21,9 @@ from sosclosure.conditions.rules import conditions
 from sosclosure.display.escaping import shortened
 from sosclosure.display.latex import Writer, aligned
 from sosclosure.display.summaries import ROUNDED, function_latex, paragraphs, set_row
+from sosclosure.language.printing import formula_text
 from sosclosure.model.system import Persistence, Safety, System
-
-if TYPE_CHECKING:
-    from sosclosure.certificates import Certificate, Part
+from sosclosure.results.certificate import Certificate, Part
 
 _MOST_SHOWN = 24
 _MOST_SETS = 12

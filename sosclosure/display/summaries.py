@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import re
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.automata import formula as ltl
 from sosclosure.display.escaping import latex_name, markdown_text
 from sosclosure.display.latex import Writer, aligned, listed, prefixed
 from sosclosure.model.pairs import second_names
+from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety, Temporal
-
-if TYPE_CHECKING:
-    from sosclosure.certificates import Certificate
-    from sosclosure.model.problem import Problem
-    from sosclosure.results import Result
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.result import Result
 
 _MOST_ROWS = 8
 _LONGEST_FORMULA = 1500

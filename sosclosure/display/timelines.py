@@ -9,9 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import to_float
-from sosclosure.certificates import Certificate, Part
 from sosclosure.conditions.condition import START
 from sosclosure.conditions.product import Product
 from sosclosure.display import style
@@ -22,7 +20,9 @@ from sosclosure.display.regions import draw_bands, draw_lanes, intervals, spells
 from sosclosure.display.scene import Scene
 from sosclosure.display.style import Keywords
 from sosclosure.errors import InputError
-from sosclosure.search.sampling import points_at
+from sosclosure.results.certificate import Certificate, Part
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.sampling import points_at
 
 _MOST_VARIABLES = 6
 _RANKED_RUNS = 32

@@ -9,21 +9,21 @@ from typing import Any
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.limits import refuse_above
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.partial import Parsed, chosen, where_defined
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, atoms, negate, variables_of
-from sosclosure.algebra.tokens import plain_name, shown
-from sosclosure.algebra.trees import is_sympy
 from sosclosure.automata import ltl
 from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.limits import MAX_HOA_BYTES
 from sosclosure.automata.translate import violations
 from sosclosure.errors import InputError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.partial import Parsed, chosen, where_defined
+from sosclosure.language.tokens import plain_name, shown
+from sosclosure.language.trees import is_sympy
 from sosclosure.model.limits import MAX_DEFINITIONS, MAX_DISTURBANCES, MAX_LABELS, MAX_MAPS, MAX_VARIABLES
 from sosclosure.model.scope import Scope, at, entries
 from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
-from sosclosure.textfiles import read_text
+from sosclosure.runtime.textfiles import read_text
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from importlib import resources
 
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.tokens import shown
 from sosclosure.errors import InputError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.tokens import shown
 from sosclosure.model.loading import load
 from sosclosure.model.problem import Problem
 

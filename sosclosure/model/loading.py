@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from sosclosure.algebra.limits import MAX_NESTING, refuse_above
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.syntax import Node
-from sosclosure.algebra.tokens import shown
 from sosclosure.errors import InputError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.syntax import Node
+from sosclosure.language.tokens import shown
 from sosclosure.model.limits import MAX_PROBLEM_BYTES
 from sosclosure.model.problem import Problem, redefined
 from sosclosure.model.scope import at
 from sosclosure.model.toml import read_toml
-from sosclosure.textfiles import read_text
+from sosclosure.runtime.textfiles import read_text
 
 _TABLES = ("dynamics", "sets", "spec", "labels", "define", "disturbances", "template")
 _KEYS = {"sets": ("initial", "state"), "spec": ("unsafe", "finitely_often", "ltl", "hoa")}

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
-from sosclosure.algebra.meaning import Reader
-from sosclosure.algebra.partial import Parsed
-from sosclosure.algebra.trees import tree_of
+from sosclosure.language.meaning import Reader
+from sosclosure.language.partial import Parsed
+from sosclosure.language.trees import tree_of
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at
 from sosclosure.model.system import Persistence, Safety, Temporal

@@ -10,17 +10,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.algebra.meaning import suggestion
-from sosclosure.algebra.printing import formula_text
 from sosclosure.algebra.sets import TRUE
-from sosclosure.algebra.tokens import shown
 from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError
+from sosclosure.language.meaning import suggestion
+from sosclosure.language.printing import formula_text
+from sosclosure.language.tokens import shown
 from sosclosure.model.building import Builder, Statement
 from sosclosure.model.fingerprint import fingerprint
 from sosclosure.model.limits import MAX_DEFINITIONS
 from sosclosure.model.scope import entries
 from sosclosure.model.system import Persistence, Safety, Specification, System
+from sosclosure.runtime.rendering import render
 
 if TYPE_CHECKING:
     import sympy
@@ -148,9 +149,7 @@ class Problem:
         return "\n  ".join([f"Problem {self.name!r}", *cut])
 
     def _repr_markdown_(self) -> str:
-        from sosclosure.display.summaries import problem_markdown
-
-        return problem_markdown(self)
+        return render("markdown", self)
 
 
 def redefined(definitions: Any, changes: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -7,12 +7,12 @@ from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.limits import refuse_above
-from sosclosure.algebra.meaning import Reader
-from sosclosure.algebra.partial import Parsed
-from sosclosure.algebra.syntax import Node, nodes
-from sosclosure.algebra.tokens import KEYWORDS, error_at, is_name, plain_name, shown
-from sosclosure.algebra.trees import Symbols, is_sympy, symbol_name, tree_of
 from sosclosure.errors import InputError
+from sosclosure.language.meaning import Reader
+from sosclosure.language.partial import Parsed
+from sosclosure.language.syntax import Node, nodes
+from sosclosure.language.tokens import KEYWORDS, error_at, is_name, plain_name, shown
+from sosclosure.language.trees import Symbols, is_sympy, symbol_name, tree_of
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.product import Node, Product
-from sosclosure.search.outcome import Outcome
 from sosclosure.search.plan import Attempt
+from sosclosure.synthesis.outcome import Outcome
 
 
 class Candidate(NamedTuple):

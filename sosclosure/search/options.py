@@ -6,8 +6,8 @@ from typing import Literal
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.search.rates import Tau
-from sosclosure.search.templates import Shape
+from sosclosure.synthesis.rates import Tau
+from sosclosure.synthesis.templates import Shape
 
 Method = Literal["auto", "closure", "barrier", "triplet"]
 Engine = Literal["auto", "sos", "cegis"]

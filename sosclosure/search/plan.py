@@ -8,8 +8,8 @@ from flint import fmpq
 from sosclosure.conditions.condition import Rule
 from sosclosure.conditions.product import Goal
 from sosclosure.search.options import Options
-from sosclosure.search.rates import Tau
-from sosclosure.search.templates import MANY_VARIABLES, Shape
+from sosclosure.synthesis.rates import Tau
+from sosclosure.synthesis.templates import MANY_VARIABLES, Shape
 
 LEVELS = 4
 # The estimated seconds that one SDP may take at each level.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 
 from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.check.counterexamples.replay import Run, replay
 from sosclosure.check.proofs import (
-    Confinement,
     Finding,
+    Invariance,
     Proof,
     establish,
     monitor_of,
@@ -15,17 +16,16 @@ from sosclosure.check.proofs import (
     needs_staying,
     start_obligations,
 )
-from sosclosure.check.runs import Run, replay
 from sosclosure.conditions.monitor import escape_monitor, property_monitor
+from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
-from sosclosure.search.falsification import falsify
 from sosclosure.search.journal import Journal
-from sosclosure.search.observation import likely_box
 from sosclosure.search.options import Options
 from sosclosure.search.plan import LEVELS
-from sosclosure.search.prover import EFFORTS, prove_all
 from sosclosure.search.tasks import Task
 from sosclosure.search.triplets import TripletTask
+from sosclosure.simulation.observation import likely_box
+from sosclosure.synthesis.prover import EFFORTS, prove_all
 
 # How much wider than the simulated runs the narrowed state sets are.
 _ROOMS = (0.3, 0.05, 1.0)
@@ -50,7 +50,7 @@ class Strategy:
         self.journal = Journal("property", announce)
         self._exit: Run | None = None
         self._property = cache(self._property_task)
-        self._confining = cache(self._confinement_task)
+        self._confining = cache(self._invariance_task)
 
     def conclusions(self) -> Iterator[Conclusion]:
         """Ever better conclusions. The last is final."""
@@ -89,41 +89,41 @@ class Strategy:
     def _proof(self, level: int, stays: bool) -> Proof | None:
         if self._literal and not stays and needs_staying(self._spec):
             return None
-        for narrowing, effort in (
+        for invariant, effort in (
             self._candidates(level) if self._options.narrow and not self._literal else [(TRUE, level)]
         ):
-            claim = self._property(narrowing).advance(effort)
-            # A claim about the whole state set goes with any confinement.
-            fitting = self._candidates(level) if narrowing == TRUE else [(narrowing, level)]
-            confinements = (self._confinement(region, stays, work) for region, work in fitting)
-            if claim and (confinement := next(filter(None, confinements), None)):
+            claim = self._property(invariant).advance(effort)
+            # A claim about the whole state set goes with any invariance.
+            fitting = self._candidates(level) if invariant == TRUE else [(invariant, level)]
+            invariances = (self._invariance(region, stays, work) for region, work in fitting)
+            if claim and (invariance := next(filter(None, invariances), None)):
                 exit = None if stays else self._exit
-                return Proof(confinement, claim, narrowing != TRUE, self._literal, exit, self._merged)
-            if claim and narrowing == TRUE:
+                return Proof(invariance, claim, invariant != TRUE, self._literal, exit, self._merged)
+            if claim and invariant == TRUE:
                 break
         return None
 
     def _candidates(self, level: int) -> Iterator[tuple[Formula, int]]:
-        """Narrowings with a level for each. A new narrowing is cheaper to try than a new level."""
+        """Invariants with a level for each. A new invariant is cheaper to try than a new level."""
         for effort, rooms in [(level - 1, _ROOMS)] * (level > 0) + [(level, _ROOMS[:1])]:
             yield TRUE, effort
             boxes = dict.fromkeys(likely_box(self._system, room) for room in rooms)
             yield from ((box, effort) for box in boxes if box != TRUE)
 
-    def _confinement(self, narrowing: Formula, stays: bool, level: int) -> Confinement | None:
-        argument = self._confining(narrowing, stays).advance(level)
-        obligations = start_obligations(self._system, narrowing, stays)
+    def _invariance(self, invariant: Formula, stays: bool, level: int) -> Invariance | None:
+        argument = self._confining(invariant, stays).advance(level)
+        obligations = start_obligations(self._system, invariant, stays)
         if argument is None or (evidence := prove_all(obligations, EFFORTS[min(level + 1, 2)])) is None:
             return None
-        return Confinement(narrowing, stays, argument, evidence)
+        return Invariance(invariant, stays, argument, evidence)
 
-    def _property_task(self, narrowing: Formula) -> Task | TripletTask:
+    def _property_task(self, invariant: Formula) -> Task | TripletTask:
         kind = TripletTask if self._options.method == "triplet" else Task
         monitor = monitor_of(self._spec, self._literal, self._merged)
-        return kind(narrowed(self._system, narrowing), monitor, self._options, self.journal)
+        return kind(narrowed(self._system, invariant), monitor, self._options, self.journal)
 
-    def _confinement_task(self, narrowing: Formula, stays: bool) -> Task:
+    def _invariance_task(self, invariant: Formula, stays: bool) -> Task:
         """What the user fixes is about the property. Staying in the state set is shown by any means."""
-        system, monitor = narrowed(self._system, narrowing), escape_monitor(self._system, narrowing, stays)
+        system, monitor = narrowed(self._system, invariant), escape_monitor(self._system, invariant, stays)
         journal = Journal("state set", self._announce)
         return Task(system, monitor, Options(solver=self._options.solver), journal, boxes_first=True)

@@ -9,16 +9,16 @@ from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
 from sosclosure.model.system import System
-from sosclosure.search.certifier import Certifier
-from sosclosure.search.covers.boxes import BoxSteps
-from sosclosure.search.covers.cells import Cells
-from sosclosure.search.covers.flowpipes import Flowpipe
-from sosclosure.search.covers.partition import label_nodes
+from sosclosure.search.attempts import CertificateSearch
 from sosclosure.search.journal import Journal
-from sosclosure.search.observation import enters
 from sosclosure.search.options import Options
-from sosclosure.search.prover import EFFORTS, prove_all
-from sosclosure.search.templates import MANY_VARIABLES
+from sosclosure.search.regions.box_steps import BoxSteps
+from sosclosure.search.regions.flowpipes import Flowpipe
+from sosclosure.search.regions.grid import Cells
+from sosclosure.search.regions.partition import label_nodes
+from sosclosure.simulation.observation import enters
+from sosclosure.synthesis.prover import EFFORTS, prove_all
+from sosclosure.synthesis.templates import MANY_VARIABLES
 
 # For each level: the longest beginning and period of a flowpipe, and the boxes that cells may step.
 _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
@@ -33,7 +33,7 @@ class Task:
     ) -> None:
         self._system, self._monitor, self._options, self._journal = system, monitor, options, journal
         self._boxes_first = boxes_first or len(system.variables) > MANY_VARIABLES
-        self._whole = self._certifier(whole_nodes(monitor))
+        self._whole = self._certificate_search(whole_nodes(monitor))
         self._goals = self._whole.open_goals
         self._hopeless = cache(self._is_entered)
         self._level = -1
@@ -60,8 +60,8 @@ class Task:
         else:
             yield from (self._by_flowpipes, self._by_complement, self._by_cells, *polynomial)
 
-    def _certifier(self, nodes: tuple[Node, ...]) -> Certifier:
-        return Certifier(Product(self._system, self._monitor, nodes), self._options, self._journal)
+    def _certificate_search(self, nodes: tuple[Node, ...]) -> CertificateSearch:
+        return CertificateSearch(Product(self._system, self._monitor, nodes), self._options, self._journal)
 
     def _is_entered(self, goal: Goal) -> bool:
         return goal == "recurrent" and enters(self._system, any_of(self._monitor.recurrent))
@@ -83,7 +83,7 @@ class Task:
         return self._labelled.advance(level, self._hopeless) if self._labelled else None
 
     @cached_property
-    def _labelled(self) -> Certifier | None:
+    def _labelled(self) -> CertificateSearch | None:
         if (
             self._monitor.size == 1
             and self._monitor.recurrent == (FALSE,)
@@ -92,7 +92,9 @@ class Task:
             return None
         self._journal.begin("pruning letters and steps")
         nodes = label_nodes(self._system, self._monitor, EFFORTS[0])
-        return None if nodes is None or nodes == self._whole.product.nodes else self._certifier(nodes)
+        return (
+            None if nodes is None or nodes == self._whole.product.nodes else self._certificate_search(nodes)
+        )
 
     def _outright(self, level: int) -> Argument | None:
         """Perhaps the bad sets do not meet the state set at all."""

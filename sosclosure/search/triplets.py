@@ -9,9 +9,9 @@ from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.triplets import Triplet, Triplets
 from sosclosure.model.system import System
 from sosclosure.search.journal import Journal
-from sosclosure.search.observation import enters
 from sosclosure.search.options import Options
 from sosclosure.search.tasks import Task
+from sosclosure.simulation.observation import enters
 
 
 class TripletTask:

@@ -5,8 +5,8 @@ import numpy as np
 from sosclosure.algebra.sets import Formula, all_of
 from sosclosure.model.diagnostics import named_regions, never_holds, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
-from sosclosure.search.prover import EFFORTS, prove_empty
-from sosclosure.search.sampling import sample
+from sosclosure.simulation.sampling import sample
+from sosclosure.synthesis.prover import EFFORTS, prove_empty
 
 
 def thorough_notes(problem: Problem) -> tuple[str, ...]:

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sosclosure.check.squares import Poly
-from sosclosure.sos import solvers
-from sosclosure.sos.assembly import Assembly, Linear, assemble
-from sosclosure.sos.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
-from sosclosure.sos.size import Size, refuse_if_too_large, size_of
-from sosclosure.sos.solution import Solution
-from sosclosure.sos.sparsity import split_by_terms
+from sosclosure.sos.backend import solvers
+from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of
+from sosclosure.sos.lowering.assembly import Assembly, Linear, assemble
+from sosclosure.sos.lowering.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
+from sosclosure.sos.lowering.solution import Solution
+from sosclosure.sos.lowering.sparsity import split_by_terms
 
 __all__ = ["Affine", "Builder", "Multipliers", "Size", "Solution"]
 

@@ -9,22 +9,22 @@ from typing import Any, Literal
 import sympy
 from flint import fmpq
 
-from sosclosure.algebra.polynomials import Reader, as_expression, symbols_in, to_rational, to_sympy
 from sosclosure.check.sos_bounds import Frame, is_decomposition
 from sosclosure.check.sos_witness import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
-from sosclosure.quantities import solver_seconds
-from sosclosure.sos.certificate import Functional, gram_of, original_squares, primitive, quadratic_form
-from sosclosure.sos.feasibility import feasible_point
-from sosclosure.sos.local import negative_point
-from sosclosure.sos.monomials import pack
-from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.refutation import refutation
-from sosclosure.sos.relaxation import Options, relax, size_of_layouts
-from sosclosure.sos.scaling import choose_frame, plain_frame
-from sosclosure.sos.solvers import one_thread, solver_name
-from sosclosure.sos.system import system_of
+from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational, to_sympy
+from sosclosure.runtime.quantities import solver_seconds
+from sosclosure.sos.backend.solvers import one_thread, solver_name
+from sosclosure.sos.bounds.local import negative_point
+from sosclosure.sos.decompositions import Functional, gram_of, original_squares, primitive, quadratic_form
+from sosclosure.sos.exact.feasibility import feasible_point
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.sos.exact.refutation import refutation
+from sosclosure.sos.exact.system import system_of
+from sosclosure.sos.lowering.monomials import pack
+from sosclosure.sos.lowering.relaxation import Options, relax, size_of_layouts
+from sosclosure.sos.lowering.scaling import choose_frame, plain_frame
 
 _WORK = 40.0
 _Squares = list[tuple[fmpq, Poly]]

@@ -6,15 +6,15 @@ from typing import Literal
 import sympy
 from flint import fmpq
 
-from sosclosure.algebra.polynomials import Reader, as_constraints, as_expression, symbols_in, to_rational
 from sosclosure.check.sos_witness import Claim
-from sosclosure.quantities import solver_seconds
-from sosclosure.sos.arithmetic import log2, two_to
-from sosclosure.sos.certificate import Certificate, Functional, as_float, moment_functional, rough
-from sosclosure.sos.hierarchy import Hierarchy
-from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.relaxation import Options
-from sosclosure.sos.solvers import one_thread, solver_name
+from sosclosure.language.polynomials import Reader, as_constraints, as_expression, symbols_in, to_rational
+from sosclosure.runtime.quantities import solver_seconds
+from sosclosure.sos.backend.arithmetic import log2, two_to
+from sosclosure.sos.backend.solvers import one_thread, solver_name
+from sosclosure.sos.bounds.hierarchy import Hierarchy
+from sosclosure.sos.decompositions import Certificate, Functional, as_float, moment_functional, rough
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.sos.lowering.relaxation import Options
 
 _WORK = 30.0
 

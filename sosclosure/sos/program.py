@@ -10,7 +10,9 @@ from typing import Any
 import sympy
 from flint import fmpq
 
-from sosclosure.algebra.polynomials import (
+from sosclosure.check.sos_witness import Claim
+from sosclosure.errors import InputError, LimitError
+from sosclosure.language.polynomials import (
     Reader,
     as_constraints,
     as_expression,
@@ -18,22 +20,20 @@ from sosclosure.algebra.polynomials import (
     difference,
     symbols_in,
 )
-from sosclosure.check.sos_witness import Claim
-from sosclosure.errors import InputError, LimitError
-from sosclosure.quantities import solver_seconds, whole_number
-from sosclosure.sos.certificate import (
+from sosclosure.runtime.quantities import solver_seconds, whole_number
+from sosclosure.runtime.textfiles import write_text
+from sosclosure.sos.backend.conic import Conic
+from sosclosure.sos.backend.sdpa import sdpa_text
+from sosclosure.sos.backend.size import Size
+from sosclosure.sos.backend.solvers import one_thread, solver_name
+from sosclosure.sos.decompositions import (
     quadratic_form,
 )
-from sosclosure.sos.conic import Conic
-from sosclosure.sos.identity import floats
-from sosclosure.sos.program_parts import Constraint, Solution, Unknown
-from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.relaxation import Options, size_of_layouts
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.sos.handles import Constraint, Solution, Unknown
+from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.relaxation import Options, size_of_layouts
 from sosclosure.sos.requirements import Requirement, lowered, relaxed, solve_requirements
-from sosclosure.sos.sdpa import sdpa_text
-from sosclosure.sos.size import Size
-from sosclosure.sos.solvers import one_thread, solver_name
-from sosclosure.textfiles import write_text
 
 _WORK = 40.0
 _MAX_COEFFICIENTS = 100_000
@@ -199,7 +199,7 @@ class Program:
         """A cvxpy problem, and the cvxpy expression of each unknown. What it yields is not checked."""
         import cvxpy
 
-        from sosclosure.sos.cvxpy_form import gram_constraints
+        from sosclosure.sos.backend.cvxpy_form import gram_constraints
 
         conic, units = self._conic()
         x = cvxpy.Variable(max(1, len(conic.objective)))

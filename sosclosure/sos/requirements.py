@@ -11,16 +11,16 @@ from sosclosure.check.sos_bounds import Frame, Positivity, lower_bound
 from sosclosure.check.sos_witness import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
-from sosclosure.sos.feasibility import feasible_point
-from sosclosure.sos.local import negative_point
-from sosclosure.sos.optimum import Optimum, optimum
-from sosclosure.sos.rational_sdp import Effort
-from sosclosure.sos.refutation import refutation
-from sosclosure.sos.relaxation import Options, Relaxation, least_degree, relax, size_of_layouts
-from sosclosure.sos.rounding import ExactPoint
-from sosclosure.sos.scaling import choose_frame, intervals, plain_frame
-from sosclosure.sos.size import refuse_if_too_large
-from sosclosure.sos.system import ONE, System, system_of
+from sosclosure.sos.backend.size import refuse_if_too_large
+from sosclosure.sos.bounds.local import negative_point
+from sosclosure.sos.exact.feasibility import feasible_point
+from sosclosure.sos.exact.optimum import Optimum, optimum
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.sos.exact.refutation import refutation
+from sosclosure.sos.exact.rounding import ExactPoint
+from sosclosure.sos.exact.system import ONE, System, system_of
+from sosclosure.sos.lowering.relaxation import Options, Relaxation, least_degree, relax, size_of_layouts
+from sosclosure.sos.lowering.scaling import choose_frame, intervals, plain_frame
 
 _RETRY_COST = 10.0
 _CHECKED = "every constraint was checked exactly"

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.algebra.meaning import Reader
 from sosclosure.algebra.rationals import number_text
-from sosclosure.algebra.tokens import shown
-from sosclosure.algebra.trees import tree_of
+from sosclosure.api.read_options import MAX_DEGREE
 from sosclosure.errors import InputError
-from sosclosure.keywords import MAX_DEGREE
+from sosclosure.language.meaning import Reader
+from sosclosure.language.tokens import shown
+from sosclosure.language.trees import tree_of
 from sosclosure.model.limits import MAX_DEFINITIONS
 from sosclosure.model.scope import entries
-from sosclosure.quantities import optional_whole_number
+from sosclosure.runtime.quantities import optional_whole_number
 
 _UNITS = {None: 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _LEAST_MEMORY = 10**6

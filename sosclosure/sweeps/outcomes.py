@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from sosclosure.sweeps.columns import SIZES, Row, one_line
 
 if TYPE_CHECKING:
-    from sosclosure.results import Result
+    from sosclosure.results.result import Result
 
 Status = Literal["finished", "timeout", "memory", "crashed"]
 _LONGEST_MESSAGE = 2000

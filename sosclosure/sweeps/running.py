@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
-from sosclosure.quantities import optional_whole_number, seconds
+from sosclosure.runtime.quantities import optional_whole_number, seconds
 from sosclosure.sweeps import axes
 from sosclosure.sweeps.cluster import connected, run_on_cluster
 from sosclosure.sweeps.columns import FORMAT, Row, frame, header

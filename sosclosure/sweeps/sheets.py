@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import get_args
 
-from sosclosure.algebra.tokens import shown
 from sosclosure.check.proofs import Verdict
 from sosclosure.errors import InputError
+from sosclosure.language.tokens import shown
 from sosclosure.model.scope import at
 from sosclosure.sweeps.columns import COLUMNS, FORMAT, FORMAT_NAME, PARAMETER, REAL, WHOLE, Row, is_ours
 from sosclosure.sweeps.outcomes import Status

@@ -10,10 +10,10 @@ from typing import Any
 
 from sosclosure.errors import InputError, InputWarning
 from sosclosure.model.scope import at
+from sosclosure.runtime.textfiles import read_text, write_text
 from sosclosure.sweeps.columns import BOOKKEEPING, FORMAT, SETTINGS, Row, header
 from sosclosure.sweeps.locking import locked
 from sosclosure.sweeps.sheets import Sheet, parse, rows_text
-from sosclosure.textfiles import read_text, write_text
 
 MAX_RESULTS_BYTES = 500_000_000
 

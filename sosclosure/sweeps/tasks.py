@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from sosclosure.algebra.limits import refuse_above
-from sosclosure.checking import require_runs
+from sosclosure.api.check_proof import require_runs
+from sosclosure.api.read_options import make_options
 from sosclosure.errors import InputError
-from sosclosure.keywords import make_options
 from sosclosure.model.loading import load
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at

@@ -22,7 +22,14 @@ import psutil
 from sosclosure.sweeps.outcomes import Outcome, ending_text, outcome_of
 
 # What the search imports on first use. Each search is a fresh fork, and would import it again.
-_LAZY = ("scipy.optimize", "z3", "highspy", "scs._scs_mkl", "sosclosure.sos.exact", "sosclosure.check.smt")
+_LAZY = (
+    "scipy.optimize",
+    "z3",
+    "highspy",
+    "scs._scs_mkl",
+    "sosclosure.sos.exact.putinar",
+    "sosclosure.check.smt",
+)
 _SOLVERS = ("numpy", "clarabel", "scs")
 
 
@@ -69,10 +76,10 @@ def kill(processes: list[psutil.Process]) -> None:
 
 def _preload() -> None:
     from sosclosure import search
-    from sosclosure.sos.solvers import one_thread
+    from sosclosure.sos.backend.solvers import one_thread
 
     searches = [module.name for module in pkgutil.walk_packages(search.__path__, f"{search.__name__}.")]
-    for name in ("sosclosure.verification", *_LAZY, *searches):
+    for name in ("sosclosure.api.verify", *_LAZY, *searches):
         # Not every platform has them all. If a task needs one that is missing, its row will say so.
         with suppress(ImportError):
             import_module(name)
@@ -84,7 +91,7 @@ def _preload() -> None:
 
 
 def _run(problem: bytes, settings: bytes) -> Outcome:
-    from sosclosure.verification import verify
+    from sosclosure.api.verify import verify
 
     started = time.perf_counter()
     _last_ending()

@@ -9,7 +9,7 @@ from flint import fmpq
 from sosclosure.algebra.enclosures import remainder_bound
 from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.intervals import Interval
-from sosclosure.algebra.parsing import parse_set
+from sosclosure.check.charts import Axis, Chart
 from sosclosure.check.emptiness import (
     Cases,
     Decision,
@@ -19,11 +19,11 @@ from sosclosure.check.emptiness import (
     Term,
     check_empty,
 )
-from sosclosure.check.frames import Axis, Frame
 from sosclosure.check.images import is_covered
 from sosclosure.check.squares import Squares
 from sosclosure.errors import Rejected
-from sosclosure.search.prover import EFFORTS, Effort, prove_empty
+from sosclosure.language.parsing import parse_set
+from sosclosure.synthesis.prover import EFFORTS, Effort, prove_empty
 
 ONE, ZERO = fmpq(1), fmpq(0)
 SQUARES_ONLY = Effort(cases=100, boxes=0, sdp_cost=1, halvings=0, z3_steps=0)
@@ -77,7 +77,7 @@ def test_cases_must_cover_and_all_be_treated():
 
 
 def line(bounded=False, centre=ZERO, radius=ONE):
-    return Frame((Axis("x", centre, radius, bounded),), ())
+    return Chart((Axis("x", centre, radius, bounded),), ())
 
 
 def test_a_sum_may_only_use_what_is_given():
@@ -104,7 +104,7 @@ def test_an_inequality_is_no_equation():
 def test_a_scaling_must_cover_the_range():
     step = Positivstellensatz(line(True), (region("x >= 2"),), (Term((0,), number(1)),))
     rejects("2 <= x <= 3", step, match="scaling")
-    rejects("2 <= x <= 3", replace(step, frame=line(False, radius=ZERO)), match="scaling")
+    rejects("2 <= x <= 3", replace(step, chart=line(False, radius=ZERO)), match="scaling")
 
 
 def test_an_unbounded_coordinate_has_no_unit_factor():
@@ -115,12 +115,12 @@ def test_an_unbounded_coordinate_has_no_unit_factor():
 def test_an_enclosure_is_measured_again():
     text = "0 <= x <= 3 and sin(x) - x/2 >= 0.36"
     (step,) = prove_empty(region(text), SQUARES_ONLY)
-    (enclosure,) = step.frame.enclosures
+    (enclosure,) = step.chart.enclosures
     for forged, cause in [
         (enclosure._replace(remainder=enclosure.remainder / 2), "remainder"),
         (enclosure._replace(domain=Interval(ZERO, ONE)), "argument"),
     ]:
-        rejects(text, replace(step, frame=Frame(step.frame.axes, (forged,))), match=cause)
+        rejects(text, replace(step, chart=Chart(step.chart.axes, (forged,))), match=cause)
 
 
 @pytest.mark.parametrize("name", ["sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "inv"])

@@ -5,11 +5,11 @@ from flint import fmpq
 import sosclosure as sc
 from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.sets import TRUE, all_of, at_least, at_most
-from sosclosure.certificates import Certificate
 from sosclosure.check.arguments import Argument
 from sosclosure.conditions.condition import START, Form
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.product import Node
+from sosclosure.results.certificate import Certificate
 
 NASTY = r"<b>$\frac{$ _a_ [x](y) `z` \(q\) &amp;"
 NODE = Node(0, TRUE, (0,), True, True, False)

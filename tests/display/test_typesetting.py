@@ -11,13 +11,13 @@ from flint import fmpq
 
 import sosclosure as sc
 from sosclosure.algebra.expressions import total, variable
-from sosclosure.certificates import Certificate
 from sosclosure.check.arguments import Argument
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.condition import Form
 from sosclosure.conditions.rules import conditions
 from sosclosure.display.escaping import latex_name, markdown_text
 from sosclosure.display.latex import Writer
+from sosclosure.results.certificate import Certificate
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,13 @@ import pytest
 import sympy as sp
 
 from sosclosure.algebra.intervals import point
-from sosclosure.algebra.parsing import parse_set
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import TRUE
-from sosclosure.algebra.symbolic import to_sympy
 from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError, LimitError
+from sosclosure.language.parsing import parse_set
+from sosclosure.language.symbolic import to_sympy
 from sosclosure.model.examples import example, example_names
 from sosclosure.model.problem import Problem
 

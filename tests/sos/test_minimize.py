@@ -7,7 +7,7 @@ from sos.sos_helpers import assert_bound, assert_identity, random_polynomial
 from sympy import Eq, Rational, sqrt
 
 from sosclosure.errors import InputError, LimitError
-from sosclosure.sos import solvers
+from sosclosure.sos.backend import solvers
 from sosclosure.sos.minimize import minimize
 
 x, y, z = sympy.symbols("x y z")

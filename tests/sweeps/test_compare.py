@@ -4,8 +4,8 @@ import pytest
 from sweeps.sweep_helpers import HALVING, halving
 
 import sosclosure as sc
-from sosclosure import comparison
 from sosclosure.cli import main
+from sosclosure.sweeps import comparison
 from sosclosure.sweeps.outcomes import Outcome
 
 

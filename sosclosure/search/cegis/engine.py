@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import ZERO
 from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.condition import Certificate, Condition
@@ -17,8 +16,9 @@ from sosclosure.search.cegis.learning import Learner
 from sosclosure.search.cegis.lemmas import examine_unaided, strengthened
 from sosclosure.search.cegis.samples import Samples, Table
 from sosclosure.search.cegis.verifier import Budget, Point, Report, examine
-from sosclosure.search.outcome import Outcome
-from sosclosure.search.templates import XI, Template
+from sosclosure.simulation.floats import Floats
+from sosclosure.synthesis.outcome import Outcome
+from sosclosure.synthesis.templates import XI, Template
 
 
 class Limits(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from sosclosure.algebra.floats import Floats
+from sosclosure.simulation.floats import Floats
 
 
 class Optimum(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 import z3
 from flint import fmpq
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import to_float
 from sosclosure.search.cegis.learning import magnitudes, roundings, unit_rows, whitening
 from sosclosure.search.cegis.samples import Rows, Samples
-from sosclosure.search.templates import XI, Template
+from sosclosure.simulation.floats import Floats
+from sosclosure.synthesis.templates import XI, Template
 
 # z3's models lie on the constraints, so each sample is met with room to spare, for as long as it can be.
 _ROOMS = ("1/8", "1/32", "1/128", "1/512", "0")

@@ -11,12 +11,12 @@ import numpy as np
 import scipy.linalg
 from flint import fmpq
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import ZERO, rational, simplest_between, to_float
 from sosclosure.search.cegis.highs import LinearProgram
 from sosclosure.search.cegis.learning import magnitudes, roundings, unit_rows, whitening
 from sosclosure.search.cegis.samples import Rows, Samples
-from sosclosure.search.templates import XI, Template
+from sosclosure.simulation.floats import Floats
+from sosclosure.synthesis.templates import XI, Template
 
 _NO_MARGIN = 1e-6
 # A row that cancels to less than this share of its parts is taken for 0 >= 0.

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from flint import fmpq
 
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.rationals import round_nearest
 from sosclosure.search.cegis.samples import Rows, Samples
-from sosclosure.search.templates import XI, Template
+from sosclosure.simulation.floats import Floats
+from sosclosure.synthesis.templates import XI, Template
 
 
 class Learner(Protocol):

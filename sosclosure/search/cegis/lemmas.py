@@ -7,16 +7,16 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, Monomial, total, variable
-from sosclosure.algebra.floats import Floats
-from sosclosure.algebra.partial import conjuncts
 from sosclosure.algebra.rationals import rational, simplest_between, to_float
 from sosclosure.algebra.sets import variables_of
 from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.language.partial import conjuncts
 from sosclosure.search.cegis.highs import LinearProgram
 from sosclosure.search.cegis.learning import unit_rows
 from sosclosure.search.cegis.spaces import Space, linked_groups
 from sosclosure.search.cegis.verifier import Budget, Lemma, Report, examine
-from sosclosure.search.sampling import points_at
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.sampling import points_at
 
 _FITTINGS = 6
 

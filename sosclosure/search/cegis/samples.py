@@ -7,14 +7,14 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, constant, variable
-from sosclosure.algebra.floats import Floats, Points
 from sosclosure.algebra.intervals import point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import to_float
 from sosclosure.conditions.condition import Condition, Key
 from sosclosure.search.cegis.spaces import Space
-from sosclosure.search.sampling import points_at
-from sosclosure.search.templates import XI, Linear, Template
+from sosclosure.simulation.floats import Floats, Points
+from sosclosure.simulation.sampling import points_at
+from sosclosure.synthesis.templates import XI, Linear, Template
 
 # Indexed by point, by part (the slack, then each premise) and by the condition's own unknowns.
 Rows = Floats

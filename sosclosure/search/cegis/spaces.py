@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.floats import Floats
 from sosclosure.algebra.intervals import REALS
-from sosclosure.algebra.partial import conjuncts
 from sosclosure.algebra.sets import Atom, Formula, all_of, variables_of
-from sosclosure.search.sampling import points_at, sample
+from sosclosure.language.partial import conjuncts
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.sampling import points_at, sample
 
 # Takes points, one in each row. Where it is nan, the point does not count.
 Score = Callable[[Floats], Floats]

@@ -10,10 +10,10 @@ from sosclosure.errors import LimitError
 from sosclosure.search.cegis.engine import Cegis, Limits
 from sosclosure.search.cegis.verifier import BUDGETS
 from sosclosure.search.options import Options
-from sosclosure.search.outcome import Outcome
 from sosclosure.search.plan import Attempt
-from sosclosure.search.rates import Tau, rates
-from sosclosure.search.templates import Template
+from sosclosure.synthesis.outcome import Outcome
+from sosclosure.synthesis.rates import Tau, rates
+from sosclosure.synthesis.templates import Template
 
 MakeTemplate = Callable[[Form, list[Condition], Attempt], Template]
 

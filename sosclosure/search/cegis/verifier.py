@@ -9,15 +9,15 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.floats import Points
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.rationals import ONE, rational, to_float
 from sosclosure.algebra.sets import Atom, Formula, all_of, at_least, at_most, negate, variables_of
 from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Positivstellensatz, Step
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.cegis.leaves import cancelling, relax
-from sosclosure.search.prover import INTERVALS_ONLY, cut_point, leaf_is_accepted, refute
-from sosclosure.search.sites import linked_variables, open_bounds
+from sosclosure.simulation.floats import Points
+from sosclosure.synthesis.basic_sets import linked_variables, open_bounds
+from sosclosure.synthesis.prover import INTERVALS_ONLY, cut_point, leaf_is_accepted, refute
 
 Point = dict[str, fmpq]
 

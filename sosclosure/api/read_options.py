@@ -1,0 +1,127 @@
+"""Turning the keywords of `verify` into exact, validated options."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, get_args
+
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.rationals import rational
+from sosclosure.conditions.rules import MAX_DEPTH
+from sosclosure.errors import InputError
+from sosclosure.language.meaning import Reader, suggestion
+from sosclosure.language.trees import tree_of
+from sosclosure.model.pairs import read_functions
+from sosclosure.model.problem import Problem
+from sosclosure.model.scope import at
+from sosclosure.model.system import Safety
+from sosclosure.runtime.quantities import optional_whole_number
+from sosclosure.search.options import Engine, Formulation, Learner, Method, Options
+from sosclosure.synthesis.rates import Tau
+from sosclosure.synthesis.templates import Shape
+
+MAX_DEGREE = 32
+_TEMPLATE_KEYS = ("basis", "tau", "xi", "formulation")
+
+
+def make_options(
+    problem: Problem,
+    *,
+    method: Any = "auto",
+    engine: Any = "auto",
+    formulation: Any = None,
+    degree: Any = None,
+    tau: Any = None,
+    xi: Any = None,
+    template: Any = None,
+    multiplier_degree: Any = None,
+    induction: Any = None,
+    narrow: Any = None,
+    solver: Any = None,
+    learner: Any = None,
+) -> Options:
+    """Keywords win over the problem's own [template] table, which is for closure certificates."""
+    from sosclosure.sos.backend.solvers import solver_name
+
+    method = one_of("method", method, get_args(Method))
+    own = _template_table(problem) if method in ("auto", "closure") else {}
+    given = {"basis": template, "tau": tau, "xi": xi, "formulation": formulation}
+    template, tau, xi, formulation = (
+        own.get(key) if given[key] is None else given[key] for key in _TEMPLATE_KEYS
+    )
+    formulation = one_of("formulation", formulation or "auto", get_args(Formulation))
+    if formulation != "auto" and method in ("barrier", "triplet"):
+        raise InputError(f"formulation: is for closure certificates, and the method is {method}")
+    if not isinstance(narrow, bool | None):
+        raise InputError("narrow: must be True, False or None")
+    induction = optional_whole_number("induction", induction, 1, MAX_DEPTH)
+    if formulation == "paper" and (narrow or (induction or 1) > 1):
+        raise InputError("formulation: the paper's has neither narrowing nor k-induction")
+    if learner is not None and one_of("engine", engine, get_args(Engine)) != "cegis":
+        raise InputError("learner: is for the engine cegis")
+    # A named method is there to be compared, so on a safety problem no invariant may do its work for it.
+    by_default = method == "auto" or (method == "closure" and not isinstance(problem.spec, Safety))
+    named = isinstance(template, str)
+    return Options(
+        method=method,
+        engine=one_of("engine", engine, get_args(Engine)),
+        formulation=formulation,
+        degree=optional_whole_number("degree", degree, 0, MAX_DEGREE),
+        tau=None if tau is None else _tau(tau, uniform=formulation == "paper"),
+        xi=None if xi is None else exact_number("xi", xi, positive=True),
+        shape=one_of("template", template, get_args(Shape)) if named else None,
+        basis=None if named or template is None else _basis(problem, template, method, degree),
+        multiplier_degree=optional_whole_number("multiplier_degree", multiplier_degree, 0, MAX_DEGREE),
+        induction=induction,
+        narrow=formulation != "paper" and (by_default if narrow is None else narrow),
+        solver=solver_name(solver),
+        learner=one_of("learner", learner or "lp", get_args(Learner)),
+    )
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(
+            f"{name}: {str(value)[:40]!r} is unknown; {suggestion(str(value), choices, 'choices')}"
+        )
+    return value.lower()
+
+
+def _template_table(problem: Problem) -> Mapping[str, Any]:
+    table = {str(key).lower(): value for key, value in problem.template.items()}
+    for key in table:
+        if key not in _TEMPLATE_KEYS:
+            raise InputError(f"template.{key[:40]}: is unknown; {suggestion(key, _TEMPLATE_KEYS, 'keys')}")
+    return table
+
+
+def exact_number(name: str, value: Any, positive: bool = False) -> fmpq:
+    with at(name):
+        exact = Reader({}).expression(tree_of(value, {})).value if not isinstance(value, Fraction) else None
+        number = rational(value) if exact is None else exact.offset
+        if (exact and not exact.is_rational) or number < 0 or (positive and not number):
+            raise InputError(f"must be a rational number {'above' if positive else 'of at least'} 0")
+    return number
+
+
+def _tau(value: Any, uniform: bool) -> Tau:
+    values = value if isinstance(value, list | tuple) else [value]
+    if len(values) not in (1, 3):
+        raise InputError("tau: must be one number (tau1) or three (tau1, tau2, tau3)")
+    return Tau(*(exact_number("tau", item) for item in values))._replace(uniform=uniform)
+
+
+def _basis(problem: Problem, functions: Any, method: str, degree: Any) -> tuple[Expr, ...]:
+    if not isinstance(functions, list | tuple) or not functions:
+        raise InputError(
+            f"template: must be a list of basis functions, or one of {', '.join(get_args(Shape))}"
+        )
+    basis = read_functions(problem, functions, "template.basis")
+    if method in ("barrier", "triplet") and any(name.endswith("'") for f in basis for name in f.variables):
+        raise InputError("template: a barrier is a function of one state, and this basis mentions the second")
+    if isinstance(degree, int):
+        basis = [function for function in basis if function.degree <= degree]
+    if not any(function.terms for function in basis):
+        raise InputError("template: has no nonzero basis function within the degree")
+    return tuple(dict.fromkeys(function for function in basis if function.terms))

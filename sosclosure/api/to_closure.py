@@ -1,0 +1,46 @@
+"""`to_closure`: the closure certificate that a barrier or a triplet proof amounts to."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from sosclosure.api.check_proof import result_of
+from sosclosure.check.proofs import Proof, TripletCut, establish, subject_of
+from sosclosure.errors import InputError
+from sosclosure.results.result import Result
+from sosclosure.search.conversions import from_barriers, from_triplets
+from sosclosure.sos.backend.solvers import one_thread
+
+
+def to_closure(result: Result) -> Result:
+    """Turn a proof by barriers or by triplets into one by a closure certificate, and check that exactly.
+
+    The verdict is "unknown" in the rare case that no evidence is found for the new conditions.
+    """
+    started = time.perf_counter()
+    if (
+        not isinstance(result, Result)
+        or result.method not in ("barrier", "triplet")
+        or not isinstance(result._proof, Proof)
+    ):
+        raise InputError('to_closure needs a proof from verify with method="barrier" or method="triplet"')
+    problem, proof = result.problem, result._proof
+    system, monitor = subject_of(problem.system, problem.spec, proof)
+    with one_thread():
+        if isinstance(proof.property, TripletCut):
+            argument = from_triplets(system, monitor, proof.property)
+        else:
+            argument = from_barriers(system, monitor, proof.property)
+    fields: dict[str, Any] = {"method": "closure", "engine": "construction", "notes": result.notes}
+    if argument is None:
+        message = "The closure certificate was built, but no evidence was found for one of its conditions."
+        return Result(
+            problem=problem,
+            verdict="unknown",
+            message=message,
+            seconds=time.perf_counter() - started,
+            **fields,
+        )
+    proof = replace(proof, property=argument)
+    finding = establish(problem.system, problem.spec, proof)
+    return result_of(problem, finding, proof, seconds=time.perf_counter() - started, **fields)

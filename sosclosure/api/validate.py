@@ -1,0 +1,192 @@
+"""`validate`: checking a certificate that the user brings, within a time limit."""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from typing import Any, Literal
+
+from sosclosure.algebra.rationals import as_fraction
+from sosclosure.algebra.sets import Formula
+from sosclosure.api.check_proof import require_runs, result_of
+from sosclosure.api.given.claims import Claim, make_claim
+from sosclosure.api.given.examination import examine_claim
+from sosclosure.api.given.explanations import breach_text, condition_text, named_point
+from sosclosure.api.given.files import read_certificate
+from sosclosure.check.arguments import Argument
+from sosclosure.check.points import Breach
+from sosclosure.check.proofs import Verdict
+from sosclosure.conditions.condition import Condition
+from sosclosure.errors import InputError
+from sosclosure.model.diagnostics import notes
+from sosclosure.model.problem import Problem
+from sosclosure.model.scope import at
+from sosclosure.results import messages
+from sosclosure.results.result import Result
+from sosclosure.runtime.isolation import Send, run_isolated
+from sosclosure.runtime.quantities import seconds
+from sosclosure.runtime.rendering import render
+from sosclosure.search.options import Options
+from sosclosure.search.strategy import Strategy
+from sosclosure.sos.backend.solvers import one_thread
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Validation:
+    """What became of a given certificate.
+
+    status: "valid" if it meets its conditions, "invalid" if it breaks one, or else "unknown".
+    message: what exactly was shown.
+    kind: "closure" or "barrier".
+    condition: the name of the condition that fails, or that was left open.
+    point: for "invalid", the exact point at which the condition fails.
+    xi: for a valid closure certificate, a gap with which it holds.
+    result: for "valid", the verdict on the problem and its proof, if there is one.
+    seconds: wall-clock time, without imports.
+    """
+
+    problem: Problem
+    status: Literal["valid", "invalid", "unknown"]
+    message: str
+    kind: str
+    seconds: float
+    condition: str | None = None
+    point: Mapping[str, Fraction] = field(default_factory=dict)
+    xi: Fraction | None = None
+    result: Result | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on the problem. An invalid certificate says nothing about it."""
+        return "unknown" if self.result is None else self.result.verdict
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the proof, for `check_proof` and `sosclosure check`."""
+        if self.result is None:
+            raise InputError(f"{path}: there is no proof to save, since the verdict is unknown")
+        self.result.save(path)
+
+    def _repr_markdown_(self) -> str:
+        return render("markdown", self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. Exact numbers are text, such as "1/3"."""
+        plain = ("status", "verdict", "kind", "message", "condition", "seconds")
+        return {
+            "problem": self.problem.name,
+            **{key: getattr(self, key) for key in plain},
+            "point": {name: str(value) for name, value in self.point.items()} or None,
+            "xi": None if self.xi is None else str(self.xi),
+            "notes": [] if self.result is None else list(self.result.notes),
+        }
+
+    def __bool__(self) -> bool:
+        return self.status == "valid"
+
+    def __repr__(self) -> str:
+        verdict = f"; {self.verdict}" if self else ""
+        remarks = [] if self.result is None else [f"Note: {note}." for note in self.result.notes]
+        heading = f"{self.problem.name}: {self.kind} certificate {self.status}{verdict}"
+        return "\n".join([heading, self.message, *remarks, "", f"Time: {self.seconds:.2f} s"])
+
+
+def validate(
+    problem: Problem,
+    certificate: Any,
+    *,
+    kind: str | None = None,
+    formulation: str | None = None,
+    xi: Any = None,
+    default: Any = None,
+    basis: Sequence[Any] | None = None,
+    second: Sequence[Any] | None = None,
+    timeout: float | None = 60,
+) -> Validation:
+    """Decide whether a certificate meets its definition, and if so, what that proves.
+
+    certificate: one function, a mapping from pairs of automaton states (for a barrier, from states) to
+        functions, or the path of a TOML file. A function is text, sympy, or coefficients for `basis`.
+    kind: "closure" or "barrier". By default, a function of one state is a barrier.
+    formulation: of a closure certificate: the "paper"'s definition (the default), "backward" or "forward".
+    xi: the gap in the separation and ranking conditions. By default, any positive number will do.
+    default: the function for the pairs that the mapping leaves out.
+    basis: what lists of coefficients multiply. By default, the basis of the problem's template.
+    second: names for the variables of the second state. By default y1 for x1, or else v_to for v.
+    timeout: seconds. None is no limit.
+
+    Keywords win over a file's own settings.
+    """
+    require_runs(problem)
+    limit = seconds(timeout)
+    settings = {"kind": kind, "formulation": formulation, "xi": xi, "default": default, "basis": basis}
+    settings = {key: value for key, value in (settings | {"second": second}).items() if value is not None}
+    is_file = isinstance(certificate, os.PathLike) or (
+        isinstance(certificate, str) and certificate.lower().endswith(".toml")
+    )
+    stated = read_certificate(certificate) if is_file else {"certificate": certificate}
+    news: dict[str, Any] = {}
+    with at(str(certificate)) if is_file else nullcontext():
+        claim = make_claim(problem, **stated | settings)
+        started = time.perf_counter()
+        ending = run_isolated(partial(_examine, problem, claim), limit, news.update)
+    stop = messages.stop(ending, limit, "check") + " " * (ending != "finished")
+    return _validation(problem, claim, news, stop, time.perf_counter() - started)
+
+
+def _examine(problem: Problem, claim: Claim, send: Send) -> None:
+    with one_thread():
+        answer = examine_claim(claim, lambda condition: send({"answer": condition}))
+        send({"answer": answer})
+        if isinstance(answer, Argument):
+            send({"notes": tuple(notes(problem))})
+            for conclusion in _Completion(problem, answer).conclusions():
+                send({"conclusion": conclusion})
+
+
+class _Completion(Strategy):
+    """The usual search, with the argument for the property given. Staying in the state set is left."""
+
+    def __init__(self, problem: Problem, argument: Argument) -> None:
+        super().__init__(problem.system, problem.spec, Options(formulation="paper"), lambda line: None)
+        self._argument = argument
+
+    def _property_task(self, invariant: Formula) -> Any:
+        return self
+
+    def advance(self, level: int) -> Argument:
+        return self._argument
+
+
+def _validation(
+    problem: Problem, claim: Claim, news: dict[str, Any], stop: str, elapsed: float
+) -> Validation:
+    kind = "barrier" if claim.form.rule == "barrier" else "closure"
+    made = partial(Validation, problem=problem, kind=kind, seconds=elapsed)
+    answer: Argument | Breach | Condition | None = news.get("answer")
+    if isinstance(answer, Breach):
+        point = {name: as_fraction(value) for name, value in named_point(claim, answer).items()}
+        message = breach_text(claim, answer)
+        return made(status="invalid", message=message, condition=answer.condition.name, point=point)
+    if not isinstance(answer, Argument):
+        subject = (
+            "The conditions were" if answer is None else f"The condition {condition_text(claim, answer)} was"
+        )
+        advice = "a longer timeout" if stop else "a certificate with some room to spare"
+        message = f"{stop}{subject} neither proved nor broken. Try {advice}."
+        return made(status="unknown", message=message, condition=answer.name if answer else None)
+
+    xi = as_fraction(answer.certificates[0].xi) if kind == "closure" else None
+    message = f"The certificate meets all its conditions{f', with xi = {xi}' if xi else ''}. "
+    conclusion = news.get("conclusion")
+    if conclusion is None or conclusion.proof is None:
+        run = conclusion and conclusion.finding.run
+        reason = run.message if run else "That runs are defined and stay in the state set was not shown."
+        return made(status="valid", xi=xi, message=f"{message}{stop}It gives no verdict. {reason}")
+    fields = {"engine": "validate", "seconds": elapsed, "notes": news["notes"]}
+    result = result_of(problem, conclusion.finding, conclusion.proof, **fields)
+    if result.verdict == "refuted":
+        message += "They only speak of runs inside the state set, and the property is false. "
+    return made(status="valid", xi=xi, message=message + result.message, result=result)

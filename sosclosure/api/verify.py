@@ -1,0 +1,147 @@
+"""`verify`: the search, within a time limit."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from sosclosure.api.check_proof import require_runs, result_of
+from sosclosure.api.read_options import make_options
+from sosclosure.check.arguments import Argument
+from sosclosure.check.emptiness import Positivstellensatz
+from sosclosure.check.proofs import Proof
+from sosclosure.model.problem import Problem
+from sosclosure.results import messages
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.result import Result
+from sosclosure.runtime.isolation import Send, run_isolated
+from sosclosure.runtime.quantities import seconds
+from sosclosure.search.journal import Record
+from sosclosure.search.options import Options
+from sosclosure.search.strategy import Conclusion, Strategy
+from sosclosure.search.vacuity import thorough_notes
+from sosclosure.sos.backend.solvers import one_thread
+
+
+def verify(
+    problem: Problem,
+    *,
+    timeout: float | None = 60,
+    degree: int | None = None,
+    method: str = "auto",
+    engine: str = "auto",
+    formulation: str | None = None,
+    template: str | Sequence[Any] | None = None,
+    tau: Any = None,
+    xi: Any = None,
+    multiplier_degree: int | None = None,
+    induction: int | None = None,
+    narrow: bool | None = None,
+    solver: str | None = None,
+    learner: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Decide whether every run of a system has a property. The search chooses whatever is left None.
+
+    timeout: seconds, after which the best verdict so far is returned. None is no limit.
+    degree: the largest total degree of the certificate.
+    method: "closure", "barrier" or "triplet". The property is proved that way or not at all.
+    engine: "sos" or "cegis", likewise.
+    formulation: of a closure certificate: "backward" or "forward" steps, or exactly the "paper"'s.
+    template: "target", "separable" or "dense" polynomials, or a list of basis functions.
+    tau: tau1, or (tau1, tau2, tau3). For a barrier, 1 is the classic non-increasing form.
+    xi: the gap in the separation and ranking conditions.
+    multiplier_degree: the degree of the Positivstellensatz multipliers.
+    induction: the k of k-induction.
+    narrow: whether proved invariants and pruned steps may support the certificate.
+    solver: "CLARABEL", "SCS" or any other SDP solver that cvxpy has.
+    learner: for CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
+    progress: called with a line of text for each step of the search.
+    """
+    require_runs(problem)
+    limit = seconds(timeout)
+    options = make_options(
+        problem,
+        degree=degree,
+        method=method,
+        engine=engine,
+        formulation=formulation,
+        template=template,
+        tau=tau,
+        xi=xi,
+        multiplier_degree=multiplier_degree,
+        induction=induction,
+        narrow=narrow,
+        solver=solver,
+        learner=learner,
+    )
+    news = _News(progress)
+    started = time.perf_counter()
+    ending = run_isolated(partial(_search, problem, options), limit, news.receive)
+    fields: dict[str, Any] = {
+        "seconds": time.perf_counter() - started,
+        "notes": news.notes,
+        "_ending": ending,
+        "statistics": news.record.statistics,
+    }
+    finding, proof = (news.conclusion.finding, news.conclusion.proof) if news.conclusion else (None, None)
+    if finding is not None and proof is not None:
+        if options.method != "auto" and finding.verdict != "refuted":
+            fields["method"] = options.method
+        return result_of(problem, finding, proof, engine=_engine(proof, options), **fields)
+    candidate = news.record.candidate
+    return Result(
+        problem=problem,
+        verdict="unknown",
+        message=messages.undecided(finding, news.record, options, messages.stop(ending, limit, "search")),
+        method=options.method,
+        engine=options.engine,
+        candidate=candidate and Certificate(problem, Argument(candidate.nodes, (candidate.certificate,))),
+        run=finding.run if finding else None,
+        **fields,
+    )
+
+
+@dataclass
+class _News:
+    """What the search process has reported so far."""
+
+    progress: Callable[[str], None] | None
+    notes: tuple[str, ...] = ()
+    record: Record = field(default_factory=Record)
+    conclusion: Conclusion | None = None
+
+    def receive(self, changes: dict[str, Any]) -> None:
+        line = changes.pop("line", None)
+        vars(self).update(changes)
+        if line and self.progress:
+            self.progress(line)
+
+
+def _search(problem: Problem, options: Options, send: Send) -> None:
+    send({"notes": thorough_notes(problem)})
+    strategy = Strategy(
+        problem.system,
+        problem.spec,
+        options,
+        lambda line: send({"line": line, "record": strategy.journal.record}),
+    )
+    with one_thread():
+        for conclusion in strategy.conclusions():
+            send({"conclusion": conclusion, "record": strategy.journal.record})
+
+
+def _engine(proof: Any, options: Options) -> str:
+    if not isinstance(proof, Proof):
+        return "simulation"
+    if options.engine != "auto":
+        return options.engine
+    if not isinstance(proof.property, Argument):
+        return "sos"
+    halves = [half for half in (proof.property, proof.property.safety) if half]
+    steps = (step for half in halves for evidence in half.evidence.values() for step in evidence)
+    by_squares = any(half.certificates for half in halves) or any(
+        isinstance(s, Positivstellensatz) for s in steps
+    )
+    return "sos" if by_squares else "intervals"

@@ -1,0 +1,1 @@
+"""The trusted replay of runs that violate a property."""

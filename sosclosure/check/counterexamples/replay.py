@@ -1,0 +1,207 @@
+"""Replaying a counterexample exactly, or in interval arithmetic. See docs/counterexamples.md."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flint import ctx
+
+from sosclosure.algebra.sets import all_of
+from sosclosure.check.counterexamples.acceptance import Reader, accepting_pairs
+from sosclosure.check.counterexamples.balls import Balls, approximate, follow
+from sosclosure.check.counterexamples.ellipsoids import distance, ellipsoid_steps
+from sosclosure.check.counterexamples.pinning import follow_pinned
+from sosclosure.check.counterexamples.traps import CellRanges, cell_formula, cell_regions
+from sosclosure.check.counterexamples.witness import Cells, Ellipsoid, Lasso, Run
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.errors import Rejected
+from sosclosure.model.system import System
+
+__all__ = ["Replay", "Run", "replay"]
+
+_SHOWN_VARIABLES = 6
+_SHOWN_STEPS_IN_CELLS = 24
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What a run surely shows.
+
+    `stays` says that it is in the state set up to its violation, or for ever. `states` are approximate.
+    From `loop_start` on, they repeat or stay in a trap.
+    """
+
+    violates: bool
+    leaves_at: int | None
+    undefined_at: int | None
+    states: tuple[tuple[float, ...], ...]
+    loop_start: int | None
+    message: str
+    stays: bool
+
+
+def replay(system: System, monitor: Monitor, run: Run) -> Replay:
+    """Check that a run violates the property, leaves the state set or meets an undefined value.
+
+    Raises Rejected if it shows none of these, or if any claim in it fails.
+    """
+    run = Run.from_json(run.to_json())
+    _check_shapes(system, run)
+    with ctx.workprec(run.precision):
+        return _replay(system, Reader(monitor), run)
+
+
+def _replay(system: System, reader: Reader, run: Run) -> Replay:
+    *steps, end = follow_pinned(system, reader.monitor, run)
+    if not (steps[0] if steps else end).truth(system.initial):
+        raise Rejected("the run is not shown to start in the initial set")
+    current = set(reader.monitor.initial)
+    violated_at = undefined_at = None
+    closing = run.closing
+    for index, step in enumerate(steps):
+        if not step.truth(system.disturbance_set):
+            raise Rejected(f"the disturbance at step {index} is not shown to be allowed")
+        letter = reader.letter(tuple(map(step.atom_truth, reader.atoms)))
+        defined = step.truth(system.defined)
+        readable = defined or step.truth(system.readable)
+        if violated_at is None and readable and any(letter[q].forbidden for q in current):
+            violated_at = index
+        current = {r for q in current for r in letter[q].targets}
+        if not defined:
+            undefined_at = index if defined is False else None
+            steps, closing = steps[: index + 1], None
+            break
+
+    loop_start = None
+    regions: Sequence[Balls | CellRanges | None] = ()
+    if closing is not None and violated_at is None:
+        regions, successors = _regions(system, closing, steps, end)
+        allowed = all_of([system.disturbance_set, system.defined])
+        if not all(region is None or region.truth(allowed) for region in regions):
+            raise Rejected("the loop is not shown to use allowed disturbances and defined values")
+        letters = [[] if region is None else reader.letters(region.atom_truth) for region in regions]
+        accepting = accepting_pairs(reader.monitor.size, letters, successors)
+        if not any((0, q) in accepting for q in current):
+            raise Rejected("the loop is not shown to violate the property")
+        loop_start = closing.start if isinstance(closing, Lasso) else len(steps)
+        if isinstance(closing, Ellipsoid):
+            steps += follow(system, end.state, closing.disturbances)[:-1]
+        elif isinstance(closing, Cells):
+            steps += _through_cells(system, closing, end)
+
+    inside = [step.truth(system.state) for step in steps]
+    leaves_at = inside.index(False) if False in inside else None
+    violates = violated_at is not None or loop_start is not None
+    if not violates and leaves_at is None and undefined_at is None:
+        raise Rejected("the run is not shown to violate the property or to leave the state set")
+    relied_on = inside if violated_at is None else inside[: violated_at + 1]
+    stays = all(relied_on) and all(region is None or region.truth(system.state) for region in regions)
+    states = tuple(tuple(map(approximate, step.state)) for step in steps)
+    events = _events(system, closing, states, violated_at, loop_start, undefined_at)
+    message = _message(system, run, states, events, leaves_at, violated_at, stays)
+    return Replay(violates, leaves_at, undefined_at, states, loop_start, message, stays)
+
+
+def _regions(
+    system: System, closing: Lasso | Ellipsoid | Cells, steps: list[Balls], end: Balls
+) -> tuple[Sequence[Balls | CellRanges | None], Sequence[Sequence[int]]]:
+    """Regions that the run follows for ever from its end, starting in the first, and their successors."""
+    if isinstance(closing, Cells):
+        entry, cells = cell_regions(system, closing)
+        if not end.truth(entry):
+            raise Rejected("the run is not shown to enter its first cell")
+        return cells, [cell.successors for cell in closing.cells]
+    if isinstance(closing, Ellipsoid) and not distance(closing, end.state) <= 1:
+        raise Rejected("the run is not shown to enter its ellipsoid")
+    loop = steps[closing.start :] if isinstance(closing, Lasso) else ellipsoid_steps(system, closing)
+    return loop, [[(index + 1) % len(loop)] for index in range(len(loop))]
+
+
+def _through_cells(system: System, trap: Cells, end: Balls) -> list[Balls]:
+    """The first few steps in a trap, for as long as the cell is clear."""
+    steps, state = [], end.state
+    candidates: Sequence[int] = [0]
+    for _ in range(_SHOWN_STEPS_IN_CELLS):
+        for cell in (trap.cells[index] for index in candidates):
+            step = Balls(system, state, cell.disturbance)
+            if step.truth(cell_formula(system, cell)):
+                steps.append(step)
+                state, candidates = step.successor(), cell.successors
+                break
+        else:
+            break
+    return steps
+
+
+def _check_shapes(system: System, run: Run) -> None:
+    states, disturbances = [run.start, run.spread or run.start], list(run.disturbances)
+    size, closing = len(system.variables), run.closing
+    fits = all(radius >= 0 for radius in run.spread) and all(t < len(disturbances) for t in run.touches)
+    if isinstance(closing, Lasso):
+        fits &= closing.start < len(disturbances)
+    elif isinstance(closing, Ellipsoid):
+        fits &= bool(closing.disturbances)
+        states += [closing.centre, closing.axes]
+        disturbances += closing.disturbances
+    elif isinstance(closing, Cells):
+        fits &= len(closing.conserved) in (0, size + 1)
+        states += [cell.sides for cell in closing.cells]
+        disturbances += [cell.disturbance for cell in closing.cells]
+    widths = {len(state) - size for state in states} | {
+        len(w) - len(system.disturbances) for w in disturbances
+    }
+    if not fits or widths != {0}:
+        raise Rejected("the run's parts do not fit each other, or the system's variables and disturbances")
+
+
+def _events(
+    system: System,
+    closing: Lasso | Ellipsoid | Cells | None,
+    states: Sequence[Sequence[float]],
+    violated_at: int | None,
+    loop_start: int | None,
+    undefined_at: int | None,
+) -> list[str]:
+    events = []
+    if violated_at is not None:
+        events.append(f"violates the property {_at(system, states, violated_at)}")
+    elif loop_start is not None:
+        period = len(states) - loop_start
+        cycle = "fixed point" if period == 1 else f"cycle of {period} steps"
+        fate = {Lasso: f"is on a {cycle}", Ellipsoid: f"is near a {cycle}"}.get(
+            type(closing), "is in a trapping region"
+        )
+        events.append(f"violates the property: {_at(system, states, loop_start)} and ever after, it {fate}")
+    if undefined_at is not None:
+        where = _at(system, states, undefined_at)
+        events.append(f"divides by zero or leaves the domain of a function {where}")
+    return events
+
+
+def _message(
+    system: System,
+    run: Run,
+    states: Sequence[Sequence[float]],
+    events: list[str],
+    leaves_at: int | None,
+    violated_at: int | None,
+    stays: bool,
+) -> str:
+    opening = f"The run from {_state_text(system, states[0])}"
+    if system.disturbances:
+        opening += ", under suitable disturbances,"
+    if leaves_at is not None:
+        staying = f"leaves the state set {_at(system, states, leaves_at)}"
+    elif stays:
+        staying = "stays in the state set" + ("" if run.closing and violated_at is None else " until then")
+    else:
+        staying = "is not shown to stay in the state set"
+    return f"{opening} {', and '.join(events)}. It {staying}." if events else f"{opening} {staying}."
+
+
+def _at(system: System, states: Sequence[Sequence[float]], step: int) -> str:
+    return f"at step {step}" + (f" ({_state_text(system, states[step])})" if 0 < step < len(states) else "")
+
+
+def _state_text(system: System, state: Sequence[float]) -> str:
+    parts = [f"{name} = {value:.13g}" for name, value in zip(system.variables, state, strict=True)]
+    return ", ".join(parts if len(parts) <= _SHOWN_VARIABLES else [*parts[:_SHOWN_VARIABLES], "..."])

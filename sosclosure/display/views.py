@@ -1,0 +1,35 @@
+"""The renderer for each view of each type. `runtime.rendering` calls these by name."""
+
+from functools import singledispatch
+from typing import Any
+
+from sosclosure.api.validate import Validation
+from sosclosure.display.automata import svg as svg
+from sosclosure.display.escaping import markdown_text
+from sosclosure.display.statements import Conditions
+from sosclosure.display.summaries import certificate_markdown, paragraphs, problem_markdown, result_markdown
+
+conditions = Conditions
+
+
+@singledispatch
+def markdown(thing: object) -> str:
+    raise TypeError(f"there is no Markdown for {type(thing).__name__}")
+
+
+@markdown.register
+def _validation_markdown(validation: Validation) -> str:
+    title = f"**{validation.status.capitalize()}:** {markdown_text(validation.problem.name)}"
+    return paragraphs(title, markdown_text(validation.message))
+
+
+markdown.register(problem_markdown)
+markdown.register(result_markdown)
+markdown.register(certificate_markdown)
+
+
+def plot(thing: object, *args: Any, **options: Any) -> Any:
+    # Matplotlib is slow to import, and text needs none of it.
+    from sosclosure.display.plots import plot as draw
+
+    return draw(thing, *args, **options)

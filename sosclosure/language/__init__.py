@@ -1,0 +1,1 @@
+"""From text and sympy to expressions and sets, and back."""

@@ -1,0 +1,92 @@
+"""The bridge to and from sympy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
+
+from sosclosure.algebra.expressions import Call, Expr, variable
+from sosclosure.algebra.sets import And, Atom, Formula
+from sosclosure.language.cases import cases
+from sosclosure.language.meaning import Reader
+from sosclosure.language.partial import Parsed
+from sosclosure.language.polynomials import to_rational
+from sosclosure.language.trees import Symbols, tree_of
+
+_FUNCTIONS = {"abs": sympy.Abs, "pi": lambda: sympy.pi, "inv": lambda divisor: 1 / divisor}
+_RELATIONS = {
+    (True, False): sympy.Ge,
+    (True, True): sympy.Gt,
+    (False, False): sympy.Le,
+    (False, True): sympy.Lt,
+}
+
+
+def expression_from_sympy(expr: Any, symbols: Symbols | None = None) -> Parsed[Expr]:
+    """A sympy expression or a number, with each symbol as a variable.
+
+    `symbols` gains the symbols met, by name. Share it between calls to catch two symbols with one name.
+    """
+    symbols = {} if symbols is None else symbols
+    tree = tree_of(expr, symbols)
+    return Reader({name: variable(name) for name in symbols}).expression(tree)
+
+
+def set_from_sympy(condition: Any, symbols: Symbols | None = None) -> Parsed[Formula]:
+    """A sympy relation, or a list of them that must all hold. See `expression_from_sympy`."""
+    symbols = {} if symbols is None else symbols
+    tree = tree_of(condition, symbols)
+    return Reader({name: variable(name) for name in symbols}).region(tree)
+
+
+def to_sympy(expr: Expr | Formula, symbols: Mapping[str, sympy.Symbol] | None = None) -> Any:
+    """An expression or a set in sympy. A variable that `symbols` lacks becomes a plain Symbol."""
+    writer = _Writer(symbols or {})
+    return writer.expression(expr) if isinstance(expr, Expr) else writer.condition(expr)
+
+
+class _Writer:
+    def __init__(self, symbols: Mapping[str, sympy.Symbol]) -> None:
+        self._generators: dict[str, Any] = dict(symbols)
+
+    def expression(self, expr: Expr) -> Any:
+        terms = []
+        for monomial, coefficient in expr.terms.items():
+            terms.append(sympy.Mul(to_rational(coefficient), *[self._generator(g) ** p for g, p in monomial]))
+        return sympy.Add(*terms)
+
+    def condition(self, formula: Formula) -> Any:
+        if not isinstance(formula, Atom):
+            parts = [self.condition(part) for part in formula.parts]
+            return sympy.And(*parts) if isinstance(formula, And) else sympy.Or(*parts)
+        # Constants such as pi go to the right, where people write them.
+        term = formula.term
+        moving = Expr({m: c for m, c in term.terms.items() if any(variable(g).variables for g, _ in m)})
+        left = moving if moving.terms else term
+        sides = self.expression(left), self.expression(left - term + formula.bound)
+        return _RELATIONS[formula.is_lower, formula.strict](*sides, evaluate=False)
+
+    def _generator(self, generator: str) -> Any:
+        if generator not in self._generators:
+            is_call = isinstance(generator, Call)
+            self._generators[generator] = self._call(generator) if is_call else sympy.Symbol(generator)
+        return self._generators[generator]
+
+    def _call(self, inner: Any) -> Any:
+        if inner.name == "if":
+            return self._piecewise(inner)
+        args = [self.expression(arg) for arg in inner.args]
+        if inner.name in ("min", "max"):
+            # Evaluation would compare the arguments symbolically, which is slow.
+            kind = sympy.Min if inner.name == "min" else sympy.Max
+            return kind(
+                *[part for arg in args for part in (arg.args if arg.func is kind else [arg])], evaluate=False
+            )
+        return (_FUNCTIONS.get(inner.name) or getattr(sympy, inner.name))(*args)
+
+    def _piecewise(self, inner: Call) -> Any:
+        pieces = [(self.expression(value), self.condition(condition)) for condition, value in cases(inner)]
+        # The constructors would fold a Piecewise inside a condition, which takes exponential time.
+        pairs = [sympy.Basic.__new__(ExprCondPair, *piece) for piece in pieces]
+        return sympy.Basic.__new__(sympy.Piecewise, *pairs)

@@ -1,0 +1,1 @@
+"""Results, certificates and messages, as users see them."""

@@ -1,0 +1,132 @@
+"""What `verify` and `check_proof` return."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from sosclosure.check.counterexamples.replay import Replay, Run
+from sosclosure.check.proof_files import save_proof
+from sosclosure.check.proofs import Proof, Verdict
+from sosclosure.errors import InputError
+from sosclosure.model.problem import Problem
+from sosclosure.results.certificate import Certificate
+from sosclosure.runtime.isolation import Ending
+from sosclosure.runtime.rendering import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """A verdict, and all that is behind it.
+
+    verdict: "proved", "refuted", "conditional" or "unknown".
+    message: what exactly was shown, or what was tried and what to try next.
+    method, engine: how it was shown.
+    degree: the certificate's total degree, or None without one.
+    seconds: wall-clock time, without imports.
+    certificate: the checked certificate, for "proved" and "conditional".
+    candidate: for "unknown", a certificate that holds only numerically, if there was one.
+    run: the replayed run that violates the property, leaves the state set or meets an undefined value.
+    notes: what is odd about the problem, such as a label that never holds.
+    statistics: the engine's own counts and times.
+    """
+
+    problem: Problem
+    verdict: Verdict
+    message: str
+    method: str
+    engine: str
+    seconds: float
+    certificate: Certificate | None = None
+    candidate: Certificate | None = None
+    run: Replay | None = None
+    notes: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(default_factory=dict)
+    _proof: Proof | Run | None = None
+    _ending: Ending = "finished"
+
+    def __post_init__(self) -> None:
+        if self.candidate is not None:
+            # Shown or plotted on its own, it must not pass for a proof.
+            self.candidate._checked = False
+
+    @property
+    def degree(self) -> int | None:
+        return None if self.certificate is None else self.certificate.degree
+
+    @property
+    def conditions(self) -> Sequence[str]:
+        """The conditions that the certificate met. A notebook typesets them."""
+        if self.certificate is None or not isinstance(self._proof, Proof):
+            return ()
+        return render("conditions", self.certificate, self._proof)
+
+    def plot(self, kind: str | None = None, **options: Any) -> Figure:
+        """The natural picture for the verdict, or another. The options are those of `sosclosure.plot`."""
+        return render("plot", self, kind, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the proof or the counterexample, for `check_proof` and `sosclosure check`."""
+        if self._proof is None:
+            raise InputError(f"{path}: there is no proof to save, since the verdict is unknown")
+        save_proof(path, self.problem.spec, self._proof)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        shown = {"certificate": self.certificate, "candidate": self.candidate}
+        return {
+            "problem": self.problem.name,
+            **{
+                key: getattr(self, key)
+                for key in ("verdict", "method", "engine", "degree", "seconds", "message")
+            },
+            "notes": list(self.notes),
+            **{key: None if value is None else value._texts() for key, value in shown.items()},
+            "run": self.run and [[v if abs(v) < float("inf") else None for v in x] for x in self.run.states],
+            "statistics": dict(self.statistics),
+        }
+
+    def __bool__(self) -> bool:
+        # Otherwise `if verify(problem):` would take a refuted property for a proved one.
+        return self.verdict == "proved"
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.problem.name}: {self.verdict}",
+            self.message,
+            *(f"Note: {note}." for note in self.notes),
+        ]
+        if self.certificate is not None:
+            by = f", found by {self.engine}" if self.engine in ("sos", "cegis") else ""
+            lines += ["", f"{self.certificate._title}{by}, checked exactly:", _indented(self.certificate)]
+        if self.candidate is not None:
+            lines += ["", "A candidate that holds only numerically, and proves nothing:"]
+            lines.append(_indented(self.candidate))
+        return "\n".join([*lines, "", f"Time: {self.seconds:.2f} s"])
+
+    def _repr_markdown_(self) -> str:
+        return render("markdown", self)
+
+
+def _indented(certificate: Certificate) -> str:
+    """Long polynomials break before a sign, never inside a number."""
+    lines = []
+    for line in repr(certificate).splitlines():
+        glued = line.replace(" + ", " +\0").replace(" - ", " -\0")
+        lines += textwrap.wrap(
+            glued,
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent=" " * 6,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    return "\n".join(lines).replace("\0", " ")

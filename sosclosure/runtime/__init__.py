@@ -1,0 +1,1 @@
+"""Processes, deadlines, and reading and writing files."""

@@ -1,0 +1,168 @@
+"""Trying certificates on one cover of the product, until every target has one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import comb, inf
+from operator import le
+
+from sosclosure.algebra.expressions import SMOOTH
+from sosclosure.algebra.sets import atoms
+from sosclosure.check.arguments import Argument, cover_obligations, obligation_name
+from sosclosure.check.emptiness import Evidence
+from sosclosure.conditions.condition import Certificate, Condition, Form
+from sosclosure.conditions.product import GOALS, Goal, Product
+from sosclosure.conditions.rules import conditions
+from sosclosure.errors import LimitError
+from sosclosure.search.journal import Journal
+from sosclosure.search.options import Options
+from sosclosure.search.plan import SDP_COSTS, Attempt, attempts
+from sosclosure.sos.backend.size import size_of
+from sosclosure.synthesis.charting import PRECISIONS
+from sosclosure.synthesis.engine import Settings, Synthesis
+from sosclosure.synthesis.outcome import Outcome
+from sosclosure.synthesis.prover import EFFORTS, prove_all
+from sosclosure.synthesis.rates import rates
+from sosclosure.synthesis.templates import MANY_VARIABLES, Template, basis_template, polynomial_template
+
+# How many conditions a certificate may have at each level.
+_CONDITIONS = (60, 200, 1000, 5000)
+# k steps multiply up the degree of a condition. Past this, k-induction is tried only on request.
+_INDUCTION_DEGREE = 8
+
+
+class CertificateSearch:
+    def __init__(self, product: Product, options: Options, journal: Journal) -> None:
+        self.product, self._options, self._journal = product, options, journal
+        self._found: dict[Goal, Outcome] = {}
+        self._tried: set[tuple[Goal, Attempt, int]] = set()
+        self._latest: tuple[object, list[Condition], Synthesis] | None = None
+        self._costs: dict[object, dict[tuple[int, ...], float]] = {}
+        self._cegis = None
+        if options.engine == "cegis":
+            from sosclosure.search.cegis.trials import Trials
+
+            self._cegis = Trials(product, options, self._template)
+
+    @property
+    def open_goals(self) -> list[Goal]:
+        return [goal for goal in GOALS if goal not in self._found and self.product.targets(goal)]
+
+    def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
+        """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
+        for goal in self.open_goals:
+            planned = attempts(self._options, goal, level, len(self.product.system.variables))
+            for attempt in self._cegis.distinct(planned) if self._cegis else planned:
+                # Only enclosures gain from a second try with more precision.
+                refinable = self._has_enclosures and attempt.depth == 1 and not self._cegis
+                trial = goal, attempt, min(level, 2) if refinable else 0
+                if trial in self._tried or (not attempt.ranked and hopeless(goal)):
+                    continue
+                outcome = self._try(goal, attempt, level)
+                if not outcome.too_costly:
+                    self._tried.add(trial)
+                if not outcome.too_costly or (self._cegis and outcome.statistics):
+                    self._journal.attempted(self.product, attempt, outcome)
+                if outcome.evidence is not None:
+                    self._found[goal] = outcome
+                    break
+            else:
+                return None
+        return self._argument(level)
+
+    @property
+    def _has_enclosures(self) -> bool:
+        system, monitor = self.product.system, self.product.monitor
+        sets = (system.state, system.initial, *monitor.forbidden, *monitor.recurrent)
+        exprs = (*system.update, *(atom.term for formula in sets for atom in atoms(formula)))
+        return any(SMOOTH.get(inner.name) for expr in exprs for inner in expr.calls)
+
+    def _try(self, goal: Goal, attempt: Attempt, level: int) -> Outcome:
+        form = Form(attempt.rule, goal, tuple(self.product.targets(goal)), attempt.ranked, attempt.depth)
+        if self._cegis:
+            return self._cegis.attempt(form, attempt, level)
+        # A costly program speaks for all larger ones of its family, whatever their tau.
+        family = form._replace(depth=1), attempt.shape, attempt.tau.step == 1 and not attempt.rounds
+        size = attempt.degree, attempt.depth, attempt.extra_degree, attempt.mixed
+        known = self._costs.setdefault(family, {})
+        smaller = (cost for other, cost in known.items() if all(map(le, other, size)))
+        if max(self._least_cost(attempt), *smaller, 0) > self._budget(level):
+            return Outcome(too_costly=True)
+        try:
+            outcome = self._by_squares(form, attempt, level)
+        except LimitError:
+            outcome = Outcome(too_costly=True, cost=inf)
+        if outcome.cost and not attempt.rounds:
+            known[size] = outcome.cost
+        return outcome
+
+    def _by_squares(self, form: Form, attempt: Attempt, level: int) -> Outcome:
+        key = form, attempt.template_key, attempt.extra_degree, level
+        if self._latest is None or self._latest[0] != key:
+            required = conditions(self.product, form)
+            if len(required) > _CONDITIONS[level]:
+                return Outcome(too_costly=True)
+            template = self._template(form, required, attempt)
+            self._latest = key, required, Synthesis(required, template, self._settings(attempt, level))
+        _, required, synthesis = self._latest
+        weights = rates(self.product, form, required, attempt.tau, attempt.shape == "separable")
+        if attempt.rounds is None:
+            return synthesis.with_margin(weights)
+        return synthesis.pinned(weights, attempt.rounds)
+
+    def _template(self, form: Form, required: list[Condition], attempt: Attempt) -> Template:
+        if basis := self._options.basis:
+            return basis_template(form, required, lambda key: basis)
+        return polynomial_template(self.product, form, required, attempt.shape, attempt.degree, attempt.mixed)
+
+    def _settings(self, attempt: Attempt, level: int) -> Settings:
+        return Settings(
+            PRECISIONS[min(level, 2)],
+            EFFORTS[1],
+            self._budget(level),
+            attempt.extra_degree,
+            self._options.multiplier_degree,
+            self._options.solver,
+            term_sparsity=not attempt.mixed,
+        )
+
+    def _budget(self, level: int) -> float:
+        """A sparse program grows with the number of variables, and so may its cost."""
+        return SDP_COSTS[level] * max(1, len(self.product.system.variables) / MANY_VARIABLES) ** 2
+
+    def _least_cost(self, attempt: Attempt) -> float:
+        """The cost of one step condition, to turn down an attempt before anything is expanded."""
+        update = self.product.system.update
+        width = max(len(value.variables) for value in update)
+        if len(update) <= MANY_VARIABLES:
+            width = len({*self.product.system.variables, *(v for value in update for v in value.variables)})
+            width += len(update) if attempt.shape == "dense" else 0
+        width += (attempt.depth - 1) * len(self.product.system.disturbances)
+        growth = max(1, *(arg.degree for v in update for arg in (v, *(a for c in v.calls for a in c.args))))
+        if (
+            attempt.depth > 1
+            and self._options.induction is None
+            and attempt.degree * growth**attempt.depth > _INDUCTION_DEGREE
+        ):
+            return inf
+        half = (max(attempt.degree, 1) * growth**attempt.depth + attempt.extra_degree + 1) // 2
+        return size_of(0, [comb(width + half, width)], 0).cost / 2 if half <= 16 else inf
+
+    def _argument(self, level: int) -> Argument | None:
+        evidence: dict[str, Evidence] | None = prove_all(
+            cover_obligations(self.product), EFFORTS[min(level + 1, 2)]
+        )
+        if evidence is None:
+            return None
+        certificates = []
+        for number, outcome in enumerate(self._found.values()):
+            assert outcome.certificate is not None and outcome.evidence is not None
+            certificates.append(self._rescaled(outcome.certificate))
+            evidence |= {obligation_name(number, name): steps for name, steps in outcome.evidence.items()}
+            self._journal.succeeded(outcome)
+        return Argument(self.product.nodes, tuple(certificates), evidence)
+
+    def _rescaled(self, certificate: Certificate) -> Certificate:
+        """The conditions, and their evidence, do not change when T and xi are scaled together."""
+        xi = self._options.xi or certificate.xi
+        functions = {key: function * (xi / certificate.xi) for key, function in certificate.functions.items()}
+        return replace(certificate, functions=functions, xi=xi)

@@ -1,0 +1,1 @@
+"""Semidefinite programs, and their solution through cvxpy."""

@@ -1,0 +1,1 @@
+"""Lower bounds on polynomials, and the points that attain them."""

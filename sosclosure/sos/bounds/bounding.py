@@ -1,0 +1,134 @@
+"""One relaxation of a minimisation problem, from the solver to a checked bound."""
+
+from dataclasses import dataclass, replace
+
+from flint import fmpq
+
+from sosclosure.check.sos_bounds import Positivity, lower_bound
+from sosclosure.check.sos_witness import Claim
+from sosclosure.sos.backend.arithmetic import rationals, two_to
+from sosclosure.sos.backend.size import multiprecision_cost
+from sosclosure.sos.backend.solvers import solve
+from sosclosure.sos.builder import Builder, Solution
+from sosclosure.sos.exact.feasibility import feasible_point
+from sosclosure.sos.exact.optimum import (
+    SNAPPING_COST,
+    SNAPPING_WORK,
+    optimum,
+    refinement_work,
+    shortfall,
+    simple_value,
+)
+from sosclosure.sos.exact.rational_sdp import TOLERANCE, Effort
+from sosclosure.sos.exact.system import ONE, magnitude, system_of
+from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
+from sosclosure.sos.lowering.monomials import Monomial, Terms
+from sosclosure.sos.lowering.relaxation import Relaxation, size_of_layouts
+
+_EMPTINESS_WORK = 4.0
+
+
+@dataclass
+class Outcome:
+    """`bound` and `is_empty` come from the checker. `moments` are in the relaxation's frame."""
+
+    relaxation: Relaxation
+    scale: fmpq
+    bound: fmpq | None = None
+    proof: Positivity | None = None
+    is_empty: bool = False
+    estimate: fmpq | None = None
+    doubt: fmpq | None = None
+    moments: dict[Monomial, float] | None = None
+
+    @property
+    def shortfall(self) -> float:
+        return shortfall(self.bound, self.estimate, self.doubt, self.scale)
+
+
+class _Attempt:
+    """The solver sees (p - offset) / scale, which has no constant term and coefficients of size 1."""
+
+    def __init__(self, claim: Claim, relaxation: Relaxation, effort: Effort) -> None:
+        self.claim, self.relaxation, self.effort = claim, relaxation, effort
+        self.terms = dict(relaxation.identity.parts[None])
+        self.offset = self.terms.pop(0, fmpq(0))
+        self.outcome = Outcome(relaxation, two_to(magnitude(self.terms.values())))
+
+    def identity(self, parts: dict[int | None, Terms]) -> Identity:
+        return replace(self.relaxation.identity, parts=parts)
+
+    def offer(self, multipliers: Multipliers) -> None:
+        proof, outcome = self.relaxation.positivity(multipliers), self.outcome
+        bound = lower_bound(self.claim.parts[None], self.claim.inequalities, self.claim.equalities, proof)
+        if bound is not None and (outcome.bound is None or bound > outcome.bound):
+            outcome.bound, outcome.proof = bound, proof
+
+    def on_box(self) -> bool:
+        """Rounded multipliers are enough, since the box bounds what they leave. False if unbounded."""
+        outcome, builder = self.outcome, Builder()
+        (level,) = builder.unknowns(1)
+        handle = builder.add(self.identity({None: self.terms, level: {0: -outcome.scale}}))
+        self.effort.spend(builder.size.cost)
+        assembly, effort = builder.assemble({level: 1}), self.effort
+        point = solve(assembly.conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+        solution = Solution(assembly, point)
+        if solution.values is not None:
+            value, doubt = rationals([solution.values[level], assembly.conic.error(point)])
+            outcome.estimate, outcome.doubt = self.offset + value * outcome.scale, doubt * outcome.scale
+            outcome.moments = solution.moments(handle)
+            self.offer(solution.multipliers(handle, bits=40))
+        return solution.status != "unbounded"
+
+    def anywhere(self) -> bool:
+        """An exact identity, which holds wherever the variables are. False if unbounded."""
+        outcome, identity = self.outcome, self.identity({None: self.terms, 0: {0: -ONE}})
+        best = optimum(system_of([identity], 1), {0: ONE}, self.effort, self.offset)
+        if best.moments is not None:
+            outcome.estimate, outcome.doubt = best.estimate, best.doubt
+            moments = zip(best.moments, floats(best.moments.values()), strict=True)
+            outcome.moments = outcome.moments or {monomial: value for (_, monomial), value in moments}
+        if best.point is not None:
+            self.offer(best.point.multipliers([identity])[0])
+        return not best.seems_unbounded
+
+    def exactly(self, terms: Terms, work: float) -> Multipliers | None:
+        identity = self.identity({None: {monomial: value for monomial, value in terms.items() if value}})
+        point = feasible_point(system_of([identity], 0), self.effort.at_most(work))
+        return None if point is None else point.multipliers([identity])[0]
+
+    def snap(self) -> None:
+        outcome = self.outcome
+        if outcome.bound is None or outcome.estimate is None or outcome.doubt is None:
+            return
+        target = simple_value(outcome.bound, outcome.estimate, outcome.doubt, outcome.scale)
+        if target is not None and (
+            found := self.exactly(self.terms | {0: self.offset - target}, SNAPPING_WORK)
+        ):
+            self.offer(found)
+
+    def show_empty(self) -> None:
+        if (found := self.exactly({0: -ONE}, _EMPTINESS_WORK)) is not None:
+            proof, zero = self.relaxation.positivity(found), 0 * self.claim.parts[None]
+            least = lower_bound(zero, self.claim.inequalities, self.claim.equalities, proof)
+            if least is not None and least > 0:
+                self.outcome = Outcome(self.relaxation, ONE, proof=proof, is_empty=True)
+
+
+def bound_with(claim: Claim, relaxation: Relaxation, effort: Effort, *, boxed: bool) -> Outcome:
+    """`boxed` says that the frame maps the feasible set into the unit box."""
+    attempt, layout = _Attempt(claim, relaxation, effort), relaxation.identity.layout
+    if boxed and not layout.dominant:
+        bounded = attempt.on_box()
+        size = size_of_layouts([layout])
+        if size.cost < SNAPPING_COST:
+            attempt.snap()
+        orders = [block.order for block in layout.squares]
+        cost = multiprecision_cost(sum(block.order for block in layout.free), orders, size.equations)
+        if bounded and effort.at_most(refinement_work(attempt.outcome.shortfall)).affords(cost):
+            bounded = attempt.anywhere()
+    else:
+        bounded = attempt.anywhere()
+    if not bounded or attempt.outcome.estimate is None:
+        attempt.show_empty()
+    return attempt.outcome

@@ -1,0 +1,149 @@
+"""Local search in floats. It suggests points; whoever uses them evaluates them exactly."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from scipy.optimize import minimize
+
+from sosclosure.check.sos_bounds import Frame, within_unit_box
+from sosclosure.check.sos_witness import Claim, is_negative_at
+from sosclosure.check.squares import Poly
+from sosclosure.sos.backend.arithmetic import rationals, two_to
+from sosclosure.sos.exact.faces import simplest_within
+from sosclosure.sos.exact.system import normalised
+from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.monomials import Terms, powers, terms_of, variables_of
+
+_LARGEST_CONSTRAINED = 120
+
+
+class _Function:
+    """A polynomial scaled to coefficients of size 1, stored by the generators in each term."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.coefficients = np.array(floats(normalised(terms).values()))
+        factors = [list(powers(monomial)) for monomial in terms]
+        width = max([1, *map(len, factors)])
+        table = np.array([row + [(0, 0)] * (width - len(row)) for row in factors], int).reshape(-1, width, 2)
+        self.indices, self.powers = table[..., 0], table[..., 1]
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(self.coefficients @ (x[self.indices] ** self.powers).prod(axis=1))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        bases = x[self.indices]
+        factors, slopes = bases**self.powers, self.powers * bases ** np.maximum(self.powers - 1, 0)
+        total = np.zeros(len(x))
+        for k in range(factors.shape[1]):
+            others = factors[:, :k].prod(axis=1) * factors[:, k + 1 :].prod(axis=1)
+            total += np.bincount(self.indices[:, k], self.coefficients * slopes[:, k] * others, len(x))
+        return total
+
+
+class Landscape:
+    """The fixed part of a claim and its constraints, in the coordinates of a frame."""
+
+    def __init__(self, claim: Claim, frame: Frame) -> None:
+        moved = claim.moved(frame)
+        self.frame = frame
+        self.objective = _Function({m: value for m, value in terms_of(moved.parts[None]).items() if m})
+        self.boxed = np.array(within_unit_box(len(frame.scale), moved.inequalities, moved.equalities))
+        self.constraints: list[dict[str, Any]] = []
+        for kind, polynomials in (("ineq", moved.inequalities), ("eq", moved.equalities)):
+            for terms in map(terms_of, polynomials):
+                if kind == "eq" or not self._is_side_of_box(terms):
+                    function = _Function(terms)
+                    self.constraints.append({"type": kind, "fun": function, "jac": function.gradient})
+
+    def _is_side_of_box(self, terms: Terms) -> bool:
+        variables = frozenset().union(*map(variables_of, terms))
+        holds = terms.get(0, 0) >= sum(abs(value) for monomial, value in terms.items() if monomial)
+        return bool(holds and all(self.boxed[index] for index in variables))
+
+    def is_feasible(self, u: np.ndarray, tolerance: float = 1e-8) -> bool:
+        if not np.abs(u).max() < 1e30:
+            return False
+        with np.errstate(all="ignore"):
+            values = [(one["type"], one["fun"](u)) for one in self.constraints]
+        return all(value >= -tolerance and (kind == "ineq" or value <= tolerance) for kind, value in values)
+
+    def descend(self, start: np.ndarray) -> np.ndarray:
+        start = np.where(self.boxed, np.clip(start, -1, 1), start)
+        if self.constraints and len(start) > _LARGEST_CONSTRAINED:
+            return start
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            found = minimize(
+                self.objective,
+                start,
+                jac=self.objective.gradient,
+                method="SLSQP" if self.constraints else "L-BFGS-B",
+                bounds=[(-1, 1) if boxed else (None, None) for boxed in self.boxed],
+                constraints=self.constraints,
+                options={"maxiter": 200, "ftol": 1e-15} | ({} if self.constraints else {"gtol": 1e-14}),
+            ).x
+            found = self._restored(found)
+        return found if self.is_feasible(found) else start
+
+    def _restored(self, u: np.ndarray) -> np.ndarray:
+        """Newton steps onto the constraints that the optimiser left slightly violated."""
+        for _ in range(3):
+            active = [one for one in self.constraints if one["type"] == "eq" or one["fun"](u) < 0]
+            if not active or not self.is_feasible(u, 1e-3):
+                break
+            slopes, values = np.array([one["jac"](u) for one in active]), [one["fun"](u) for one in active]
+            u = u - np.linalg.lstsq(slopes, np.array(values), rcond=1e-9)[0]
+            u = np.where(self.boxed, np.clip(u, -1, 1), u)
+        return u
+
+    def random_starts(self, count: int) -> np.ndarray:
+        starts = np.random.default_rng(0).normal(size=(count, len(self.boxed)))
+        return np.where(self.boxed, np.sin(starts), starts)
+
+    def original(self, u: np.ndarray) -> list[fmpq]:
+        return [c + s * v for c, s, v in zip(self.frame.centre, self.frame.scale, rationals(u), strict=True)]
+
+    def tidied(self, u: np.ndarray, p: Poly) -> list[fmpq]:
+        """The simplest rational point near u that is feasible and where p is no larger, or else u."""
+        *simple, exact = self.roundings(u)
+        value, frame = p(*exact), self.frame
+        for point in simple[1:3]:
+            near = floats([(x - c) / s for x, c, s in zip(point, frame.centre, frame.scale, strict=True)])
+            inside = np.abs(np.array(near)[self.boxed]).max(initial=0) <= 1
+            if inside and self.is_feasible(np.array(near)) and p(*point) <= value:
+                return point
+        return exact
+
+    def roundings(self, u: np.ndarray) -> Iterator[list[fmpq]]:
+        """Rational points ever nearer to u, in the original coordinates."""
+        exact = self.original(u)
+        for bits in (1, 5, 12, 22, 36):
+            yield [simplest_within(x, s / two_to(bits)) for x, s in zip(exact, self.frame.scale, strict=True)]
+        yield exact
+
+
+def negative_point(claim: Claim, frame: Frame, *, thorough: bool) -> Sequence[fmpq] | None:
+    """A rational point at which a claim without unknowns fails, as the checker confirms."""
+    landscape = Landscape(claim, frame)
+    starts = landscape.random_starts(12)
+    candidates = [0 * starts[0], *starts, *-starts[:2]]
+    if thorough:
+        candidates = [landscape.descend(start) for start in candidates[:8]]
+        # Far out along a curve, one vertex of the Newton polytope decides the sign.
+        exponents = np.random.default_rng(1).integers(-3, 4, size=(60, len(starts[0])))
+        candidates += list(landscape.random_starts(60) * 2.0 ** (12 * exponents))
+    else:
+        candidates += [
+            sign * size * start for start in starts[:2] for sign in (1, -1) for size in (2.0**8, 2.0**40)
+        ]
+    for u in candidates:
+        if not np.isfinite(u).all():
+            continue
+        if is_negative_at(claim, landscape.original(u)) or (thorough and len(u) <= 10):
+            for point in landscape.roundings(u):
+                if is_negative_at(claim, point):
+                    return point
+    return None

@@ -1,0 +1,210 @@
+"""Checked certificates and witnesses, as users see them: in sympy and in their own coordinates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import ROUND_FLOOR, Context, Decimal
+from functools import cached_property
+from itertools import chain
+from math import inf
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_mat
+
+from sosclosure.check.sos_bounds import Frame, Positivity
+from sosclosure.check.squares import Poly, Squares
+from sosclosure.errors import InputError
+from sosclosure.language.polynomials import (
+    Reader,
+    as_expression,
+    brief,
+    difference,
+    monomial_in,
+    ring_for,
+    symbols_in,
+    to_rational,
+    to_sympy,
+)
+from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.monomials import Monomial, polynomial_of, terms_of, unpack
+from sosclosure.sos.lowering.relaxation import Relaxation
+from sosclosure.sos.lowering.sparsity import Parities
+
+Weighted = list[tuple[sympy.Rational, sympy.Expr]]
+
+
+def quadratic_form(matrix: sympy.MatrixBase, place: str) -> tuple[sympy.Expr, list[sympy.Expr]]:
+    """y'My and its new symbols y. M is an SOS matrix exactly when this is a sum of squares."""
+    if not matrix.is_square:
+        raise InputError(f"{place}: the matrix is {matrix.rows} x {matrix.cols}, and must be square")
+    vector = [sympy.Dummy(f"y{i}") for i in range(matrix.rows)]
+    terms = []
+    for i, y in enumerate(vector):
+        for j in range(i + 1):
+            entry, mirror = as_expression(matrix[i, j], place), as_expression(matrix[j, i], place)
+            if entry != mirror and sympy.expand(difference(entry, mirror, place)) != 0:
+                raise InputError(
+                    f"{place}: entries ({i}, {j}) and ({j}, {i}) differ; the matrix must be symmetric"
+                )
+            terms.append(sympy.Mul(1 if i == j else 2, entry, y, vector[j], evaluate=False))
+    return sympy.Add(*terms, evaluate=False), vector
+
+
+def original_squares(frame: Frame, sums: Iterable[Squares]) -> list[tuple[fmpq, Poly]]:
+    """(weight, q) pairs in the original coordinates, where each q has coprime integer coefficients."""
+    ring = ring_for(frame.scale)
+    weights: list[fmpq] = []
+    roots = []
+    for squares in sums:
+        weights += squares.weights
+        roots += [
+            ring.from_dict({e: v for e, v in zip(squares.basis, row, strict=True) if v})
+            for row in squares.rows
+        ]
+    pairs = zip(weights, frame.inverse().apply(roots), strict=True)
+    return [primitive(weight, q) for weight, q in pairs if weight and not q.is_zero()]
+
+
+def primitive(weight: fmpq, q: Poly) -> tuple[fmpq, Poly]:
+    content = fmpq(0)
+    for value in q.coeffs():
+        content = content.gcd(value)
+    return weight * content**2, q / (content if q.leading_coefficient() > 0 else -content)
+
+
+def gram_of(squares: Weighted, symbols: Sequence[sympy.Expr]) -> tuple[sympy.Matrix, sympy.Matrix]:
+    """A column of monomials b and a matrix Q with b'Qb equal to the sum."""
+    reader = Reader(symbols)
+    roots = [terms_of(reader.polynomial(q, "square")) for _, q in squares]
+    exponents = {monomial: unpack(monomial, reader.ring.nvars()) for root in roots for monomial in root}
+    basis = sorted(exponents, key=lambda monomial: (sum(exponents[monomial]), monomial))
+    plain = [root.get(monomial, 0) for root in roots for monomial in basis]
+    weighted = [
+        fmpq(w.p, w.q) * root.get(m, 0) for (w, _), root in zip(squares, roots, strict=True) for m in basis
+    ]
+    gram = fmpq_mat(len(roots), len(basis), plain).transpose() * fmpq_mat(len(roots), len(basis), weighted)
+    column = sympy.Matrix(len(basis), 1, [monomial_in(symbols, exponents[monomial]) for monomial in basis])
+    return column, sympy.Matrix(len(basis), len(basis), list(map(to_rational, gram.entries())))
+
+
+class Certificate:
+    """p = sum(factor * sum(weight * q**2)) + sum(multiplier * h) + remainder, checked exactly.
+
+    On the set, every factor is >= 0 and every h is 0. The remainder is the bound itself, or else a
+    polynomial that stays above the bound on the box that the constraints give.
+    """
+
+    def __init__(
+        self,
+        symbols: Sequence[sympy.Expr],
+        p: Poly,
+        inequalities: Sequence[sympy.Expr],
+        equalities: Sequence[sympy.Expr],
+        proof: Positivity,
+    ) -> None:
+        # Flint's polynomials do not pickle, so none is kept.
+        self._symbols, self._inequalities, self._equalities = symbols, inequalities, equalities
+        self._p, self._multipliers = terms_of(p), [terms_of(q) for q in proof.equalities]
+        self._frame, self._products = proof.frame, proof.products
+
+    def _polynomial(self, terms: Mapping[Monomial, fmpq]) -> Poly:
+        return polynomial_of(terms, ring_for(self._symbols))
+
+    def _shown(self, p: Poly) -> sympy.Expr:
+        return to_sympy(p.terms(), self._symbols)
+
+    @cached_property
+    def squares(self) -> list[tuple[sympy.Expr, Weighted]]:
+        """(factor, [(weight, q), ...]) for the factor 1, for inequalities and for their products."""
+        return [
+            (
+                sympy.Mul(*(self._inequalities[number] for number in numbers)),
+                [(to_rational(weight), self._shown(q)) for weight, q in original_squares(self._frame, sums)],
+            )
+            for numbers, sums in self._products
+        ]
+
+    @cached_property
+    def equalities(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+        """(h, multiplier) for each equality."""
+        multipliers = self._frame.inverse().apply(map(self._polynomial, self._multipliers))
+        return list(zip(self._equalities, map(self._shown, multipliers), strict=True))
+
+    @cached_property
+    def remainder(self) -> sympy.Expr:
+        reader, inverse = Reader(self._symbols), self._frame.inverse()
+        rest = self._polynomial(self._p)
+        for numbers, sums in self._products:
+            (term,) = inverse.apply([sum(squares.expand(reader.ring) for squares in sums)])
+            for number in numbers:
+                term *= reader.polynomial(self._inequalities[number], "constraint")
+            rest -= term
+        for h, multiplier in self.equalities:
+            rest -= reader.polynomial(h, "constraint") * reader.polynomial(multiplier, "multiplier")
+        return self._shown(rest)
+
+    @property
+    def grams(self) -> list[tuple[sympy.Expr, sympy.Matrix, sympy.Matrix]]:
+        """(factor, b, Q) for each entry of `squares`, whose sum is b'Qb."""
+        return [(factor, *gram_of(squares, self._symbols)) for factor, squares in self.squares]
+
+    def __repr__(self) -> str:
+        total = sum(len(squares.rows) for _, sums in self._products for squares in sums)
+        return f"<Certificate: {total} squares on {len(self._products)} factors>"
+
+
+class Functional:
+    """A linear map from polynomials to numbers: call it on an expression.
+
+    A witness is exact. Moments are floats, and those that a change of signs negates are zero.
+    """
+
+    def __init__(
+        self,
+        symbols: Sequence[sympy.Expr],
+        frame: Frame,
+        values: Mapping[Monomial, Any],
+        parities: Parities | None = None,
+    ) -> None:
+        self._symbols, self._frame, self._values, self._parities = symbols, frame, values, parities
+
+    def __call__(self, expression: object) -> Any:
+        given = as_expression(expression, "expression")
+        if strangers := [symbol for symbol in symbols_in([given]) if symbol not in self._symbols]:
+            raise InputError(f"expression: {strangers[0]} is not a variable of this problem")
+        terms = terms_of(*self._frame.apply([Reader(self._symbols).polynomial(given, "expression")]))
+        if self._parities is None:
+            return to_rational(sum((value * self._values.get(m, 0) for m, value in terms.items()), fmpq(0)))
+        terms = {m: value for m, value in terms.items() if not self._parities.coset(m)}
+        if not self._values.keys() >= terms.keys():
+            raise InputError(f"expression: the relaxation has no moment for a term of {brief(given)}")
+        return sum(value * self._values[m] for m, value in zip(terms, floats(terms.values()), strict=True))
+
+    def __repr__(self) -> str:
+        kind = "exact" if self._parities is None else "numerical"
+        return f"<{kind} linear functional on {len(self._values)} monomials>"
+
+
+def moment_functional(
+    symbols: Sequence[sympy.Expr], relaxation: Relaxation, moments: Mapping[Monomial, float] | None
+) -> Functional | None:
+    if not moments:
+        return None
+    identity = relaxation.identity
+    return Functional(
+        symbols, relaxation.frame, moments, Parities(chain(identity.support, *identity.factors))
+    )
+
+
+def rough(value: sympy.Rational) -> str:
+    """Short fractions in full. Others are cut to 10 digits, downwards, and marked."""
+    if max(abs(value.p), value.q) < 10**10:
+        return str(value)
+    context = Context(prec=10, rounding=ROUND_FLOOR)
+    return f"{context.divide(Decimal(value.p), Decimal(value.q))}..."
+
+
+def as_float(value: fmpq | None) -> float | None:
+    if value is None:
+        return None
+    (number,) = floats([value])
+    return -inf if number == inf and value < 0 else number

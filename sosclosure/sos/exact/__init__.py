@@ -1,0 +1,1 @@
+"""From approximate solutions to exact ones."""

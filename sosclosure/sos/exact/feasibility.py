@@ -1,0 +1,83 @@
+"""Finds an exact solution of a system, reducing it to a face where it has no interior."""
+
+from flint import fmpq
+
+from sosclosure.sos.exact.faces import likely_faces
+from sosclosure.sos.exact.projection import Projection
+from sosclosure.sos.exact.pruning import pruned
+from sosclosure.sos.exact.rational_sdp import FINE, FINEST, Effort, Sdp, Vector, approximate
+from sosclosure.sos.exact.rounding import ExactPoint, rounded
+from sosclosure.sos.exact.system import ONE, System, combine
+
+_LONG_SHOT = 2.0
+
+
+def identity_image(sdp: Sdp) -> Vector:
+    """What the equations' left sides gain when the identity matrix is added to every block."""
+    return combine((ONE, sdp.columns[k]) for k in sdp.diagonal)
+
+
+def _most_interior(sdp: Sdp) -> Sdp:
+    """Maximise t, with every block >= t I, the right side times a weight >= t, and a fixed trace.
+
+    It is feasible and bounded whatever the data. The columns are the free scalars, t, the weight less t,
+    and the blocks less t I.
+    """
+    trace, total = sdp.height, fmpq(len(sdp.diagonal) + 1)
+    weight = {row: -value for row, value in sdp.rhs.items()}
+    margin = combine([(ONE, identity_image(sdp)), (ONE, weight)]) | {trace: total}
+    columns = list(sdp.columns)
+    for k in sdp.diagonal:
+        columns[k] = columns[k] | {trace: ONE}
+    columns[sdp.free : sdp.free] = [margin, weight | {trace: ONE}]
+    return Sdp(columns, {trace: total}, sdp.height + 1, sdp.free + 1, (1, *sdp.orders))
+
+
+def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoint | None:
+    """A point inside the smallest face that was found, which is the point's `system`.
+
+    Floats are tried first, then multiple precision. None proves nothing.
+    """
+    system = pruned(given)
+    if system is None or effort.expired:
+        return None
+    sdp = system.sdp
+    if not sdp.orders or depth:
+        effort.spend(2e-6 * sum(map(len, sdp.columns)))
+        solution = Projection(sdp)([fmpq(0)] * len(sdp.columns))
+        if solution is None:
+            return None
+        if not sdp.orders:
+            return ExactPoint(system, solution, [])
+    centring = _most_interior(sdp)
+    for tolerance in (None, FINE, FINEST):
+        precise = tolerance is not None
+        if (precise or depth) and not effort.affords(centring.cost(tolerance)):
+            break
+        _, found, _, error = approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True)
+        if not found and precise:
+            break
+        if not found:
+            continue
+        margin, weight = found[sdp.free], found[sdp.free] + found[sdp.free + 1]
+        if float(margin) < -max(100 * error, 0 if precise else 1e-6):
+            return None
+        x = found[: sdp.free] + found[sdp.free + 2 :]
+        for k in sdp.diagonal:
+            x[k] += margin
+        if float(margin) > error / 10 and weight > 0:
+            point = rounded(system, [value / weight for value in x], float(margin / weight), coarse=True)
+            if point is not None:
+                return point
+        if float(weight) < 100 * error:
+            # Either there is no solution, or it is huge. The second is too rare to be worth much.
+            if precise:
+                break
+            effort = effort.at_most(_LONG_SHOT)
+            continue
+        for face in likely_faces(system, x, error):
+            if (point := feasible_point(face, effort, depth=depth + 1)) is not None:
+                return point
+            if not effort.affords(0):
+                return None
+    return None

@@ -1,0 +1,142 @@
+"""Finds an exact solution of a system whose objective is close to the best."""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+from flint import fmpq
+
+from sosclosure.sos.backend.arithmetic import rationals, two_to
+from sosclosure.sos.exact.faces import simplest_within
+from sosclosure.sos.exact.feasibility import feasible_point, identity_image
+from sosclosure.sos.exact.pruning import pruned
+from sosclosure.sos.exact.rational_sdp import FINE, Approximation, Effort, Vector, approximate
+from sosclosure.sos.exact.rounding import ExactPoint, rounded
+from sosclosure.sos.exact.system import ONE, System, combine, magnitude
+from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.monomials import Monomial
+
+_ACCURACY = fmpq(1, 10**6)
+SNAPPING_WORK = 1.0
+SNAPPING_COST = 0.06
+
+
+@dataclass
+class Optimum:
+    """`value` is the objective at `point`. The best value is probably within `doubt` of `estimate`."""
+
+    point: ExactPoint | None = None
+    value: fmpq | None = None
+    estimate: fmpq | None = None
+    doubt: fmpq | None = None
+    moments: dict[tuple[int, Monomial], fmpq] | None = None
+    seems_unbounded: bool = False
+    accurate: bool = False
+
+
+def shortfall(value: fmpq | None, estimate: fmpq | None, doubt: fmpq | None, scale: fmpq) -> float:
+    """The likely error in units of the accuracy aimed at, which is relative, or absolute near zero."""
+    if value is None or estimate is None or doubt is None:
+        return inf
+    return floats([(abs(estimate - value) + doubt) / (_ACCURACY * max(abs(value), min(ONE, scale)))])[0]
+
+
+def refinement_work(shortfall: float) -> float:
+    """How much work better accuracy is worth."""
+    return 0.0 if shortfall <= 1 else 0.5 if shortfall <= 5 else 6.0
+
+
+def simple_value(value: fmpq, estimate: fmpq, doubt: fmpq, scale: fmpq) -> fmpq | None:
+    """A fraction that is so short and so close to the estimate that it is probably the optimum."""
+    radius = 20 * doubt + abs(estimate - value)
+    candidate = simplest_within(estimate, radius)
+    return candidate if candidate > value and candidate.q**2 * radius < min(ONE, scale) / 30 else None
+
+
+class _Search:
+    def __init__(self, system: System, objective: Vector, offset: fmpq, effort: Effort) -> None:
+        weights = {k: weight * system.units[k] for k, weight in objective.items() if weight}
+        self.scale = two_to(magnitude(weights.values()))
+        self.weights = {k: weight / self.scale for k, weight in weights.items()}
+        self.offset, self.effort, self.best = offset, effort, Optimum()
+
+    def value(self, x: list[fmpq]) -> fmpq:
+        return self.offset + self.scale * sum(weight * x[k] for k, weight in self.weights.items())
+
+    @property
+    def shortfall(self) -> float:
+        return shortfall(self.best.value, self.best.estimate, self.best.doubt, self.scale)
+
+    def offer(self, point: ExactPoint | None) -> bool:
+        if point is not None and (self.best.value is None or self.value(point.free) > self.best.value):
+            self.best.point, self.best.value = point, self.value(point.free)
+        return point is not None
+
+    def note(self, system: System, found: Approximation) -> None:
+        doubt = self.scale * rationals([found.error])[0]
+        self.best.estimate, self.best.doubt = self.value(found.x), doubt
+        if self.best.moments is None:
+            self.best.moments = {
+                row: y * self.scale / system.scales[row[0]]
+                for row, y in zip(system.rows, found.y, strict=True)
+            }
+
+    def climb(self, system: System, *, precise: bool) -> bool:
+        """Solves, then gives up as little of the objective as rounding needs."""
+        sdp = system.sdp
+        tolerance = max(FINE, floats([min(ONE, 1 / self.scale)])[0] * 1e-14) if precise else None
+        found = approximate(sdp, self.weights, self.effort, tolerance)
+        self.best.seems_unbounded |= found.status == "unbounded"
+        if not found.x or found.error > 1e-2 * max(
+            1.0, abs(floats([(self.value(found.x) - self.offset) / self.scale])[0])
+        ):
+            return False
+        self.note(system, found)
+        if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):
+            return True
+        for margin in (m * found.error for m in (3, 100, 1e4) if m * found.error < 0.01):
+            if self.effort.expired or (precise and not self.effort.affords(sdp.cost(tolerance))):
+                break
+            (shift,) = rationals([margin])
+            inner = replace(sdp, rhs=combine([(ONE, sdp.rhs), (-shift, identity_image(sdp))]))
+            x = approximate(inner, self.weights, self.effort, tolerance).x
+            if not x:
+                break
+            for k in sdp.diagonal:
+                x[k] += shift
+            if self.offer(rounded(system, x, margin, coarse=False)):
+                return True
+        return False
+
+    def snap(self, system: System) -> None:
+        best = self.best
+        if best.value is None or best.estimate is None or best.doubt is None:
+            return
+        target = simple_value(best.value, best.estimate, best.doubt, self.scale)
+        if target is not None and system.sdp.cost() < SNAPPING_COST:
+            pinned = system.with_equation(self.weights, (target - self.offset) / self.scale)
+            self.offer(feasible_point(pinned, self.effort.at_most(SNAPPING_WORK)))
+
+
+def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> Optimum:
+    """Maximises offset + sum(objective[k] * unknown k)."""
+    search = _Search(given, objective, offset, effort)
+    system = pruned(given)
+    if system is None:
+        return search.best
+    if not search.weights:
+        search.offer(feasible_point(system, effort))
+        return search.best
+    climbed = search.climb(system, precise=False)
+    if search.shortfall > 1:
+        inside = feasible_point(system, effort.at_most(refinement_work(search.shortfall) if climbed else inf))
+        if search.offer(inside) and inside is not None:
+            if inside.system is not system:
+                system = inside.system
+                climbed = search.climb(system, precise=False) or climbed
+            if effort.at_most(refinement_work(search.shortfall) if climbed else inf).affords(
+                system.sdp.cost(FINE)
+            ):
+                search.climb(system, precise=True)
+    search.snap(system)
+    search.best.accurate = search.shortfall <= 100
+    return search.best

@@ -1,0 +1,171 @@
+"""From an approximate interior point to exact squares, by rounding and projecting (Peyrl and Parrilo)."""
+
+from collections.abc import Iterable, Sequence
+from math import ceil, lcm, log2
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpz_mat
+
+from sosclosure.check.squares import Squares
+from sosclosure.sos.backend.arithmetic import two_to
+from sosclosure.sos.exact.projection import Projection
+from sosclosure.sos.exact.rational_sdp import Vector
+from sosclosure.sos.exact.system import ONE, System, combine, normalised
+from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
+from sosclosure.sos.lowering.monomials import Terms, unpack
+from sosclosure.sos.lowering.solution import gather
+
+# Exact elimination gives the fewest squares, but its numbers grow with the order.
+_SMALL_ORDER = 16
+_LARGEST_ELIMINATION = 60
+
+Matrix = list[list[fmpq]]
+Weighted = list[tuple[fmpq, Vector]]
+
+
+class ExactPoint(NamedTuple):
+    """An exact solution: the free scalars, and each Gram matrix as sum(weight * v v')."""
+
+    system: System
+    free: list[fmpq]
+    factors: list[Weighted]
+
+    def values(self) -> list[fmpq]:
+        return [value * unit for value, unit in zip(self.free, self.system.units, strict=True)]
+
+    def squares(self) -> dict[tuple[int, int], list[tuple[fmpq, Terms]]]:
+        """(weight, q) pairs for each identity and factor."""
+        found: dict[tuple[int, int], list[tuple[fmpq, Terms]]] = {}
+        for gram, factors in zip(self.system.grams, self.factors, strict=True):
+            basis = [normalised(element) for element in gram.basis]
+            found.setdefault((gram.identity, gram.number), []).extend(
+                (weight * gram.unit, combine((value, basis[i]) for i, value in vector.items()))
+                for weight, vector in factors
+            )
+        return found
+
+    def multipliers(self, identities: Sequence[Identity]) -> list[Multipliers]:
+        squares, values = self.squares(), self.values()
+        rest = iter(
+            values[len(values) - sum(block.order for one in identities for block in one.layout.free) :]
+        )
+        result = []
+        for index, identity in enumerate(identities):
+            generators = identity.ring.nvars() if identity.ring is not None else 1
+            numbered = [
+                (number, batch)
+                for number in range(identity.inequalities + 1)
+                for batch in _batched(squares.get((index, number), []), generators)
+            ]
+            free = [[next(rest) for _ in range(block.order)] for block in identity.layout.free]
+            result.append(gather(identity, numbered, free))
+        return result
+
+
+def _batched(squares: Sequence[tuple[fmpq, Terms]], generators: int) -> Iterable[Squares]:
+    """Neighbours share a basis while that keeps the matrix of coefficients fairly dense."""
+    batches: list[tuple[set[int], list[tuple[fmpq, Terms]]]] = []
+    for weight, terms in squares:
+        if not batches or len(batches[-1][0].union(terms)) > max(16, len(batches[-1][0])):
+            batches.append((set(), []))
+        batches[-1][0].update(terms)
+        batches[-1][1].append((weight, terms))
+    for monomials, members in batches:
+        basis, rows, weights = sorted(monomials), [], []
+        for weight, terms in members:
+            denominator = lcm(*(int(value.q) for value in terms.values()))
+            rows.append(tuple(int(terms[m] * denominator) if m in terms else 0 for m in basis))
+            weights.append(weight / denominator**2)
+        yield Squares(tuple(unpack(m, generators) for m in basis), tuple(rows), tuple(weights))
+
+
+def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -> ExactPoint | None:
+    """An exact solution near x, whose eigenvalues exceed `margin`. `coarse` tries short numbers first."""
+    sdp = system.sdp
+    project = Projection(sdp)
+    needed = max(0, ceil(-log2(margin)))
+    tiny = coarse and max(sdp.orders, default=0) <= _SMALL_ORDER and len(x) < 500
+    for bits in (
+        *((needed // 2, needed, needed + 3) if tiny else ()),
+        *((needed + 8,) if coarse else ()),
+        needed + 20,
+    ):
+        grid = 2**bits
+        start = [fmpq((value * grid + fmpq(1, 2)).floor(), grid) for value in x]
+        roots = []
+        for (first, order), matrix in zip(sdp.spans(), sdp.matrices(x), strict=True):
+            roots.append(root := _rounded_root(matrix, bits) if order > _SMALL_ORDER else None)
+            if root is not None:
+                lower = [
+                    root.product[i][j] + root.slack * (i == j) for i in range(order) for j in range(i + 1)
+                ]
+                start[first : first + len(lower)] = lower
+        if (exact := project(start)) is None:
+            return None
+        factors = []
+        for matrix, root in zip(sdp.matrices(exact), roots, strict=True):
+            found = _beside_root(matrix, root) if root is not None else _eliminated(matrix)
+            if found is None:
+                break
+            factors.append(found)
+        else:
+            return ExactPoint(system, exact[: sdp.free], factors)
+    return None
+
+
+class _Root(NamedTuple):
+    """A matrix is about `product` + slack * I, and `product` is exactly the sum of `squares`."""
+
+    squares: Weighted
+    product: Matrix
+    slack: fmpq
+
+
+def _rounded_root(matrix: Matrix, bits: int) -> _Root | None:
+    rough = np.array([floats(row) for row in matrix])
+    spectrum = np.linalg.eigvalsh(rough)
+    if not spectrum[0] > 1e-13 * spectrum[-1]:
+        return None
+    slack = two_to(int(np.floor(np.log2(0.95 * spectrum[0]))))
+    root = np.linalg.cholesky(rough - float(slack) * np.eye(len(rough))).T
+    bits = min(bits + 2, 900)
+    rows = [[int(value) for value in row] for row in np.rint(np.ldexp(root, bits))]
+    weight, integers = two_to(-2 * bits), fmpz_mat(rows)
+    squares = [(weight, {j: fmpq(value) for j, value in enumerate(row) if value}) for row in rows if any(row)]
+    return _Root(squares, (fmpq_mat(integers.transpose() * integers) * weight).tolist(), slack)
+
+
+def _beside_root(matrix: Matrix, root: _Root) -> Weighted | None:
+    """What the root leaves must be diagonally dominant, and is then a sum of squared binomials."""
+    squares = list(root.squares)
+    for i, (row, known) in enumerate(zip(matrix, root.product, strict=True)):
+        rest = {j: a - b for j, (a, b) in enumerate(zip(row, known, strict=True)) if a != b}
+        spare = rest.pop(i, fmpq(0)) - sum(map(abs, rest.values()))
+        if spare < 0:
+            return None
+        squares += [(abs(value), {i: ONE, j: value / abs(value)}) for j, value in rest.items() if j < i]
+        squares += [(spare, {i: ONE})] if spare else []
+    return squares
+
+
+def _eliminated(matrix: Matrix) -> Weighted | None:
+    """LDL' from the last row up, so that each square leads with a monomial of high degree."""
+    if len(matrix) > _LARGEST_ELIMINATION:
+        return None
+    if len(matrix) > 6:
+        spectrum = np.linalg.eigvalsh([floats(row) for row in matrix])
+        if spectrum[0] < -1e-13 * spectrum[-1]:
+            return None
+    rows, squares = [row[: i + 1] for i, row in enumerate(matrix)], []
+    while rows:
+        *others, pivot = last = rows.pop()
+        if pivot < 0 or (pivot == 0 and any(others)):
+            return None
+        if pivot:
+            vector = {j: value / pivot for j, value in enumerate(last) if value}
+            squares.append((pivot, vector))
+            for i, ratio in vector.items():
+                if i < len(rows):
+                    rows[i] = [a - ratio * b for a, b in zip(rows[i], others, strict=False)]
+    return squares

@@ -1,0 +1,172 @@
+"""Polynomial identities as one exact linear system over free scalars and Gram matrices."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import fmean
+from typing import NamedTuple
+
+from flint import fmpq
+
+from sosclosure.sos.backend.arithmetic import log2, two_to
+from sosclosure.sos.exact.rational_sdp import Sdp
+from sosclosure.sos.lowering.identity import Identity
+from sosclosure.sos.lowering.monomials import Monomial, Terms
+
+Row = tuple[int, Monomial]
+Column = dict[Row, fmpq]
+ONE = fmpq(1)
+
+
+class Gram(NamedTuple):
+    """The term factor * b'Qb of one identity, where b is `basis` and Q is positive semidefinite.
+
+    `unit` * b'Qb is part of the multiplier of the identity's factor `number`, as that was given.
+    """
+
+    identity: int
+    number: int
+    factor: Terms
+    unit: fmpq
+    basis: tuple[Terms, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """sum(u_k * free[k]) + sum(grams) = rhs. A row is a monomial of one identity.
+
+    The free scalars are the program's unknowns, then the coefficients of the equalities' multipliers.
+    Scalar k stands for units[k] * u_k, and identity i was divided by scales[i].
+    """
+
+    rhs: Column
+    free: tuple[Column, ...]
+    grams: tuple[Gram, ...]
+    units: tuple[fmpq, ...] = ()
+    scales: tuple[fmpq, ...] = ()
+
+    def with_grams(self, grams: Iterable[Gram]) -> "System":
+        """Solvers want the blocks in ascending order."""
+        kept = sorted((gram for gram in grams if gram.basis), key=lambda gram: len(gram.basis))
+        return replace(self, grams=tuple(kept))
+
+    def with_equation(self, coefficients: dict[int, fmpq], value: fmpq) -> "System":
+        """Also requires sum(coefficient * u_k) = value."""
+        row = (-1, 0)
+        free = [
+            column | {row: coefficients[k]} if k in coefficients else column
+            for k, column in enumerate(self.free)
+        ]
+        return replace(self, rhs=self.rhs | ({row: value} if value else {}), free=tuple(free))
+
+    @property
+    def rows(self) -> list[Row]:
+        return self._lowered[0]
+
+    @property
+    def sdp(self) -> Sdp:
+        return self._lowered[1]
+
+    @cached_property
+    def _lowered(self) -> tuple[list[Row], Sdp]:
+        numbers: dict[Row, int] = {}
+
+        def numbered(column: Column) -> dict[int, fmpq]:
+            return {numbers.setdefault(row, len(numbers)): value for row, value in column.items()}
+
+        columns = [numbered(column) for column in self.free]
+        for gram in self.grams:
+            basis = [normalised(element) for element in gram.basis]
+            for i, element in enumerate(basis):
+                single = multiply(gram.factor, element)
+                double = {monomial: 2 * value for monomial, value in single.items()}
+                for j in range(i + 1):
+                    product = multiply(single if i == j else double, basis[j]).items()
+                    columns.append(
+                        {numbers.setdefault((gram.identity, m), len(numbers)): v for m, v in product}
+                    )
+        rhs = numbered(self.rhs)
+        orders = tuple(len(gram.basis) for gram in self.grams)
+        return list(numbers), Sdp(columns, rhs, len(numbers), len(self.free), orders)
+
+
+def magnitude(values: Iterable[fmpq]) -> int:
+    return max(map(log2, values), default=0)
+
+
+def normalised(terms: Terms) -> Terms:
+    """A Gram matrix is indexed by its basis scaled in this way, so that its entries are comparable."""
+    size = magnitude(terms.values())
+    return {monomial: value / two_to(size) for monomial, value in terms.items()} if size else terms
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    if len(right) == 1:
+        ((shift, factor),) = right.items()
+        return {monomial + shift: value * factor for monomial, value in left.items()}
+    return combine(
+        (factor, {m + shift: value for m, value in left.items()}) for shift, factor in right.items()
+    )
+
+
+def combine(weighted: Iterable[tuple[fmpq, dict[int, fmpq]]]) -> dict[int, fmpq]:
+    """A linear combination of sparse vectors, without zeros."""
+    total: dict[int, fmpq] = {}
+    for weight, terms in weighted:
+        if weight:
+            for key, value in terms.items():
+                total[key] = total[key] + weight * value if key in total else weight * value
+    return {key: value for key, value in total.items() if value}
+
+
+def system_of(identities: Sequence[Identity], unknowns: int) -> System:
+    """Everything is scaled by powers of two, which loses nothing."""
+    scales = _identity_scales(identities)
+    rhs: Column = {}
+    free: list[Column] = [{} for _ in range(unknowns)]
+    grams = []
+    for index, (identity, scale) in enumerate(zip(identities, scales, strict=True)):
+        for unknown, terms in identity.parts.items():
+            target, divisor = (rhs, scale) if unknown is None else (free[unknown], -scale)
+            target.update({(index, monomial): value / divisor for monomial, value in terms.items()})
+        for number, basis in identity.layout.free:
+            terms = identity.factors[number]
+            free += [{(index, m + shift): value / scale for m, value in terms.items()} for shift in basis]
+        singles: set[tuple[int, Monomial]] = set()
+        for number, basis in identity.layout.squares:
+            terms = identity.factors[number]
+            gram = Gram(index, number, normalised(terms), scale / two_to(magnitude(terms.values())), ())
+            monomials = list(basis)
+            if not identity.layout.dominant:
+                grams.append(gram._replace(basis=tuple({monomial: ONE} for monomial in monomials)))
+                continue
+            rays = [{m: ONE} for m in monomials if (number, m) not in singles]
+            singles.update((number, m) for m in monomials)
+            rays += [{monomials[0]: ONE, other: sign} for other in monomials[1:] for sign in (ONE, -ONE)]
+            grams += [gram._replace(basis=(ray,)) for ray in rays]
+    units = tuple(two_to(-magnitude(column.values())) for column in free)
+    scaled = [
+        {row: value * unit for row, value in column.items()} for column, unit in zip(free, units, strict=True)
+    ]
+    return System(rhs, tuple(scaled), (), units, scales).with_grams(grams)
+
+
+def _identity_scales(identities: Sequence[Identity]) -> tuple[fmpq, ...]:
+    """The likely size of each identity: that of its fixed part, or else of what its unknowns contribute."""
+    sizes = [{key: magnitude(part.values()) for key, part in one.parts.items() if part} for one in identities]
+    scales = {index: size[None] for index, size in enumerate(sizes) if None in size}
+    while len(scales) < len(sizes):
+        likely: dict[int | None, list[int]] = {}
+        for index, scale in scales.items():
+            for unknown, size in sizes[index].items():
+                likely.setdefault(unknown, []).append(scale - size)
+        waiting = [index for index in range(len(sizes)) if index not in scales]
+        reached = {
+            index: round(
+                max(size + fmean(likely[key]) for key, size in sizes[index].items() if key in likely)
+            )
+            for index in waiting
+            if any(key in likely for key in sizes[index])
+        }
+        scales |= reached or {waiting[0]: max(sizes[waiting[0]].values(), default=0)}
+    return tuple(two_to(scales[index]) for index in range(len(sizes)))

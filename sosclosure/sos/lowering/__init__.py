@@ -1,0 +1,1 @@
+"""From polynomial identities to Gram matrices and linear equations."""

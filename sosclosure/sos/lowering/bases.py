@@ -1,0 +1,117 @@
+"""The shape of a Putinar identity p = s0 + sum s_i g_i + sum q_j h_j: which monomials each part uses."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from sosclosure.sos.lowering.chordal import chordal_cliques
+from sosclosure.sos.lowering.monomials import (
+    AllMonomials,
+    Basis,
+    Monomial,
+    check_degree,
+    count,
+    degree_of,
+    variables_of,
+)
+
+Support = tuple[Monomial, ...]
+
+
+class Block(NamedTuple):
+    """A part of the multiplier of one factor: a Gram matrix, or free coefficients, on a basis."""
+
+    factor: int
+    basis: Basis
+
+    @property
+    def order(self) -> int:
+        return count(self.basis)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`factors` holds the supports of 1, of each g_i and of each h_j, in that order."""
+
+    factors: tuple[Support, ...]
+    squares: tuple[Block, ...]
+    free: tuple[Block, ...]
+    # Each 2 x 2 Gram matrix must also be diagonally dominant. Only `System` lowers this.
+    dominant: bool = False
+
+    @cached_property
+    def equations(self) -> int:
+        """How many monomials the identity has, or a little more. Nothing large is listed."""
+        total = 0
+        seen: list[frozenset[int]] = []
+        products: set[Monomial] = set()
+        for basis in (block.basis for block in self.squares if block.factor == 0):
+            if isinstance(basis, AllMonomials):
+                shared = max((len(other.intersection(basis.variables)) for other in seen), default=None)
+                total += count(AllMonomials(basis.variables, 2 * basis.degree))
+                if shared is not None:
+                    total -= count(AllMonomials(basis.variables[:shared], 2 * basis.degree))
+                seen = [*seen[-15:], frozenset(basis.variables)]
+            elif len(basis) > 500:
+                total += len(basis) * (len(basis) + 1) // 2
+            else:
+                products.update(a + b for i, a in enumerate(basis) for b in basis[: i + 1])
+        return total + len(products)
+
+
+def even_degree(degree: int) -> int:
+    return degree + degree % 2
+
+
+def top_degree(support: Iterable[Monomial]) -> int:
+    return max(map(degree_of, support), default=0)
+
+
+@lru_cache(maxsize=2048)
+def putinar_layout(
+    support: frozenset[Monomial],
+    inequalities: tuple[Support, ...],
+    equalities: tuple[Support, ...],
+    degree: int | None,
+    multiplier_degree: int | None,
+    sparse: bool,
+) -> Layout:
+    """Full bases on each clique of variables (Waki, Kim, Kojima and Muramatsu, 2006).
+
+    The degree is raised to an even one that covers p. A constraint above it has no multiplier.
+    """
+    constraints = (*inequalities, *equalities)
+    if degree is None:
+        degree = max(map(top_degree, constraints), default=0)
+    degree = even_degree(max(degree, top_degree(support)))
+    check_degree(degree)
+
+    groups = {variables_of(monomial) for monomial in support}
+    wanted = []
+    for factor, constraint in enumerate(constraints, 1):
+        room = degree - top_degree(constraint)
+        if multiplier_degree is not None:
+            room = min(room, multiplier_degree)
+        if room < 0 or not constraint:
+            continue
+        if factor <= len(inequalities):
+            room //= 2
+        parts = [variables_of(monomial) for monomial in constraint]
+        variables = frozenset().union(*parts)
+        # A constant multiplier couples no more variables than the constraint's own terms do.
+        groups.update([variables] if room else parts)
+        wanted.append((factor, variables, room))
+    cliques = (chordal_cliques(groups) if sparse else []) or [tuple(sorted(frozenset().union(*groups)))]
+
+    around: dict[int, list[tuple[int, ...]]] = {}
+    for clique in cliques:
+        for variable in clique:
+            around.setdefault(variable, []).append(clique)
+    squares = [Block(0, AllMonomials(clique, degree // 2)) for clique in cliques]
+    free: list[Block] = []
+    for factor, variables, room in wanted:
+        homes = [c for c in around[min(variables)] if variables.issubset(c)] if room and variables else [()]
+        blocks = squares if factor <= len(inequalities) else free
+        blocks.extend(Block(factor, AllMonomials(home, room)) for home in homes)
+    return Layout(((0,), *constraints), tuple(squares), tuple(free))

@@ -1,0 +1,100 @@
+"""Ways to split the Gram matrices of an identity into smaller blocks."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain, combinations, combinations_with_replacement
+
+from sosclosure.check.sos_witness import possible_monomials
+from sosclosure.sos.lowering.bases import Block, Layout
+from sosclosure.sos.lowering.chordal import chordal_cliques
+from sosclosure.sos.lowering.monomials import Monomial, generator, odd_part, pack, unpack, variables_of
+
+
+def within_newton_polytope(support: Iterable[Monomial], generators: int) -> Layout | None:
+    """One block that loses no sum of squares, or None if it would be too large to list."""
+    basis = possible_monomials([unpack(monomial, generators) for monomial in support])
+    if basis is None:
+        return None
+    return Layout(((0,),), (Block(0, tuple(map(pack, basis))),) if basis else (), ())
+
+
+class Parities:
+    """The span, over GF(2), of the exponents of some monomials."""
+
+    def __init__(self, monomials: Iterable[Monomial]) -> None:
+        occurring = sorted(set(monomials))
+        variables = len(frozenset().union(*map(variables_of, occurring)))
+        self._span: dict[int, int] = {}
+        for monomial in occurring:
+            if len(self._span) < variables and (new := self.coset(monomial)):
+                self._span[new.bit_length()] = new
+        self.is_full = len(self._span) == variables
+
+    def coset(self, monomial: Monomial) -> int:
+        """Equal for two monomials exactly when their product is in the span."""
+        parity, rest = odd_part(monomial), 0
+        while parity:
+            top = parity.bit_length()
+            if top in self._span:
+                parity ^= self._span[top]
+            else:
+                rest |= 1 << (top - 1)
+                parity ^= 1 << (top - 1)
+        return rest
+
+
+def split_by_signs(layout: Layout, support: Iterable[Monomial]) -> Layout:
+    """Uses every change of signs that fixes p and the constraints.
+
+    This loses nothing: averaging a certificate over those changes clears the entries between cosets.
+    """
+    parities = Parities(chain(support, *layout.factors))
+    if parities.is_full:
+        return layout
+    coset = parities.coset
+    squares: list[Block] = []
+    for factor, basis in layout.squares:
+        classes: dict[int, list[Monomial]] = {}
+        for monomial in basis:
+            classes.setdefault(coset(monomial), []).append(monomial)
+        squares += [Block(factor, tuple(members)) for members in classes.values()]
+    free = [Block(factor, tuple(m for m in basis if not coset(m))) for factor, basis in layout.free]
+    return replace(layout, squares=_distinct(squares), free=_distinct(free))
+
+
+def split_by_terms(layout: Layout, support: Iterable[Monomial]) -> Layout:
+    """Term sparsity: only monomials whose product meets a term, or a square, stay in one block."""
+    wanted = set(chain(support, *layout.factors))
+    wanted.update(2 * monomial for block in layout.squares if block.factor == 0 for monomial in block.basis)
+    squares: list[Block] = []
+    for factor, listed in layout.squares:
+        basis = list(listed)
+        products = {monomial - shift for monomial in wanted for shift in layout.factors[factor]}
+        edges = [
+            (i, j) for i, a in enumerate(basis) for j in range(i + 1) if i == j or a + basis[j] in products
+        ]
+        squares += [Block(factor, tuple(basis[i] for i in clique)) for clique in chordal_cliques(edges)]
+    return replace(layout, squares=_distinct(squares))
+
+
+def split_into_pairs(layout: Layout, *, dominant: bool) -> Layout:
+    """SDSOS, which is a second-order cone program, or with `dominant` DSOS, which is a linear one."""
+    squares = [
+        Block(block.factor, pair)
+        for block in layout.squares
+        for pair in combinations(block.basis, min(2, block.order))
+    ]
+    return replace(layout, squares=_distinct(squares), dominant=dominant)
+
+
+def times_vector(layout: Layout, vector: range) -> Layout:
+    """The layout for y'M(x)y, from one for an entry of M. `vector` holds the generators of y."""
+    linear = [generator(index) for index in vector]
+    quadratic = [a + b for a, b in combinations_with_replacement(linear, 2)]
+    squares = [Block(factor, tuple(m + y for m in basis for y in linear)) for factor, basis in layout.squares]
+    free = [Block(factor, tuple(m + y for m in basis for y in quadratic)) for factor, basis in layout.free]
+    return replace(layout, squares=tuple(squares), free=tuple(free))
+
+
+def _distinct(blocks: Iterable[Block]) -> tuple[Block, ...]:
+    return tuple(block for block in dict.fromkeys(blocks) if block.order)
