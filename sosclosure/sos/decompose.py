@@ -9,8 +9,8 @@ from typing import Any, Literal
 import sympy
 from flint import fmpq
 
-from sosclosure.check.sos_bounds import Frame, is_decomposition
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.bounds import Frame, is_decomposition
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
 from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational, to_sympy

@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from sosclosure.check.sos_bounds import Frame, Positivity
+from sosclosure.check.polynomials.bounds import Frame, Positivity
 from sosclosure.check.squares import Poly, Squares
 from sosclosure.errors import InputError
 from sosclosure.language.polynomials import (

@@ -6,7 +6,7 @@ from typing import Literal
 import sympy
 from flint import fmpq
 
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.language.polynomials import Reader, as_constraints, as_expression, symbols_in, to_rational
 from sosclosure.runtime.quantities import solver_seconds
 from sosclosure.sos.backend.arithmetic import log2, two_to

@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 from flint import fmpq
 
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.errors import InputError, LimitError
 from sosclosure.language.polynomials import (
     Reader,

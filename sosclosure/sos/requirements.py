@@ -7,8 +7,8 @@ from typing import Literal
 
 from flint import fmpq
 
-from sosclosure.check.sos_bounds import Frame, Positivity, lower_bound
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.bounds import Frame, Positivity, lower_bound
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
 from sosclosure.sos.backend.size import refuse_if_too_large

@@ -6,8 +6,20 @@ import random
 import pytest
 from flint import fmpq, fmpq_mpoly_ctx
 
-from sosclosure.check.sos_bounds import Frame, Positivity, is_decomposition, lower_bound, within_unit_box
-from sosclosure.check.sos_witness import Claim, Functional, is_negative_at, possible_monomials, refutes
+from sosclosure.check.polynomials.bounds import (
+    Frame,
+    Positivity,
+    is_decomposition,
+    lower_bound,
+    within_unit_box,
+)
+from sosclosure.check.polynomials.witnesses import (
+    Claim,
+    Functional,
+    is_negative_at,
+    possible_monomials,
+    refutes,
+)
 from sosclosure.check.squares import Squares
 
 RING = fmpq_mpoly_ctx.get(("x", 2))

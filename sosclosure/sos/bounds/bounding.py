@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
-from sosclosure.check.sos_bounds import Positivity, lower_bound
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.bounds import Positivity, lower_bound
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.sos.backend.arithmetic import rationals, two_to
 from sosclosure.sos.backend.size import multiprecision_cost
 from sosclosure.sos.backend.solvers import solve

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from sosclosure.check.sos_bounds import Frame
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.bounds import Frame
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.errors import LimitError
 from sosclosure.sos.backend.arithmetic import log2, two_to
 from sosclosure.sos.bounds.bounding import Outcome, bound_with

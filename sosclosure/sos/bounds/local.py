@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpq
 from scipy.optimize import minimize
 
-from sosclosure.check.sos_bounds import Frame, within_unit_box
-from sosclosure.check.sos_witness import Claim, is_negative_at
+from sosclosure.check.polynomials.bounds import Frame, within_unit_box
+from sosclosure.check.polynomials.witnesses import Claim, is_negative_at
 from sosclosure.check.squares import Poly
 from sosclosure.sos.backend.arithmetic import rationals, two_to
 from sosclosure.sos.exact.faces import simplest_within

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from flint import fmpq
 
-from sosclosure.check.sos_bounds import Frame
-from sosclosure.check.sos_witness import Claim, Functional, refutes
+from sosclosure.check.polynomials.bounds import Frame
+from sosclosure.check.polynomials.witnesses import Claim, Functional, refutes
 from sosclosure.errors import LimitError
 from sosclosure.sos.exact.feasibility import feasible_point
 from sosclosure.sos.exact.rational_sdp import Effort

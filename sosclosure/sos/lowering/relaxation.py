@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
-from sosclosure.check.sos_bounds import Frame, Positivity
-from sosclosure.check.sos_witness import Claim
+from sosclosure.check.polynomials.bounds import Frame, Positivity
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.errors import InputError, LimitError
 from sosclosure.runtime.quantities import whole_number
 from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from flint import fmpq, fmpq_mat
 from scipy.optimize import linprog
 
-from sosclosure.check.sos_bounds import Frame, as_quadratic
+from sosclosure.check.polynomials.bounds import Frame, as_quadratic
 from sosclosure.check.squares import Poly
 from sosclosure.sos.backend.arithmetic import log2, two_to
 from sosclosure.sos.exact.system import ONE, magnitude

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain, combinations, combinations_with_replacement
 
-from sosclosure.check.sos_witness import possible_monomials
+from sosclosure.check.polynomials.witnesses import possible_monomials
 from sosclosure.sos.lowering.bases import Block, Layout
 from sosclosure.sos.lowering.chordal import chordal_cliques
 from sosclosure.sos.lowering.monomials import Monomial, generator, odd_part, pack, unpack, variables_of

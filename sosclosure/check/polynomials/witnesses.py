@@ -8,7 +8,7 @@ from operator import add
 
 from flint import fmpq, fmpq_mat
 
-from sosclosure.check.sos_bounds import Frame
+from sosclosure.check.polynomials.bounds import Frame
 from sosclosure.check.squares import Exponent, Poly
 
 MAX_CANDIDATES = 5000
