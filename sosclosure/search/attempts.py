@@ -12,7 +12,7 @@ from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.condition import Certificate, Condition, Form
 from sosclosure.conditions.product import GOALS, Goal, Product
 from sosclosure.conditions.rules import conditions
-from sosclosure.errors import LimitError
+from sosclosure.errors import LimitError, Rejected
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.plan import SDP_COSTS, Attempt, attempts
@@ -89,7 +89,7 @@ class CertificateSearch:
             return Outcome(too_costly=True)
         try:
             outcome = self._by_squares(form, attempt, level)
-        except LimitError:
+        except (LimitError, Rejected):
             outcome = Outcome(too_costly=True, cost=inf)
         if outcome.cost and not attempt.rounds:
             known[size] = outcome.cost

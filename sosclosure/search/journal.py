@@ -37,6 +37,9 @@ class Journal:
         self.record.tried.setdefault(activity, 0)
         self._announce(f"{self._subject}: {activity}{detail}")
 
+    def rejected(self, error: Exception) -> None:
+        self._announce(f"{self._subject}: an attempt failed its exact check: {error}")
+
     def attempted(self, product: Product, attempt: Attempt, outcome: Outcome) -> None:
         kind = "barrier certificates" if attempt.rule == "barrier" else "closure certificates"
         self.record.tried[kind] = max(self.record.tried.get(kind, 0), attempt.degree)

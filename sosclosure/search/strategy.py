@@ -17,6 +17,7 @@ from sosclosure.check.proofs import (
     start_obligations,
 )
 from sosclosure.conditions.monitor import escape_monitor, property_monitor
+from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
 from sosclosure.search.journal import Journal
@@ -61,8 +62,8 @@ class Strategy:
             if level < efforts:
                 self.journal.begin("simulation", f", effort {level}")
                 findings = falsify(self._system, monitor, effort=level)
-                if findings.violation:
-                    yield self._checked(findings.violation)
+                if refuted := self._checked(findings.violation):
+                    yield refuted
                     return
                 self._exit = self._exit or findings.exit
                 if findings.undefined and undefined is None:
@@ -70,21 +71,30 @@ class Strategy:
                     yield Conclusion(Finding("unknown", undefined))
             if undefined and undefined.leaves_at is None:
                 continue
-            if not self._exit and (proof := self._proof(level, stays=True)):
-                yield self._checked(proof)
+            if not self._exit and (proved := self._checked(self._proof(level, stays=True))):
+                yield proved
                 return
-            if not (conditional and conditional.exit is self._exit) and (
-                proof := self._proof(level, stays=False)
-            ):
-                conditional = proof
-                yield self._checked(proof)
+            if not (conditional and conditional.exit is self._exit):
+                proof = self._proof(level, stays=False)
+                if conclusion := self._checked(proof):
+                    conditional = proof
+                    yield conclusion
             # Outside the state set a run may yet violate the property, which is worth a second look.
             if conditional and self._exit and level >= 1:
                 return
 
-    def _checked(self, proof: Proof | Run) -> Conclusion:
+    def _checked(self, proof: Proof | Run | None) -> Conclusion | None:
+        """What the checker rejects is a failed attempt, and the search goes on without its parts."""
+        if proof is None:
+            return None
         self._announce("checking exactly")
-        return Conclusion(establish(self._system, self._spec, proof), proof)
+        try:
+            return Conclusion(establish(self._system, self._spec, proof), proof)
+        except (LimitError, Rejected) as error:
+            self.journal.rejected(error)
+            self._property.cache_clear()
+            self._confining.cache_clear()
+            return None
 
     def _proof(self, level: int, stays: bool) -> Proof | None:
         if self._literal and not stays and needs_staying(self._spec):

@@ -8,6 +8,7 @@ from sosclosure.algebra.sets import FALSE, any_of, negate
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
+from sosclosure.errors import LimitError, Rejected
 from sosclosure.model.system import System
 from sosclosure.search.attempts import CertificateSearch
 from sosclosure.search.journal import Journal
@@ -43,8 +44,15 @@ class Task:
         """Try all that belongs to the levels up to this one, unless it has been tried."""
         if self.argument is None and level > self._level:
             self._level = level
-            self.argument = next(filter(None, (way(level) for way in self._ways(level))), None)
+            self.argument = next(filter(None, (self._tried(way, level) for way in self._ways(level))), None)
         return self.argument
+
+    def _tried(self, way: Callable[[int], Argument | None], level: int) -> Argument | None:
+        try:
+            return way(level)
+        except (LimitError, Rejected) as error:
+            self._journal.rejected(error)
+            return None
 
     def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
         refinable = self._options.narrow and self._options.formulation != "paper"

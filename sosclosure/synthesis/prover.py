@@ -1,6 +1,7 @@
 """Finding evidence that a set is empty: by intervals, by sums of squares, and last by z3."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from sosclosure.check.emptiness import (
     check_empty,
     check_leaf,
 )
-from sosclosure.errors import Rejected
+from sosclosure.errors import LimitError, Rejected
 from sosclosure.simulation.floats import Points
 from sosclosure.sos.builder import Builder
 from sosclosure.synthesis.basic_sets import BasicSet, Hypotheses, next_cases, number_as_squares, open_bounds
@@ -119,14 +120,16 @@ class _Prover:
         if steps := bisect(facts, min(effort.boxes, 24)):
             return steps
         if effort.sdp_cost:
-            basic_set = BasicSet(facts, [], names, PRECISIONS[min(effort.halvings, 1)])
-            leaf = self._by_squares(basic_set)
-            if leaf is None and first and effort.z3_steps:
-                # z3 goes first since it can tell that there is a point, but an identity needs less trust.
-                decision = self._by_z3(facts)
-                leaf = self._by_identity(basic_set) or decision
-            if leaf:
-                return [leaf]
+            # Polynomials that are too large for the checker leave the set to intervals.
+            with suppress(LimitError, Rejected):
+                basic_set = BasicSet(facts, [], names, PRECISIONS[min(effort.halvings, 1)])
+                leaf = self._by_squares(basic_set)
+                if leaf is None and first and effort.z3_steps:
+                    # z3 goes first since it can tell that there is a point, but an identity needs less trust.
+                    decision = self._by_z3(facts)
+                    leaf = self._by_identity(basic_set) or decision
+                if leaf:
+                    return [leaf]
         return bisect(facts, effort.boxes) if first and effort.boxes > 24 else None
 
     def _by_squares(self, basic_set: BasicSet) -> Step | None:
