@@ -7,7 +7,8 @@ from typing import Any
 
 from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.proof_files import load_proof
-from sosclosure.check.proofs import Finding, Proof, establish
+from sosclosure.check.proofs import Proof
+from sosclosure.check.verdicts import Finding, establish
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from sosclosure.api.check_proof import result_of
-from sosclosure.check.proofs import Proof, TripletCut, establish, subject_of
+from sosclosure.check.proofs import Proof, TripletCut, subject_of
+from sosclosure.check.verdicts import establish
 from sosclosure.errors import InputError
 from sosclosure.results.result import Result
 from sosclosure.search.conversions import from_barriers, from_triplets

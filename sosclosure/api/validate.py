@@ -18,7 +18,7 @@ from sosclosure.api.given.explanations import breach_text, condition_text, named
 from sosclosure.api.given.files import read_certificate
 from sosclosure.check.arguments import Argument
 from sosclosure.check.points import Breach
-from sosclosure.check.proofs import Verdict
+from sosclosure.check.verdicts import Verdict
 from sosclosure.conditions.condition import Condition
 from sosclosure.errors import InputError
 from sosclosure.model.diagnostics import notes

@@ -5,8 +5,13 @@ Part of the frozen constructions: see docs/automata.md before changing anything.
 
 from collections.abc import Iterable
 
-from sosclosure.automata.guards import Guard
 from sosclosure.automata.limits import MAX_CUBES, MAX_PROPOSITIONS, Budget, require_at_most
+
+Cube = tuple[tuple[str, bool], ...]
+"""A conjunction of literals (proposition, value), sorted by name."""
+
+Guard = tuple[Cube, ...]
+"""A disjunction of cubes. `()` is false and `((),)` is true."""
 
 FALSE = 0
 TRUE = 1

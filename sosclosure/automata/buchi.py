@@ -4,30 +4,25 @@ import operator
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
-from sosclosure.automata.bdd import FALSE, TRUE, Diagrams
+from sosclosure.automata.bdd import TRUE, Cube, Diagrams, Guard
+from sosclosure.automata.explicit import Edge, Explicit, joined_edges, labels_of
 from sosclosure.automata.graphs import nodes_on_cycles
-from sosclosure.automata.guards import Cube, Guard, guard_holds, guard_text
+from sosclosure.automata.guards import guard_holds, guard_text
+from sosclosure.automata.hoa import hoa_text, parse_hoa
 from sosclosure.automata.lasso import Letters, lasso_word
 from sosclosure.automata.limits import MAX_EDGES, MAX_STATES, require_at_most
 from sosclosure.automata.ltl import Formula, parse_condition, parse_ltl, propositions
+from sosclosure.automata.tableau import negation_automaton
 from sosclosure.errors import InputError
 from sosclosure.runtime.rendering import render
 
 __all__ = ["Automaton", "Cube", "Edge", "Guard"]
 
 
-class Edge(NamedTuple):
-    """A move that is allowed when the letter of the current system state satisfies `guard`."""
-
-    source: int
-    guard: Guard
-    target: int
-
-
 @dataclass(frozen=True, init=False, repr=False)
-class Automaton:
+class Automaton(Explicit):
     """A nondeterministic Büchi automaton on the states 0 to `size` - 1.
 
     It accepts a word if some run from an initial state visits an accepting state infinitely often.
@@ -37,12 +32,6 @@ class Automaton:
     States keep their numbers. Guards are minimised, edges between the same two states are joined,
     and edges that no letter can take are dropped. `propositions` are the labels left in the guards.
     """
-
-    size: int
-    initial: tuple[int, ...]
-    accepting: tuple[int, ...]
-    edges: tuple[Edge, ...]
-    propositions: tuple[str, ...]
 
     def __init__(
         self,
@@ -64,10 +53,15 @@ class Automaton:
         if goals and goals[-1] >= size:
             raise InputError(f"accepting: there is no state {goals[-1]}; the states are 0 to {size - 1}")
         joined = _joined(given)
-        names = {name for guard in {edge.guard for edge in joined} for name in _names(guard)}
         vars(self).update(
-            size=size, initial=starts, accepting=goals, edges=joined, propositions=tuple(sorted(names))
+            size=size, initial=starts, accepting=goals, edges=joined, propositions=labels_of(joined)
         )
+
+    @classmethod
+    def _of(cls, parts: Explicit) -> "Automaton":
+        automaton = object.__new__(Automaton)
+        vars(automaton).update(vars(parts))
+        return automaton
 
     @classmethod
     def from_ltl(cls, text: str, *, labels: Collection[str] | None = None) -> "Automaton":
@@ -75,21 +69,15 @@ class Automaton:
 
         Give the `labels` if any starts with F, G or X: without them, `Goal` is read as `G oal`.
         """
-        from sosclosure.automata.translate import violations
-
-        return violations(Formula("!", (parse_ltl(text, labels),)))
+        return cls._of(negation_automaton(Formula("!", (parse_ltl(text, labels),))))
 
     @classmethod
     def from_hoa(cls, text: str) -> "Automaton":
         """Read the text of a file in the Hanoi Omega-Automata format."""
-        from sosclosure.automata.hoa import parse_hoa
-
-        return parse_hoa(text)
+        return cls._of(parse_hoa(text))
 
     def to_hoa(self) -> str:
         """The automaton in the Hanoi Omega-Automata format."""
-        from sosclosure.automata.hoa import hoa_text
-
         return hoa_text(self)
 
     def accepts(self, prefix: Letters, cycle: Letters) -> bool:
@@ -177,14 +165,7 @@ def _joined(edges: list[tuple[int, Formula | Guard, int]]) -> tuple[Edge, ...]:
         guard: _function(guard, diagrams) if isinstance(guard, Formula) else diagrams.from_guard(guard)
         for guard in guards
     }
-    joined: dict[tuple[int, int], int] = {}
-    for source, guard, target in edges:
-        joined[source, target] = diagrams.either(joined.get((source, target), FALSE), functions[guard])
-    return tuple(
-        Edge(source, diagrams.to_guard(function), target)
-        for (source, target), function in sorted(joined.items())
-        if function != FALSE
-    )
+    return joined_edges([(source, functions[guard], target) for source, guard, target in edges], diagrams)
 
 
 def _function(condition: Formula, diagrams: Diagrams) -> int:

@@ -1,14 +1,9 @@
-"""Guards: Boolean conditions on one letter, in disjunctive normal form."""
+"""Evaluating and writing guards, the Boolean conditions on one letter."""
 
 from collections.abc import Container
 
+from sosclosure.automata.bdd import Guard
 from sosclosure.automata.formula import name_text
-
-Cube = tuple[tuple[str, bool], ...]
-"""A conjunction of literals (proposition, value), sorted by name."""
-
-Guard = tuple[Cube, ...]
-"""A disjunction of cubes. `()` is false and `((),)` is true."""
 
 
 def guard_holds(guard: Guard, letter: Container[str]) -> bool:

@@ -5,7 +5,7 @@ runs it again, so its output for a file must never change.
 """
 
 from sosclosure.automata.bdd import Diagrams
-from sosclosure.automata.buchi import Automaton
+from sosclosure.automata.explicit import Explicit, explicit
 from sosclosure.automata.formula import quoted
 from sosclosure.automata.generalised import EVERY_DUTY, Generalised, collect
 from sosclosure.automata.hoa_tokens import Tokens
@@ -27,7 +27,7 @@ HOA_CONSTRUCTION = "hoa-1"
 _CONVERT = "convert the automaton to Büchi first, for example with Spot's `autfilt -B`"
 
 
-def hoa_text(automaton: Automaton) -> str:
+def hoa_text(automaton: Explicit) -> str:
     """An automaton as a HOA file, from which `parse_hoa` gives it back."""
     numbers = {name: str(number) for number, name in enumerate(automaton.propositions)}
     states = [[f"State: {state}"] for state in range(automaton.size)]
@@ -51,7 +51,7 @@ def hoa_text(automaton: Automaton) -> str:
     return "\n".join(lines)
 
 
-def parse_hoa(text: str) -> Automaton:
+def parse_hoa(text: str) -> Explicit:
     """Read a Büchi or generalised Büchi automaton.
 
     One with a single acceptance set, on states, keeps its states and their numbers. Any other is
@@ -79,7 +79,7 @@ class _Reader:
         self._edges: dict[int, list[tuple[int, int, int]]] = {}  # source -> (target, pending, guard)
         self._edge_count = 0
 
-    def automaton(self) -> Automaton:
+    def automaton(self) -> Explicit:
         self._header()
         tokens = self._tokens
         while tokens.skip("State:"):
@@ -89,7 +89,7 @@ class _Reader:
         if tokens.kind != "end":
             raise tokens.unexpected("one automaton only, with nothing after '--END--'")
         if self._size == 0 and not self._initial:
-            return Automaton([], [0], [])
+            return explicit([], [0], [])
         if not self._initial:
             raise InputError(
                 "there is no 'Start:' line, so nothing would be accepted; add one like 'Start: 0'"
@@ -99,7 +99,7 @@ class _Reader:
                 raise InputError(f"state {state} is used, but there is no 'State: {state}' in the body")
         return self._converted(self._size or max(self._edges) + 1)
 
-    def _converted(self, size: int) -> Automaton:
+    def _converted(self, size: int) -> Explicit:
         moves = [collect(self._edges.get(state, []), self._diagrams) for state in range(size)]
         pendings = [{p for _, p in moves[q]} or {self._state_pending.get(q, EVERY_DUTY)} for q in range(size)]
         if self._duties.bit_count() > 1 or any(len(kinds) > 1 for kinds in pendings):
@@ -109,7 +109,7 @@ class _Reader:
             for source in range(size)
             for (target, _), guard in moves[source].items()
         ]
-        return Automaton(edges, self._initial, [q for q in range(size) if pendings[q] == {0}], size=size)
+        return explicit(edges, self._initial, [q for q in range(size) if pendings[q] == {0}], size=size)
 
     def _find_propositions(self) -> list[str]:
         """Look ahead for `AP:`, which may follow the aliases that need it."""

@@ -6,33 +6,23 @@ Part of the frozen constructions: see docs/automata.md before changing anything.
 from collections.abc import Iterable
 
 from sosclosure.automata.bdd import TRUE, Diagrams
-from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.direct_simulation import reduce_by_simulation
+from sosclosure.automata.explicit import Explicit, explicit
 from sosclosure.automata.generalised import (
     EVERY_DUTY,
     Generalised,
-    Moves,
     collect,
     degeneralise,
     explore,
     fair_components,
 )
 from sosclosure.automata.graphs import nodes_on_cycles, predecessors, reachable
+from sosclosure.automata.sinks import sinks
 
 _SINK = -1
 
 
-def universal_states(automaton: Automaton) -> tuple[int, ...]:
-    """States from which every word is accepted. Some such states may be missed, but none is wrong."""
-    diagrams = Diagrams(automaton.propositions)
-    accepting = set(automaton.accepting)
-    moves: list[Moves] = [{} for _ in range(automaton.size)]
-    for source, guard, target in automaton.edges:
-        moves[source][target, 0 if source in accepting else EVERY_DUTY] = diagrams.from_guard(guard)
-    return tuple(sorted(_universal(Generalised([], moves), diagrams)))
-
-
-def reduced_automaton(graph: Generalised, diagrams: Diagrams) -> Automaton:
+def reduced_automaton(graph: Generalised, diagrams: Diagrams) -> Explicit:
     """An equivalent Büchi automaton, trimmed and reduced."""
     graph = _reduced(_with_transient_edges_pending(_trimmed(graph, diagrams), diagrams), diagrams)
     graph = _reduced(degeneralise(graph, diagrams), diagrams)
@@ -41,7 +31,7 @@ def reduced_automaton(graph: Generalised, diagrams: Diagrams) -> Automaton:
         for source, moves in enumerate(graph.moves)
         for (target, _), guard in moves.items()
     ]
-    return Automaton(edges, graph.initial or [0], _few_accepting_states(graph, diagrams))
+    return explicit(edges, graph.initial or [0], _few_accepting_states(graph, diagrams))
 
 
 def _reduced(graph: Generalised, diagrams: Diagrams) -> Generalised:
@@ -52,36 +42,11 @@ def _reduced(graph: Generalised, diagrams: Diagrams) -> Generalised:
             return graph
 
 
-def _universal(graph: Generalised, diagrams: Diagrams) -> set[int]:
-    """The states that can, whatever letters come, reach edges with no duty pending and keep to them."""
-    sources = predecessors(graph.successors())
-    inside = set(range(len(graph.moves)))
-
-    def covered(state: int, forbidden: int) -> bool:
-        moves = graph.moves[state].items()
-        diagrams.budget.spend(1 + len(moves) // 16)
-        return diagrams.union(g for (to, p), g in moves if to in inside and not p & forbidden) == TRUE
-
-    waiting = dict.fromkeys(range(len(graph.moves)))
-    while waiting:
-        state, _ = waiting.popitem()
-        if state in inside and not covered(state, EVERY_DUTY):
-            inside.remove(state)
-            waiting.update(dict.fromkeys(sources[state]))
-    waiting = dict.fromkeys(source for state in sorted(inside) for source in sources[state])
-    while waiting:
-        state, _ = waiting.popitem()
-        if state not in inside and covered(state, 0):
-            inside.add(state)
-            waiting.update(dict.fromkeys(sources[state]))
-    return inside
-
-
 def _trimmed(graph: Generalised, diagrams: Diagrams) -> Generalised:
     """Drop the states that accept nothing, and merge the universal ones into a sink that is preferred."""
     fair = [state for component in fair_components(graph) for state in component]
     useful = reachable(predecessors(graph.successors()), fair)
-    universal = _universal(graph, diagrams)
+    universal = sinks(graph.moves, diagrams)
 
     def edges(state: int) -> Iterable[tuple[int, int, int]]:
         if state == _SINK:

@@ -1,12 +1,14 @@
 """Checking an argument that no run inside the state set is bad for a monitor."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.limits import MAX_DEGREE, Meter, refuse_above
 from sosclosure.algebra.sets import Formula, atoms
-from sosclosure.check.emptiness import BY_INTERVALS, Evidence, check_empty
+from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of
+from sosclosure.check.emptiness import BY_INTERVALS, Evidence
 from sosclosure.check.images import Stepper, as_box, is_covered
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.monitor import Monitor
@@ -14,9 +16,6 @@ from sosclosure.conditions.product import GOALS, Node, Product
 from sosclosure.conditions.rules import MAX_DEPTH, RULES, conditions
 from sosclosure.errors import Rejected
 from sosclosure.model.system import System
-
-# A name, and a set that must be empty.
-Obligation = tuple[str, Formula]
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,13 @@ class Argument:
 
 
 def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
+    check_claims(argument_claims(system, monitor, argument))
+
+
+def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Iterator[Claim]:
+    """If these hold, no run inside the state set is bad for the monitor."""
     if argument.safety is not None:
-        check_argument(system, monitor.only_forbidden(), argument.safety)
+        yield from argument_claims(system, monitor.only_forbidden(), argument.safety)
         monitor = monitor.only_recurrent()
     product = Product(system, monitor, argument.nodes)
     _check_nodes(product)
@@ -46,16 +50,8 @@ def check_argument(system: System, monitor: Monitor, argument: Argument) -> None
         if missing := [n for n in product.targets(goal) if n not in settled]:
             raise Rejected(f"no certificate covers the {goal} set at node {missing[0]}")
     for number, certificate in enumerate(argument.certificates):
-        check_obligations(certificate_obligations(product, certificate, number), argument.evidence)
-    check_obligations(cover_obligations(product), argument.evidence)
-
-
-def check_obligations(obligations: Iterable[Obligation], evidence: Mapping[str, Evidence]) -> None:
-    for name, failures in obligations:
-        try:
-            check_empty(failures, evidence.get(name, BY_INTERVALS))
-        except Rejected as error:
-            raise Rejected(f"{name}: {error}") from None
+        yield from claims_of(certificate_obligations(product, certificate, number), argument.evidence)
+    yield from _cover_claims(product, argument.evidence)
 
 
 def obligation_name(number: int, condition_name: str) -> str:
@@ -82,25 +78,30 @@ def certificate_obligations(product: Product, certificate: Certificate, number: 
 
 def cover_obligations(product: Product) -> Iterator[Obligation]:
     """What makes every run follow a path of nodes, less what stepping boxes already shows."""
+    return ((claim.name, claim.points) for claim in _cover_claims(product, {}) if claim.evidence is not None)
+
+
+def _cover_claims(product: Product, evidence: Mapping[str, Evidence]) -> Iterator[Claim]:
+    def claim(name: str, failures: Callable[[], Formula], shown: bool) -> Claim:
+        return Claim(name, failures, None if shown else evidence.get(name, BY_INTERVALS))
+
     monitor, stepper = product.monitor, Stepper(product.system)
     boxes = [as_box(node.region) for node in product.nodes]
     for state in monitor.initial:
-        yield start_name(state), product.missed_start(state)
+        yield claim(start_name(state), partial(product.missed_start, state), shown=False)
     for n, node in enumerate(product.nodes):
         facts = stepper.facts and stepper.facts.assume(node.region)
-        if facts is None:
-            continue
         for goal in GOALS:
-            if not getattr(node, goal) and facts.truth(getattr(monitor, goal)[node.state]) is not False:
-                yield f"cover, node {n} is not {goal}", product.goal_set(n, goal)
+            if not getattr(node, goal):
+                shown = facts is None or facts.truth(getattr(monitor, goal)[node.state]) is False
+                yield claim(f"cover, node {n} is not {goal}", partial(product.goal_set, n, goal), shown)
         for state, guard in monitor.edges[node.state].items():
             next_boxes = [boxes[m] for m in node.successors if product.nodes[m].state == state]
-            if {} in next_boxes:
-                continue
             landing = [box for box in next_boxes if box is not None]
-            images = stepper.images(facts, guard)
-            if not all(is_covered(image, landing) for image in images):
-                yield f"cover, step from node {n} to state {state}", product.missed_step(n, state)
+            images = [] if facts is None or {} in landing else stepper.images(facts, guard)
+            shown = all(is_covered(image, landing) for image in images)
+            name = f"cover, step from node {n} to state {state}"
+            yield claim(name, partial(product.missed_step, n, state), shown)
 
 
 def check_exprs(exprs: Iterable[Expr], allowed: Collection[str], owner: str) -> None:

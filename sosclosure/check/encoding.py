@@ -1,7 +1,8 @@
 """Expressions and sets as JSON values. Reading validates everything and evaluates nothing."""
 
 import re
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 from flint import fmpq
 
@@ -48,7 +49,15 @@ class Encoder:
 
     def __init__(self) -> None:
         self.table: list[Any] = []
+        self.version = 1
         self._places: dict[Expr, int] = {}
+
+    def added(self, key: str, value: T | None, write: Callable[[Self, T], Any]) -> dict[str, Any]:
+        """The entry for a key that version 2 added. With None or () there is none, and the version stays."""
+        if value is None or value == ():
+            return {}
+        self.version = 2
+        return {key: write(self, value)}
 
     def expr(self, expr: Expr) -> int:
         if expr not in self._places:
@@ -67,11 +76,20 @@ class Encoder:
 
 
 class Decoder:
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: Any, version: int) -> None:
+        self._version = version
         self._table: list[Expr] = []
         self._depths: dict[str, int] = {}
         for terms in typed(table, list):
             self._table.append(Expr(dict(map(self._term, typed(terms, list)))))
+
+    def added(self, data: dict[str, Any], key: str, read: Callable[[Self, Any], T]) -> T | None:
+        """What is under a key that version 2 added, or None if the key is not there."""
+        if key not in data:
+            return None
+        if self._version < 2:
+            raise Rejected(f"a file of version 1 cannot have {key!r}")
+        return read(self, data[key])
 
     def expr(self, value: Any) -> Expr:
         if not 0 <= typed(value, int) < len(self._table):

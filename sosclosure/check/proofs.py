@@ -1,19 +1,15 @@
-"""Whole proofs, and the only function that grants verdicts."""
+"""Whole proofs, and all that must hold for one to be accepted."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 from sosclosure.algebra.sets import TRUE, Formula, all_of
-from sosclosure.automata.reduction import universal_states
-from sosclosure.check.arguments import (
-    Argument,
-    Obligation,
-    check_argument,
-    check_obligations,
-    check_region,
-)
-from sosclosure.check.counterexamples.replay import Replay, Run, replay
+from sosclosure.automata.sinks import sink_states
+from sosclosure.check.arguments import Argument, argument_claims, check_region
+from sosclosure.check.claims import Claim, Obligation, claims_of, titled
 from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.monitor import (
     Monitor,
@@ -27,7 +23,8 @@ from sosclosure.conditions.triplets import Triplet, Triplets
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System, Temporal
 
-Verdict = Literal["proved", "refuted", "conditional", "unknown"]
+if TYPE_CHECKING:
+    from sosclosure.check.counterexamples.witness import Run
 
 
 @dataclass(frozen=True)
@@ -65,40 +62,19 @@ class Proof:
     merged: bool = True
 
 
-class Finding(NamedTuple):
-    verdict: Verdict
-    run: Replay | None = None
-
-
-def establish(system: System, spec: Specification, proof: Proof | Run) -> Finding:
-    """The verdict that a proof or a counterexample establishes. Raises Rejected if there is none."""
-    if isinstance(proof, Run):
-        run = replay(system, property_monitor(spec), proof)
-        if not run.violates:
-            raise Rejected("the run does not violate the property")
-        return Finding("refuted", run)
-
+def proof_claims(system: System, spec: Specification, proof: Proof) -> Iterator[Claim]:
+    """If these hold, runs are well defined and do not violate the property while they are in the state
+    set. With `proof.invariance.stays`, they never leave it."""
     invariance = proof.invariance
     check_region(invariance.invariant, system, "the narrowed state set")
     inner = narrowed(system, invariance.invariant)
-    check_obligations(start_obligations(system, invariance.invariant, invariance.stays), invariance.evidence)
-    _check_part(
-        inner,
-        escape_monitor(system, invariance.invariant, invariance.stays),
-        invariance.argument,
-        "state set",
-    )
+    start = start_obligations(system, invariance.invariant, invariance.stays)
+    yield from claims_of(start, invariance.evidence)
+    escapes = escape_monitor(system, invariance.invariant, invariance.stays)
+    yield from titled("state set", argument_claims(inner, escapes, invariance.argument))
     if proof.literal and not invariance.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
-    _check_part(*subject_of(system, spec, proof), proof.property, "property")
-    if invariance.stays:
-        return Finding("proved")
-    if proof.exit is None:
-        return Finding("conditional")
-    run = replay(system, property_monitor(spec), proof.exit)
-    if run.leaves_at is None:
-        raise Rejected("the run does not leave the state set")
-    return Finding("refuted" if run.violates else "conditional", run)
+    yield from titled("property", _property_claims(*subject_of(system, spec, proof), proof.property))
 
 
 def subject_of(system: System, spec: Specification, proof: Proof) -> tuple[System, Monitor]:
@@ -120,7 +96,7 @@ def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monit
 
 def needs_staying(spec: Specification) -> bool:
     """Whether a finite run can violate the property in a way that the literal monitor does not see."""
-    return isinstance(spec, Temporal) and bool(universal_states(spec.automaton))
+    return isinstance(spec, Temporal) and bool(sink_states(spec.automaton))
 
 
 def start_obligations(system: System, invariant: Formula, stays: bool) -> Iterator[Obligation]:
@@ -130,18 +106,15 @@ def start_obligations(system: System, invariant: Formula, stays: bool) -> Iterat
     )
 
 
-def _check_part(system: System, monitor: Monitor, part: Argument | TripletCut, title: str) -> None:
-    try:
-        if isinstance(part, Argument):
-            check_argument(system, monitor, part)
-            return
-        graph = Triplets(system, monitor, part.unrolled)
-        if not set(graph.all) >= set(part.cuts):
-            raise Rejected("a cut is not at a triplet of the automaton")
-        if left := graph.open(part.cuts):
-            raise Rejected(f"a violation can still pass the triplet {left[0]}")
-        for triplet, argument in part.cuts.items():
-            product = graph.product(triplet)
-            check_argument(product.system, product.monitor, argument)
-    except Rejected as error:
-        raise Rejected(f"{title}, {error}") from None
+def _property_claims(system: System, monitor: Monitor, part: Argument | TripletCut) -> Iterator[Claim]:
+    if isinstance(part, Argument):
+        yield from argument_claims(system, monitor, part)
+        return
+    graph = Triplets(system, monitor, part.unrolled)
+    if not set(graph.all) >= set(part.cuts):
+        raise Rejected("a cut is not at a triplet of the automaton")
+    if left := graph.open(part.cuts):
+        raise Rejected(f"a violation can still pass the triplet {left[0]}")
+    for triplet, argument in part.cuts.items():
+        product = graph.product(triplet)
+        yield from titled(f"triplet {triplet}", argument_claims(product.system, product.monitor, argument))

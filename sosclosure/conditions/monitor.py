@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, negate, substitute
-from sosclosure.automata.buchi import Automaton
+from sosclosure.automata.bdd import Guard
+from sosclosure.automata.explicit import explicit
 from sosclosure.automata.graphs import strongly_connected_components
-from sosclosure.automata.guards import Guard
-from sosclosure.automata.reduction import universal_states
+from sosclosure.automata.sinks import sink_states
 from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
 
 
@@ -46,7 +46,7 @@ def property_monitor(spec: Specification) -> Monitor:
         return Monitor(forbidden=(spec.unsafe,))
     if isinstance(spec, Persistence):
         return Monitor(recurrent=(spec.region,))
-    whole, lost = literal_monitor(spec), universal_states(spec.automaton)
+    whole, lost = literal_monitor(spec), sink_states(spec.automaton)
     edges = tuple(
         {r: guard for r, guard in leaving.items() if q not in lost and r not in lost}
         for q, leaving in enumerate(whole.edges)
@@ -89,7 +89,7 @@ def merged_monitor(spec: Specification) -> Monitor:
     kept = [
         (q, guards[q][r], twin[r]) for q, edges in enumerate(monitor.edges) for r in edges if twin[q] == q
     ]
-    joined = Automaton(kept, [twin[q] for q in monitor.initial], [], size=monitor.size)
+    joined = explicit(kept, [twin[q] for q in monitor.initial], [], size=monitor.size)
     edges = literal_monitor(Temporal(spec.labels, joined)).edges
     return Monitor(joined.initial, edges, monitor.forbidden, tuple(recurrent))
 

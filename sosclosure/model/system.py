@@ -1,12 +1,17 @@
 """Discrete-time systems and the properties to prove of them."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.sets import TRUE, Formula
-from sosclosure.automata import ltl
-from sosclosure.automata.buchi import Automaton
+
+if TYPE_CHECKING:
+    from sosclosure.automata import ltl
+    from sosclosure.automata.buchi import Automaton
 
 
 @dataclass(frozen=True)

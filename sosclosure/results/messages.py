@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.check.counterexamples.replay import Run
-from sosclosure.check.proofs import Finding, Proof, TripletCut
+from sosclosure.check.proofs import Proof, TripletCut
+from sosclosure.check.verdicts import Finding
 from sosclosure.conditions.triplets import ENTRY, EXIT
 from sosclosure.language.printing import formula_text
 from sosclosure.model.problem import Problem

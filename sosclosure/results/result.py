@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from sosclosure.check.counterexamples.replay import Replay, Run
 from sosclosure.check.proof_files import save_proof
-from sosclosure.check.proofs import Proof, Verdict
+from sosclosure.check.proofs import Proof
+from sosclosure.check.verdicts import Verdict
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import get_args
 
-from sosclosure.check.proofs import Verdict
+from sosclosure.check.verdicts import Verdict
 from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
 from sosclosure.model.scope import at

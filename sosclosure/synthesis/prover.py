@@ -15,7 +15,7 @@ from sosclosure.algebra.intervals import REALS, Interval
 from sosclosure.algebra.ranges import termwise_range
 from sosclosure.algebra.rationals import ONE, simplest_between, to_float
 from sosclosure.algebra.sets import And, Formula, at_most, negate, variables_of
-from sosclosure.check.arguments import Obligation
+from sosclosure.check.claims import Obligation
 from sosclosure.check.emptiness import (
     BY_INTERVALS,
     Cases,

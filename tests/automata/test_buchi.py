@@ -10,7 +10,7 @@ from automata.random_ltl import assert_language, pick, random_formulas, random_l
 from sosclosure.automata.buchi import Automaton, Edge
 from sosclosure.automata.guards import guard_holds, guard_text
 from sosclosure.automata.ltl import holds_on_lasso, parse_ltl
-from sosclosure.automata.reduction import universal_states
+from sosclosure.automata.sinks import sink_states
 from sosclosure.errors import InputError, LimitError
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -87,7 +87,7 @@ def test_huge_state_numbers_and_bad_words_are_refused():
 def test_universal_states():
     edges = [(0, "a", 1), (0, "!a", 2), (1, "b", 1), (1, "!b", 2), (2, "true", 1)]
     edges += [(3, "a", 1), (3, "!a", 3), (4, "true", 4), (5, "a", 5), (6, "true", 4)]
-    assert universal_states(Automaton(edges, [0], [1, 2, 5, 6])) == (0, 1, 2)
+    assert sink_states(Automaton(edges, [0], [1, 2, 5, 6])) == (0, 1, 2)
 
 
 def test_universal_states_accept_every_word():
@@ -98,7 +98,7 @@ def test_universal_states_accept_every_word():
             (rng.randrange(4), pick(rng, ["true", "a", "!a", "a | b"]), rng.randrange(4)) for _ in range(7)
         ]
         accepting = rng.sample(range(4), 2)
-        for state in universal_states(Automaton(edges, [0], accepting, size=4)):
+        for state in sink_states(Automaton(edges, [0], accepting, size=4)):
             found += 1
             automaton = Automaton(edges, [state], accepting, size=4)
             assert all(automaton.accepts(*word) for word in random_lassos(rng, 20))

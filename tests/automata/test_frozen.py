@@ -16,7 +16,8 @@ SCRIPT = """
 import hashlib, random
 from automata.hoa_samples import SAMPLES, hoa
 from automata.random_ltl import PATTERNS, pick, random_formulas
-from sosclosure.automata.hoa import HOA_CONSTRUCTION, parse_hoa
+from sosclosure.automata.hoa import HOA_CONSTRUCTION
+from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.ltl import parse_ltl
 from sosclosure.automata.translate import LTL_CONSTRUCTION, violations
 
@@ -36,7 +37,7 @@ texts += [f"!G(a -> {'X' * steps}b)" for steps in (7, 8)]  # Either side of the 
 show(LTL_CONSTRUCTION, [violations(parse_ltl(text)) for text in texts])
 rng = random.Random(0)
 files = [text for text, _ in SAMPLES.values()] + [random_file(rng) for _ in range(100)]
-show(HOA_CONSTRUCTION, map(parse_hoa, files))
+show(HOA_CONSTRUCTION, map(Automaton.from_hoa, files))
 """
 
 

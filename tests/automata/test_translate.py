@@ -9,7 +9,7 @@ from sosclosure.automata.graphs import nodes_on_cycles, predecessors, reachable
 from sosclosure.automata.guards import guard_holds
 from sosclosure.automata.limits import MAX_NESTING
 from sosclosure.automata.ltl import parse_ltl, propositions
-from sosclosure.automata.reduction import universal_states
+from sosclosure.automata.sinks import sink_states
 from sosclosure.automata.translate import violations
 from sosclosure.errors import LimitError
 
@@ -82,7 +82,7 @@ def test_informative_bad_prefixes_reach_a_universal_state():
     rng = random.Random(0)
     informative = 0
     for formula, automaton in translated():
-        universal = set(universal_states(automaton))
+        universal = set(sink_states(automaton))
         for word in (random_word(rng, rng.randint(1, 4)) for _ in range(10)):
             if shows(formula, False, word):
                 informative += 1

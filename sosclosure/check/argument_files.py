@@ -1,0 +1,138 @@
+"""Arguments and their evidence as JSON values."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from sosclosure.algebra.enclosures import Enclosure
+from sosclosure.algebra.expressions import Call
+from sosclosure.algebra.intervals import Interval
+from sosclosure.algebra.sets import Atom
+from sosclosure.check.arguments import Argument
+from sosclosure.check.charts import Axis, Chart
+from sosclosure.check.emptiness import (
+    Cases,
+    Decision,
+    Evidence,
+    Intervals,
+    Multiple,
+    Positivstellensatz,
+    Step,
+    Term,
+)
+from sosclosure.check.encoding import Decoder, Encoder, exponents, number, typed, whole_numbers
+from sosclosure.check.squares import Squares
+from sosclosure.conditions.condition import Certificate, Form
+from sosclosure.conditions.product import Node
+from sosclosure.errors import Rejected
+
+
+class Writer(Encoder):
+    def argument(self, argument: Argument) -> dict[str, Any]:
+        return {
+            "certificates": [
+                {
+                    **c.form._asdict(),
+                    "targets": list(c.form.targets),
+                    "xi": str(c.xi),
+                    "functions": [[*key, self.expr(function)] for key, function in c.functions.items()],
+                }
+                for c in argument.certificates
+            ],
+            "nodes": [
+                node._asdict() | {"region": self.formula(node.region), "successors": list(node.successors)}
+                for node in argument.nodes
+            ],
+            "evidence": self.evidence(argument.evidence),
+            **({"safety": self.argument(argument.safety)} if argument.safety else {}),
+        }
+
+    def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
+        return {name: list(map(self._step, steps)) for name, steps in evidence.items()}
+
+    def _step(self, step: Step) -> Any:
+        if isinstance(step, Cases):
+            return {"cases": list(map(self.formula, step.cases))}
+        if not isinstance(step, Positivstellensatz):
+            return "intervals" if isinstance(step, Intervals) else "z3"
+        return {
+            "axes": [[self.generator(g), str(c), str(r), bounded] for g, c, r, bounded in step.chart.axes],
+            "enclosures": [
+                [self.generator(inner), list(map(str, domain)), list(map(str, coefficients)), str(remainder)]
+                for inner, domain, coefficients, remainder in step.chart.enclosures
+            ],
+            "atoms": list(map(self.formula, step.atoms)),
+            "terms": [
+                {
+                    "factors": list(factors),
+                    "basis": [list(map(int, exponent)) for exponent in squares.basis],
+                    "rows": [list(map(str, row)) for row in squares.rows],
+                    "weights": list(map(str, squares.weights)),
+                }
+                for factors, squares in step.terms
+            ],
+            "multiples": [[atom, [[list(e), str(c)] for e, c in terms]] for atom, terms in step.multiples],
+        }
+
+
+class Reader(Decoder):
+    def argument(self, data: dict[str, Any]) -> Argument:
+        nodes = tuple(
+            Node(
+                typed(node["state"], int),
+                self.formula(node["region"]),
+                whole_numbers(node["successors"]),
+                *(typed(node[flag], bool) for flag in ("initial", "forbidden", "recurrent")),
+            )
+            for node in typed(data["nodes"], list)
+        )
+        certificates = tuple(map(self.certificate, typed(data["certificates"], list)))
+        if "safety" in data and "safety" in data["safety"]:
+            raise Rejected("an argument for the forbidden sets has another inside it")
+        safety = self.argument(data["safety"]) if "safety" in data else None
+        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety)
+
+    def certificate(self, data: Any) -> Certificate:
+        rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))
+        shape = whole_numbers(data["targets"]), typed(data["ranked"], bool), typed(data["depth"], int)
+        functions = {(i, j): self.expr(place) for i, j, place in map(whole_numbers, data["functions"])}
+        return Certificate(Form(rule, goal, *shape), functions, number(data["xi"]))
+
+    def evidence(self, data: Any) -> dict[str, Evidence]:
+        return {name: tuple(map(self._step, typed(steps, list))) for name, steps in typed(data, dict).items()}
+
+    def _step(self, data: Any) -> Step:
+        if data in ("intervals", "z3"):
+            return Intervals() if data == "intervals" else Decision()
+        if "cases" in typed(data, dict):
+            return Cases(tuple(map(self.formula, typed(data["cases"], list))))
+        axes = (Axis(self.generator(g), number(c), number(r), typed(b, bool)) for g, c, r, b in data["axes"])
+        enclosures = (
+            Enclosure(
+                typed(self.generator(inner), Call),
+                Interval(*map(number, typed(domain, list))),
+                tuple(map(number, typed(coefficients, list))),
+                number(remainder),
+            )
+            for inner, domain, coefficients, remainder in data["enclosures"]
+        )
+        multiples = (
+            Multiple(typed(atom, int), tuple((exponents(e), number(c)) for e, c in terms))
+            for atom, terms in data["multiples"]
+        )
+        return Positivstellensatz(
+            Chart(tuple(axes), tuple(enclosures)),
+            tuple(typed(self.formula(atom), Atom) for atom in data["atoms"]),
+            tuple(Term(whole_numbers(term["factors"]), _squares(term)) for term in data["terms"]),
+            tuple(multiples),
+        )
+
+
+def _squares(data: dict[str, Any]) -> Squares:
+    rows = [list(map(number, typed(row, list))) for row in data["rows"]]
+    if any(entry.q != 1 for row in rows for entry in row):
+        raise Rejected("the coefficients of a square must be whole numbers")
+    return Squares(
+        tuple(map(exponents, data["basis"])),
+        tuple(tuple(int(entry.p) for entry in row) for row in rows),
+        tuple(map(number, typed(data["weights"], list))),
+    )

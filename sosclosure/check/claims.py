@@ -1,0 +1,57 @@
+"""What every proof comes down to: claims that sets are empty.
+
+A proof rule is a generator of claims. It raises Rejected if the proof's shape is wrong, and leaves the
+sets to whoever consumes it: the checker, or the export to SMT-LIB.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from sosclosure.algebra.sets import Formula
+from sosclosure.check.emptiness import BY_INTERVALS, Decision, Evidence, check_empty
+from sosclosure.errors import Rejected
+
+# A name, and a set that must be empty.
+Obligation = tuple[str, Formula]
+
+
+class Claim(NamedTuple):
+    """That `failures` has no point.
+
+    `evidence` is None if the rule has shown this by exact arithmetic of its own. Only an outside solver
+    then needs the set, so it may be given as a function that builds it.
+    """
+
+    name: str
+    failures: Formula | Callable[[], Formula]
+    evidence: Evidence | None
+
+    @property
+    def points(self) -> Formula:
+        return self.failures() if callable(self.failures) else self.failures
+
+
+def claims_of(obligations: Iterable[Obligation], evidence: Mapping[str, Evidence]) -> Iterator[Claim]:
+    """Each obligation with its evidence. Without an entry, interval arithmetic has to do."""
+    return (Claim(name, failures, evidence.get(name, BY_INTERVALS)) for name, failures in obligations)
+
+
+def titled(title: str, claims: Iterable[Claim]) -> Iterator[Claim]:
+    """The claims of one part of a proof, with its title before their names and before any rejection."""
+    try:
+        yield from (claim._replace(name=f"{title}, {claim.name}") for claim in claims)
+    except Rejected as error:
+        raise Rejected(f"{title}, {error}") from None
+
+
+def check_claims(claims: Iterable[Claim], trust_z3: bool = True) -> None:
+    """Raise Rejected unless every claim holds."""
+    for claim in claims:
+        if claim.evidence is None:
+            continue
+        try:
+            if not trust_z3 and Decision() in claim.evidence:
+                raise Rejected("a step rests on z3's word, which is not trusted here")
+            check_empty(claim.points, claim.evidence)
+        except Rejected as error:
+            raise Rejected(f"{claim.name}: {error}") from None
