@@ -56,6 +56,11 @@ def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: 
     if isinstance(proof, Proof) and finding.verdict != "refuted":
         certificate = Certificate(problem, proof.property)
     fields.setdefault("method", "counterexample" if certificate is None else certificate.kind)
+    if certificate is not None:
+        fields.setdefault("outcome", "found")
+    elif finding.run is not None and finding.run.stays:
+        # A violation inside the state set rules out every certificate.
+        fields.setdefault("outcome", "impossible")
     return Result(
         problem=problem,
         verdict=finding.verdict,

@@ -10,12 +10,12 @@ from sosclosure.api.check_proof import require_runs, result_of
 from sosclosure.api.read_options import make_options
 from sosclosure.check.arguments import Argument
 from sosclosure.check.emptiness import Positivstellensatz
-from sosclosure.check.proofs import Proof
+from sosclosure.check.proofs import Proof, needs_staying
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
 from sosclosure.results.certificate import Certificate
-from sosclosure.results.result import Result
-from sosclosure.runtime.isolation import Send, run_isolated
+from sosclosure.results.result import Outcome, Result
+from sosclosure.runtime.isolation import Ending, Send, run_isolated
 from sosclosure.runtime.quantities import seconds
 from sosclosure.search.journal import Record
 from sosclosure.search.options import Options
@@ -89,6 +89,11 @@ def verify(
     if finding is not None and proof is not None:
         if options.method != "auto" and finding.verdict != "refuted":
             fields["method"] = options.method
+        if finding.verdict == "refuted" and options.formulation == "paper" and needs_staying(problem.spec):
+            # The paper's conditions overlook this run if it goes on to leave the state set.
+            fields["outcome"] = "undecided"
+        if isinstance(proof, Proof) and Certificate(problem, proof.property)._parts:
+            fields["margin"] = news.record.margin
         return result_of(problem, finding, proof, engine=_engine(proof, options), **fields)
     candidate = news.record.candidate
     return Result(
@@ -97,6 +102,8 @@ def verify(
         message=messages.undecided(finding, news.record, options, messages.stop(ending, limit, "search")),
         method=options.method,
         engine=options.engine,
+        outcome=_failure(news.record, options, ending),
+        margin=news.record.margin,
         candidate=candidate and Certificate(problem, Argument(candidate.nodes, (candidate.certificate,))),
         run=finding.run if finding else None,
         **fields,
@@ -130,6 +137,14 @@ def _search(problem: Problem, options: Options, send: Send) -> None:
     with one_thread():
         for conclusion in strategy.conclusions():
             send({"conclusion": conclusion, "record": strategy.journal.record})
+
+
+def _failure(record: Record, options: Options, ending: Ending) -> Outcome:
+    """Why there is no certificate. Programs of a lower degree say nothing of the one that was asked for."""
+    if record.candidate is not None:
+        return "numerical"
+    reached = options.basis or max(record.tried.values(), default=0) >= (options.degree or 0)
+    return "infeasible" if record.infeasible and reached and ending == "finished" else "undecided"
 
 
 def _engine(proof: Any, options: Options) -> str:

@@ -6,7 +6,7 @@ import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from sosclosure.check.counterexamples.replay import Replay, Run
 from sosclosure.check.proof_files import save_proof
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 
+Outcome = Literal["found", "impossible", "infeasible", "numerical", "undecided"]
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result:
@@ -30,6 +32,10 @@ class Result:
 
     verdict: "proved", "refuted", "conditional" or "unknown".
     message: what exactly was shown, or what was tried and what to try next.
+    outcome: about the kind of certificate that was sought: "found" and checked exactly; "impossible",
+        checked exactly; "infeasible" by the solver's word; "numerical" if it could not be made exact;
+        or "undecided".
+    margin: the solver's best margin, with coefficients bounded by 1, or None if it solved no program.
     method, engine: how it was shown.
     degree: the certificate's total degree, or None without one.
     seconds: wall-clock time, without imports.
@@ -46,6 +52,8 @@ class Result:
     method: str
     engine: str
     seconds: float
+    outcome: Outcome = "undecided"
+    margin: float | None = None
     certificate: Certificate | None = None
     candidate: Certificate | None = None
     run: Replay | None = None
@@ -89,6 +97,8 @@ class Result:
                 key: getattr(self, key)
                 for key in ("verdict", "method", "engine", "degree", "seconds", "message")
             },
+            "outcome": self.outcome,
+            "margin": self.margin,
             "notes": list(self.notes),
             **{key: None if value is None else value._texts() for key, value in shown.items()},
             "run": self.run and [[v if abs(v) < float("inf") else None for v in x] for x in self.run.states],

@@ -20,11 +20,14 @@ class Candidate(NamedTuple):
 @dataclass
 class Record:
     """`tried` maps each kind of attempt to its highest degree. `statistics` are those of the attempts that
-    succeeded, or else of the last one."""
+    succeeded, or else of the last one, and `margin` is the least of theirs, or else the best of all.
+    `infeasible` says that the solver found every SOS program infeasible, and is None before the first."""
 
     tried: dict[str, int] = field(default_factory=dict)
     statistics: dict[str, float] = field(default_factory=dict)
     candidate: Candidate | None = None
+    margin: float | None = None
+    infeasible: bool | None = None
 
 
 class Journal:
@@ -32,6 +35,7 @@ class Journal:
         self.record = Record()
         self._subject, self._announce = subject, announce
         self._totals: dict[str, float] = {}
+        self._margins: list[float] = []
 
     def begin(self, activity: str, detail: str = "") -> None:
         self.record.tried.setdefault(activity, 0)
@@ -44,6 +48,9 @@ class Journal:
         kind = "barrier certificates" if attempt.rule == "barrier" else "closure certificates"
         self.record.tried[kind] = max(self.record.tried.get(kind, 0), attempt.degree)
         self.record.statistics = dict(outcome.statistics)
+        self.record.infeasible = outcome.infeasible and self.record.infeasible is not False
+        if outcome.margin is not None and not self._margins:
+            self.record.margin = max(outcome.margin, self.record.margin or outcome.margin)
         if outcome.certificate is not None and outcome.evidence is None:
             self.record.candidate = Candidate(product.nodes, outcome.certificate)
         shape = f"{attempt.shape}, degree {attempt.degree}" if attempt.degree else "a fixed basis"
@@ -58,3 +65,6 @@ class Journal:
             old = self._totals.get(name, 0)
             self._totals[name] = max(old, value) if "largest" in name else old + value
         self.record.statistics = dict(self._totals)
+        if outcome.margin is not None:
+            self._margins.append(outcome.margin)
+            self.record.margin = min(self._margins)

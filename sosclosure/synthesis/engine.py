@@ -66,7 +66,11 @@ class Synthesis:
             solved = self._solve(self._trees(rates), pinned=None)
         except _TooCostly as error:
             return Outcome(too_costly=True, cost=error.args[0])
-        return self._rounded(solved) if solved and solved.margin > _NO_MARGIN else self._outcome()
+        if solved is None:
+            return self._outcome()
+        if solved.margin <= _NO_MARGIN:
+            return replace(self._outcome(), margin=solved.margin, infeasible=True)
+        return replace(self._rounded(solved), margin=solved.margin)
 
     def pinned(self, rates: Sequence[Sequence[fmpq]], rounds: int) -> Outcome:
         """Hold the strict conditions at a fixed gap, so that the others may have no margin, or less.
@@ -90,7 +94,9 @@ class Synthesis:
                 best, trees = solved.margin, self._refitted(solved)
         except _TooCostly as error:
             return replace(outcome, too_costly=True, cost=error.args[0])
-        return replace(outcome, statistics=self._statistics)
+        margin = solved and solved.margin
+        infeasible = outcome.certificate is None and margin is not None
+        return replace(outcome, statistics=self._statistics, margin=margin, infeasible=infeasible)
 
     def _trees(self, rates: Sequence[Sequence[fmpq]], all_variables: bool = False) -> list[Tree]:
         return [one.tree(own, all_variables) for one, own in zip(self._lowerings, rates, strict=True)]

@@ -11,7 +11,8 @@ from sosclosure.conditions.condition import Certificate
 class Outcome:
     """`evidence` is by the condition's name. A certificate without it holds only numerically.
 
-    `statistics` are the engine's own counts and times, for reports.
+    `statistics` are the engine's own counts and times, for reports. `margin` is the best that the SDP
+    solver reached, and `infeasible` says that it was none.
     """
 
     certificate: Certificate | None = None
@@ -20,3 +21,5 @@ class Outcome:
     too_costly: bool = False
     # For an SDP that was too costly, its estimated seconds.
     cost: float = 0.0
+    margin: float | None = None
+    infeasible: bool = False
