@@ -9,6 +9,7 @@ from sosclosure.automata.translate import LTL_CONSTRUCTION
 from sosclosure.check.argument_files import Reader, Writer
 from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.encoding import typed, whole_numbers
+from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Invariance, Proof, TripletCut
 from sosclosure.errors import InputError, Rejected
 from sosclosure.model.system import Specification, Temporal
@@ -83,16 +84,19 @@ def _write_proof(writer: Writer, proof: Proof) -> dict[str, Any]:
             **writer.argument(invariance.argument),
         },
         "exit": proof.exit and proof.exit.to_json(),
+        **writer.added("lemmas", proof if proof.lemmas else None, _write_lemmas),
     }
 
 
 def _read_proof(reader: Reader, data: dict[str, Any]) -> Proof:
     confined, claim = typed(data["confinement"], dict), typed(data["property"], dict)
+    lemmas, for_invariance, for_property = reader.added(data, "lemmas", _read_lemmas) or ((), 0, 0)
     invariance = Invariance(
         reader.formula(confined["narrowing"]),
         typed(confined["stays"], bool),
         reader.argument(confined),
         reader.evidence(confined["start"]),
+        for_invariance,
     )
     return Proof(
         invariance,
@@ -101,7 +105,29 @@ def _read_proof(reader: Reader, data: dict[str, Any]) -> Proof:
         typed(claim["literal"], bool),
         None if data["exit"] is None else Run.from_json(data["exit"]),
         typed(claim["merged"], bool),
+        lemmas,
+        for_property,
     )
+
+
+def _write_lemmas(writer: Writer, proof: Proof) -> dict[str, Any]:
+    chain = [
+        {
+            "invariant": writer.formula(lemma.invariant),
+            "start": writer.evidence(lemma.evidence),
+            **writer.argument(lemma.argument),
+        }
+        for lemma in proof.lemmas
+    ]
+    return {"chain": chain, "confinement": proof.invariance.assumes, "property": proof.assumes}
+
+
+def _read_lemmas(reader: Reader, data: Any) -> tuple[tuple[Lemma, ...], int, int]:
+    chain = tuple(
+        Lemma(reader.formula(lemma["invariant"]), reader.argument(lemma), reader.evidence(lemma["start"]))
+        for lemma in typed(data["chain"], list)
+    )
+    return chain, typed(data["confinement"], int), typed(data["property"], int)
 
 
 def _write_cuts(writer: Writer, claim: TripletCut) -> dict[str, Any]:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from sosclosure.algebra.sets import TRUE, Formula, all_of
+from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.automata.sinks import sink_states
 from sosclosure.check.arguments import Argument, argument_claims, check_region
-from sosclosure.check.claims import Claim, Obligation, claims_of, titled
+from sosclosure.check.claims import Claim, claims_of, titled
 from sosclosure.check.emptiness import Evidence
+from sosclosure.check.lemmas import Lemma, assuming, lemma_claims, narrowed, start_obligations
 from sosclosure.conditions.monitor import (
     Monitor,
     escape_monitor,
-    escape_set,
     literal_monitor,
     merged_monitor,
     property_monitor,
@@ -31,13 +31,15 @@ if TYPE_CHECKING:
 class Invariance:
     """That runs are well defined and inside `invariant` while they are in the state set.
 
-    With `stays`, also that they never leave the state set. `evidence` is for `start_obligations`.
+    With `stays`, also that they never leave the state set. `evidence` is for `start_obligations`, and
+    `argument` assumes the proof's first `assumes` lemmas.
     """
 
     invariant: Formula
     stays: bool
     argument: Argument
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    assumes: int = 0
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class TripletCut:
 class Proof:
     """`property` may assume the invariance's invariant if `narrowed`, and speaks of the Büchi automaton
     as it stands if `literal`, or else with its twin states `merged` or not. `exit` is a run that leaves
-    the state set."""
+    the state set. `property` also assumes the first `assumes` of the `lemmas`."""
 
     invariance: Invariance
     property: Argument | TripletCut
@@ -60,14 +62,23 @@ class Proof:
     literal: bool = False
     exit: Run | None = None
     merged: bool = True
+    lemmas: tuple[Lemma, ...] = ()
+    assumes: int = 0
+
+    @property
+    def invariants(self) -> tuple[Formula, ...]:
+        """The supporting invariants, in the order of their proofs."""
+        every = (*(lemma.invariant for lemma in self.lemmas), self.invariance.invariant)
+        return tuple(invariant for invariant in every if invariant != TRUE)
 
 
 def proof_claims(system: System, spec: Specification, proof: Proof) -> Iterator[Claim]:
     """If these hold, runs are well defined and do not violate the property while they are in the state
     set. With `proof.invariance.stays`, they never leave it."""
     invariance = proof.invariance
+    yield from lemma_claims(system, proof.lemmas)
     check_region(invariance.invariant, system, "the narrowed state set")
-    inner = narrowed(system, invariance.invariant)
+    inner = narrowed(assuming(system, proof.lemmas, invariance.assumes), invariance.invariant)
     start = start_obligations(system, invariance.invariant, invariance.stays)
     yield from claims_of(start, invariance.evidence)
     escapes = escape_monitor(system, invariance.invariant, invariance.stays)
@@ -79,12 +90,9 @@ def proof_claims(system: System, spec: Specification, proof: Proof) -> Iterator[
 
 def subject_of(system: System, spec: Specification, proof: Proof) -> tuple[System, Monitor]:
     """What `proof.property` speaks of."""
-    inner = narrowed(system, proof.invariance.invariant) if proof.narrowed else system
+    inner = assuming(system, proof.lemmas, proof.assumes)
+    inner = narrowed(inner, proof.invariance.invariant) if proof.narrowed else inner
     return inner, monitor_of(spec, proof.literal, proof.merged)
-
-
-def narrowed(system: System, invariant: Formula) -> System:
-    return system if invariant == TRUE else replace(system, state=all_of([system.state, invariant]))
 
 
 def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monitor:
@@ -97,13 +105,6 @@ def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monit
 def needs_staying(spec: Specification) -> bool:
     """Whether a finite run can violate the property in a way that the literal monitor does not see."""
     return isinstance(spec, Temporal) and bool(sink_states(spec.automaton))
-
-
-def start_obligations(system: System, invariant: Formula, stays: bool) -> Iterator[Obligation]:
-    yield (
-        "the initial set is inside the state set",
-        all_of([system.initial, escape_set(system, invariant, stays)]),
-    )
 
 
 def _property_claims(system: System, monitor: Monitor, part: Argument | TripletCut) -> Iterator[Claim]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.sets import TRUE, all_of
 from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.check.counterexamples.witness import Lasso
 from sosclosure.check.proofs import Proof
@@ -136,7 +136,7 @@ def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dic
     assert isinstance(problem, Problem)
     scene = Scene(
         problem,
-        invariant=proof.invariance.invariant if proof else TRUE,
+        invariant=all_of(proof.invariants) if proof else TRUE,
         witness=None if result is None or "start" in given else _witness(result),
         **scene_options(problem.system.variables, given),
     )

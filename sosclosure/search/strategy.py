@@ -6,7 +6,8 @@ from functools import cache
 
 from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.check.counterexamples.replay import Run, replay
-from sosclosure.check.proofs import Invariance, Proof, monitor_of, narrowed, needs_staying, start_obligations
+from sosclosure.check.lemmas import narrowed, start_obligations
+from sosclosure.check.proofs import Invariance, Proof, monitor_of, needs_staying
 from sosclosure.check.verdicts import Finding, establish
 from sosclosure.conditions.monitor import escape_monitor, property_monitor
 from sosclosure.errors import LimitError, Rejected
