@@ -7,7 +7,6 @@ from sos.sos_helpers import assert_bound, assert_identity, random_polynomial
 from sympy import Eq, Rational, sqrt
 
 from sosclosure.errors import InputError, LimitError
-from sosclosure.sos.backend import solvers
 from sosclosure.sos.minimize import minimize
 
 x, y, z = sympy.symbols("x y z")
@@ -126,14 +125,13 @@ def test_a_constraint_that_sympy_evaluated_is_not_lost():
     assert minimize(t**2 + t).bound == Rational(-1, 4)
 
 
-def test_a_failing_solver_is_silent_and_replaced(monkeypatch, capfd):
+def test_a_failing_solver_is_replaced_with_a_warning(monkeypatch):
     def panic(*_):
-        print("noise")
-        raise type("PanicException", (BaseException,), {})()
+        raise type("PanicException", (BaseException,), {})("Eigval error")
 
-    monkeypatch.setattr(solvers, "_clarabel", panic)
-    assert_bound(minimize(x**4 - x, [x**2 <= 1]), QUARTIC)
-    assert capfd.readouterr() == ("", "")
+    monkeypatch.setattr("clarabel.DefaultSolver", panic)
+    with pytest.warns(RuntimeWarning, match="CLARABEL crashed.*Eigval error"):
+        assert_bound(minimize(x**4 - x, [x**2 <= 1]), QUARTIC)
 
 
 def test_results_pickle_and_print_briefly():

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 Status = Literal["solved", "inaccurate", "infeasible", "unbounded", "failed"]
+TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,16 @@ class Conic:
 
 @dataclass(frozen=True)
 class Point:
-    """A solver's answer. When the program is infeasible, y may hold the ray that shows it."""
+    """A solver's answer. When the program is infeasible, y may hold the ray that shows it.
+
+    `message` is how the solver itself describes the ending.
+    """
 
     status: Status
     x: np.ndarray | None = None
     y: np.ndarray | None = None
     solver: str = ""
+    message: str = ""
 
 
 @lru_cache(maxsize=256)

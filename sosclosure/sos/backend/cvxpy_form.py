@@ -1,24 +1,17 @@
-"""A conic program as a cvxpy problem, for other solvers and for users who want to change it."""
+"""A conic program as a cvxpy problem, in Gram form or in moment form."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.constraints import NonNeg, SvecPSD, Zero
 
-from sosclosure.errors import InputError
-from sosclosure.sos.backend.conic import Conic, Status, triangle
+from sosclosure.sos.backend.conic import Conic, triangle
 
 _MANY = 20
-_STATUS: dict[str, Status] = {
-    cp.OPTIMAL: "solved",
-    cp.OPTIMAL_INACCURATE: "inaccurate",
-    cp.INFEASIBLE: "infeasible",
-    cp.INFEASIBLE_INACCURATE: "infeasible",
-    cp.UNBOUNDED: "unbounded",
-    cp.UNBOUNDED_INACCURATE: "unbounded",
-}
 
 
 def gram_constraints(conic: Conic, x: Any) -> list[Any]:
@@ -46,23 +39,41 @@ def gram_constraints(conic: Conic, x: Any) -> list[Any]:
     return constraints
 
 
-def _settings(solver: str, time_limit: float | None, tolerance: float) -> dict[str, float]:
-    if solver == cp.CLARABEL:
-        tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
-        return tolerances | {"max_threads": 1, "time_limit": time_limit or np.inf}
-    if solver == cp.SCS:
-        return {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000, "time_limit_secs": time_limit or 0}
-    return {}
+def storage_order(conic: Conic, by_columns: bool) -> np.ndarray:
+    """The entries of x in the order of a solver that stores lower triangles by rows, or by columns."""
+    order = np.arange(len(conic.objective))
+    for start, end, size in _batches(conic) if by_columns else ():
+        rows, columns, _ = triangle(size)
+        order[start:end] = order[start:end].reshape(-1, len(rows))[:, np.lexsort((rows, columns))].ravel()
+    return order
 
 
-def solve_with_cvxpy(
-    conic: Conic, solver: str, time_limit: float | None, tolerance: float
-) -> tuple[Status, np.ndarray | None, np.ndarray | None]:
+def packed_gram_form(conic: Conic) -> tuple[Any, list[Any]]:
+    """The objective and the constraints in x. Packed triangles compile five times as fast as matrices."""
     x = cp.Variable(len(conic.objective))
-    problem = cp.Problem(cp.Maximize(conic.objective @ x), gram_constraints(conic, x))
-    try:
-        problem.get_problem_data(solver)
-    except cp.SolverError:
-        raise InputError(f"solver: {solver} cannot solve semidefinite programs; try CLARABEL") from None
-    problem.solve(solver=solver, **_settings(solver, time_limit, tolerance))
-    return _STATUS.get(problem.status, "failed"), x.value, problem.constraints[0].dual_value
+    equations = Zero(conic.matrix @ x - conic.rhs)
+    return cp.Minimize(-conic.objective @ x), [equations, *_cones(conic, lambda start, end: x[start:end])]
+
+
+def packed_moment_form(conic: Conic, order: np.ndarray) -> tuple[Any, list[Any]]:
+    """The objective and the constraints in y. Their dual variables, end to end, are x[order]."""
+    y, matrix, costs = cp.Variable(len(conic.rhs)), conic.matrix.T.tocsr()[order], conic.objective[order]
+
+    def slack(start: int, end: int) -> Any:
+        image = matrix[start:end] @ y
+        return image - costs[start:end] if costs[start:end].any() else image
+
+    equations = [Zero(-slack(0, conic.free))] if conic.free else []
+    return cp.Minimize(conic.rhs @ y), [*equations, *_cones(conic, slack)]
+
+
+def _batches(conic: Conic) -> Iterator[tuple[int, int, int]]:
+    """Where the blocks of each order start and end, and that order."""
+    start = conic.free + conic.nonnegative
+    for order, copies in Counter(conic.orders).items():
+        yield start, (start := start + copies * order * (order + 1) // 2), order
+
+
+def _cones(conic: Conic, part: Callable[[int, int], Any]) -> list[Any]:
+    scalars = [NonNeg(part(conic.free, conic.free + conic.nonnegative))] if conic.nonnegative else []
+    return [*scalars, *(SvecPSD(part(start, end), order) for start, end, order in _batches(conic))]

@@ -23,6 +23,7 @@ class Data(NamedTuple):
     """Maximise objective . x subject to A x = rhs, with A given by its nonzero entries.
 
     x holds the free scalars, one for each entry of `objective`, then the lower triangle of each block.
+    `costs` continues the objective over those triangles.
     """
 
     rows: np.ndarray
@@ -31,6 +32,7 @@ class Data(NamedTuple):
     rhs: np.ndarray
     objective: np.ndarray
     orders: Sequence[int]
+    costs: np.ndarray | None = None
 
 
 class Iterate(NamedTuple):
@@ -45,6 +47,10 @@ class _Block:
     def __init__(self, numbers: Floats, data: Data, start: int, order: int) -> None:
         self.numbers, self.order = numbers, order
         low, high, _ = triangle(order)
+        self.cost = np.zeros((order, order))
+        if data.costs is not None:
+            self.cost[low, high] = data.costs[start - len(data.objective) :][: len(low)] / 2
+            self.cost += self.cost.T
         mine = (data.columns >= start) & (data.columns < start + len(low))
         self.rows, local = np.unique(data.rows[mine], return_inverse=True)
         i, j = low[data.columns[mine] - start], high[data.columns[mine] - start]
@@ -113,9 +119,12 @@ class _Method:
         return total
 
     def measure(self) -> Iterate:
-        self.slacks = [block.adjoint(self.w) - z for block, z in zip(self.blocks, self.zs, strict=True)]
+        self.slacks = [
+            block.adjoint(self.w) - block.cost - z for block, z in zip(self.blocks, self.zs, strict=True)
+        ]
         products = self.rhs * self.w
         dual, primal = products[: self.height].sum(), -products[self.height :].sum()
+        primal += _inner([block.cost for block in self.blocks], self.xs)
         gap = max(abs(float(dual - primal)), _inner(self.xs, self.zs)) / (1 + abs(float(primal)))
         error = max(gap, _largest(self.defect(self.xs, self.w)), *map(_largest, self.slacks))
         triangles = [x[triangle(len(x))[:2]] for x in self.xs]
