@@ -21,7 +21,7 @@ from sosclosure.search.journal import Record
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Conclusion, Strategy
 from sosclosure.search.vacuity import thorough_notes
-from sosclosure.sos.backend.solvers import one_thread
+from sosclosure.sos.backend.solvers import solving
 
 
 def verify(
@@ -127,14 +127,19 @@ class _News:
 
 
 def _search(problem: Problem, options: Options, send: Send) -> None:
-    send({"notes": thorough_notes(problem)})
+    def note(text: str) -> None:
+        notes[text] = None
+        send({"notes": tuple(notes)})
+
+    notes = dict.fromkeys(thorough_notes(problem))
+    send({"notes": tuple(notes)})
     strategy = Strategy(
         problem.system,
         problem.spec,
         options,
         lambda line: send({"line": line, "record": strategy.journal.record}),
     )
-    with one_thread():
+    with solving(options.solver, note):
         for conclusion in strategy.conclusions():
             send({"conclusion": conclusion, "record": strategy.journal.record})
 

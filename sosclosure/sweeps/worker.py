@@ -27,10 +27,11 @@ _LAZY = (
     "z3",
     "highspy",
     "scs._scs_mkl",
+    "sosclosure.sos.backend.interfaces",
     "sosclosure.sos.exact.putinar",
     "sosclosure.check.smt",
 )
-_SOLVERS = ("numpy", "clarabel", "scs")
+_SOLVERS = ("numpy", "cvxpy")
 
 
 def main() -> None:
