@@ -1,7 +1,7 @@
 """Templates: certificates with unknown coefficients."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 from math import floor, log10, prod
@@ -27,13 +27,18 @@ Shape = Literal["target", "separable", "dense"]
 
 # Above this many variables, only sparse templates and single boxes are within reach.
 MANY_VARIABLES = 4
+# With many, a monomial mixes no variables, or those that the dynamics couple, or "all".
+Mixing = bool | Literal["all"]
 
 
 @dataclass(frozen=True)
 class Template:
+    """`polynomials` are the groups of unknowns that each make one polynomial in the scaled states."""
+
     form: Form
     functions: Mapping[Key, Linear]
     size: int
+    polynomials: tuple[Linear, ...] = ()
 
     def certificate(self, values: Sequence[fmpq]) -> Certificate:
         functions = {
@@ -71,10 +76,12 @@ def combination(parts: Sequence[tuple[fmpq, Linear]]) -> Linear:
 class _Unknowns:
     def __init__(self) -> None:
         self.count = XI + 1
+        self.groups: list[Linear] = []
 
     def times(self, basis: Sequence[Expr]) -> Linear:
+        self.groups.append(dict(enumerate(basis, self.count)))
         self.count += len(basis)
-        return dict(enumerate(basis, self.count - len(basis)))
+        return self.groups[-1]
 
 
 def basis_template(
@@ -87,7 +94,12 @@ def basis_template(
 
 
 def polynomial_template(
-    product: Product, form: Form, conditions: Sequence[Condition], shape: Shape, degree: int, mixed: bool
+    product: Product,
+    form: Form,
+    conditions: Sequence[Condition],
+    shape: Shape,
+    degree: int,
+    mixed: Mixing,
 ) -> Template:
     """Polynomials in the scaled states. Ranked and separable, it is a ranking function in disguise."""
 
@@ -110,7 +122,8 @@ def polynomial_template(
 
     if form.ranked and shape == "separable" and form.rule == "backward":
         return _ranking_template(product, form, conditions, monomials)
-    return basis_template(form, conditions, basis)
+    template = basis_template(form, conditions, basis)
+    return replace(template, polynomials=tuple(template.functions.values()))
 
 
 def _ranking_template(
@@ -133,7 +146,7 @@ def _ranking_template(
         if source in cycles[target]:
             parts = [(ONE, ranks[source]), (-ONE, at_target), (-ONE, {XI: constant(1)})]
         functions[source, target] = combination(parts)
-    return Template(form, functions, unknowns.count)
+    return Template(form, functions, unknowns.count, tuple(unknowns.groups))
 
 
 def _keys(conditions: Sequence[Condition]) -> list[Key]:
@@ -144,11 +157,11 @@ def _product(factors: Sequence[Expr], indices: Sequence[int]) -> Expr:
     return prod((factors[i] for i in indices), start=constant(1))
 
 
-def _exponents(product: Product, degree: int, mixed: bool, copies: int) -> Iterator[tuple[int, ...]]:
+def _exponents(product: Product, degree: int, mixed: Mixing, copies: int) -> Iterator[tuple[int, ...]]:
     """Monomials as sorted tuples of variable indices, the constant first."""
     names, update = product.system.variables, product.system.update
     count = len(names)
-    if count <= MANY_VARIABLES:
+    if count <= MANY_VARIABLES or mixed == "all":
         groups = [tuple(range(count))]
     else:
         groups = [

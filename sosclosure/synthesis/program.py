@@ -1,0 +1,231 @@
+"""The SOS program for some certificates: one constraint for each basic set of each condition.
+
+`verify` and `formulate` both pose their programs here. Nothing here imports sympy.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.check.squares import Squares
+from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.sos.builder import Builder, Solution
+from sosclosure.sos.lowering.identity import Identity
+from sosclosure.synthesis.basic_sets import Hypotheses
+from sosclosure.synthesis.charting import Precision
+from sosclosure.synthesis.constraints import Constraint, Lowered, Lowering, Tree
+from sosclosure.synthesis.prover import Effort
+from sosclosure.synthesis.templates import XI, Template
+
+# Solvers are accurate to about 1e-8, so a smaller margin than this is no margin.
+NO_MARGIN = 2e-7
+
+# sum(coefficient * unknown) + the entry for None. As a constraint, it is to be nonnegative.
+Affine = Mapping[int | None, fmpq]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`cost` caps the estimated seconds of one SDP. `extra_degree` goes to every multiplier."""
+
+    precision: Precision
+    effort: Effort
+    cost: float
+    extra_degree: int = 0
+    multiplier_degree: int | None = None
+    solver: str | None = None
+    term_sparsity: bool = False
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that determines the program for one certificate.
+
+    `rates` has the multiplier of each premise of each condition. `weights`, if they were fitted, has
+    polynomials in their place, for each constraint.
+    """
+
+    conditions: tuple[Condition, ...]
+    template: Template
+    rates: Sequence[Sequence[fmpq]]
+    settings: Settings
+    all_variables: bool = False
+    weights: tuple[Sequence[Sequence[Squares]], ...] | None = None
+
+
+@dataclass(frozen=True)
+class Synthesised(Certificate):
+    """A certificate that remembers its program. Proof files keep the certificate alone."""
+
+    recipe: Recipe
+
+
+class Part:
+    """One certificate's share of a program. Recipes that differ only in multipliers can share lowerings."""
+
+    def __init__(self, recipe: Recipe, lowerings: Sequence[Lowering] | None = None) -> None:
+        self.recipe = recipe
+        self.lowerings = lowerings or [
+            Lowering(condition, recipe.template, recipe.settings.precision) for condition in recipe.conditions
+        ]
+
+    @cached_property
+    def trees(self) -> list[Tree]:
+        recipe = self.recipe
+        pairs = zip(self.lowerings, recipe.rates, strict=True)
+        trees = [lowering.tree(rates, recipe.all_variables) for lowering, rates in pairs]
+        if recipe.weights is None:
+            return trees
+        weights = iter(recipe.weights)
+        return [
+            [replace(s, weights=next(weights)) if isinstance(s, Constraint) else s for s in tree]
+            for tree in trees
+        ]
+
+    @property
+    def constraints(self) -> Iterator[Constraint]:
+        return (step for tree in self.trees for step in tree if isinstance(step, Constraint))
+
+
+class Row(NamedTuple):
+    """A constraint, with its polynomial in the program's own numbering of the unknowns."""
+
+    constraint: Constraint
+    polynomial: Lowered
+    hypotheses: Hypotheses
+    settings: Settings
+
+    @property
+    def degree(self) -> int:
+        return self.hypotheses.degree + (self.settings.multiplier_degree or 0)
+
+    def add_to(self, builder: Builder, more: Lowered) -> None:
+        builder.nonnegative(
+            self.polynomial | more,
+            inequalities=self.hypotheses.inequalities,
+            equalities=self.hypotheses.equalities,
+            degree=self.degree,
+            multiplier_degree=self.settings.multiplier_degree,
+            by_terms=self.settings.term_sparsity,
+        )
+
+
+@dataclass(frozen=True)
+class Additions:
+    """What a user adds: unknowns, numbered after the templates', and identities in all of them."""
+
+    unknowns: int = 0
+    identities: Sequence[Identity] = ()
+    objective: Affine = field(default_factory=dict)
+
+    @property
+    def set_a_scale(self) -> bool:
+        """Whether a multiple of a solution might be none."""
+        return any(identity.parts.get(None) for identity in self.identities)
+
+
+class Aim(NamedTuple):
+    """What to maximise: a margin that the conditions chosen by `shares` must keep, or else `objective`.
+
+    xi is at least `least_gap` or, without one, at least the margin.
+    """
+
+    shares: Callable[[Condition], bool]
+    least_gap: float | None = None
+    objective: Mapping[int, float] | None = None
+
+
+# Every condition has room to spare, so that the solution can simply be rounded.
+MARGIN = Aim(lambda condition: True)
+# Only the strict conditions have. No more is possible where tau is 1 and the system has a fixed point.
+GAP = Aim(lambda condition: False)
+
+
+class TooCostly(Exception):
+    """An SDP is over its budget. The argument is its estimated seconds."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solver's answer. `values` are the unknowns, and are None, like `margin`, if it gave none."""
+
+    solution: Solution
+    values: np.ndarray | None
+    margin: float | None
+
+    @property
+    def has_margin(self) -> bool:
+        return self.margin is not None and self.margin > NO_MARGIN
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.solution.status == "infeasible" or (self.margin is not None and not self.has_margin)
+
+
+class CertificateProgram:
+    """The unknowns are xi, then the coefficients of each part, then those that were added."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self.parts = parts
+        counts = (part.recipe.template.size - 1 for part in parts)
+        *self._offsets, last = accumulate(counts, initial=0)
+        self.coefficients = last + 1
+
+    def columns(self, number: int) -> list[int]:
+        """Where the unknowns of a part's template are in the program."""
+        size, offset = self.parts[number].recipe.template.size, self._offsets[number]
+        return [XI, *range(offset + 1, offset + size)]
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        rows = []
+        for number, part in enumerate(self.parts):
+            columns, settings = self.columns(number), part.recipe.settings
+            for constraint in part.constraints:
+                polynomial: Lowered = {
+                    k if k is None else columns[k]: p for k, p in constraint.polynomial.items()
+                }
+                if constraint.condition.bound == "> 0":
+                    polynomial[XI] = constraint.basic_set.chart.ring.constant(-1)
+                hypotheses = Hypotheses(
+                    constraint.basic_set, list(polynomial.values()), settings.extra_degree
+                )
+                rows.append(Row(constraint, polynomial, hypotheses, settings))
+        return rows
+
+    def posed(
+        self, aim: Aim, added: Additions, limits: Sequence[Affine] = ()
+    ) -> tuple[Builder, Mapping[int, float]]:
+        """The program and its objective. The margin is the last unknown, and the rows come first.
+
+        The scale of a certificate is free, so its coefficients are bounded by 1 unless the user sets one.
+        """
+        builder, bound = Builder(), None if added.set_a_scale else 1
+        # A gap can be as large as all the coefficients together.
+        most = 1 if aim is not GAP or bound is None else 2 * self.coefficients
+        builder.unknowns(1, low=0, high=bound and most)
+        builder.unknowns(self.coefficients - 1, low=bound and -bound, high=bound)
+        builder.unknowns(added.unknowns)
+        (margin,) = builder.unknowns(1, low=-1, high=most)
+        builder.linear({XI: 1.0, margin: -1.0} if aim.least_gap is None else {XI: 1.0, None: -aim.least_gap})
+        for limit in limits:
+            builder.linear({unknown: float(weight) for unknown, weight in limit.items()})
+        for row in self.rows:
+            minus_one = row.constraint.basic_set.chart.ring.constant(-1)
+            row.add_to(builder, {margin: minus_one} if aim.shares(row.constraint.condition) else {})
+        for identity in added.identities:
+            builder.add(identity)
+        return builder, {margin: 1.0} if aim.objective is None else aim.objective
+
+    def solved(self, solution: Solution) -> Solved:
+        values = solution.values
+        return (
+            Solved(solution, None, None)
+            if values is None
+            else Solved(solution, values[:-1], float(values[-1]))
+        )

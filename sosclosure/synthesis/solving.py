@@ -1,0 +1,139 @@
+"""Solving one program for certificates, and making its solution exact."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.rationals import ONE, rational, round_down, round_up
+from sosclosure.sos.builder import Builder, Solution
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.synthesis.program import (
+    GAP,
+    MARGIN,
+    NO_MARGIN,
+    Additions,
+    Affine,
+    Aim,
+    CertificateProgram,
+    Solved,
+    TooCostly,
+)
+from sosclosure.synthesis.rounding import Exact, Rounding, at_least_half
+
+# With coefficients up to 1, the gap that keeps a solution away from the zero certificate.
+LEAST_GAP = 1e-3
+# How far, as a share of its size, an exact solution may be from the best or from the user's own.
+_LEEWAYS = (1e-5, 1e-3, 3e-2)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`solved` is the solver's answer to the program as it was posed, and `margin` the best that it found."""
+
+    solved: Solved
+    margin: float | None
+    exact: Exact | None = None
+    infeasible: bool = False
+
+
+class Solver:
+    """Raises TooCostly if one SDP would take more than an estimated `cost` seconds."""
+
+    def __init__(
+        self, program: CertificateProgram, effort: Effort, added: Additions | None = None, cost: float = inf
+    ) -> None:
+        self.program, self.added, self.rounding = program, added or Additions(), Rounding(program)
+        self._effort, self._cost = effort, cost
+        self.statistics: dict[str, float] = {}
+
+    def solve(self, aim: Aim, limits: Sequence[Affine] = ()) -> Solved:
+        builder, objective = self.program.posed(aim, self.added, limits)
+        solution, size = self.run(builder, dict(objective)), builder.size
+        self.statistics = {
+            "sdp_scalars": size.scalars,
+            "sdp_equations": size.equations,
+            "sdp_largest_block": size.largest_block,
+        }
+        return self.program.solved(solution)
+
+    def run(self, builder: Builder, objective: dict[int, float]) -> Solution:
+        if (cost := builder.size.cost) > self._cost:
+            raise TooCostly(cost)
+        return builder.solve(objective, solver=self._effort.solver, time_limit=self._effort.time_left)
+
+    def with_margin(self) -> Answer:
+        """One SDP, which finds nothing unless every condition can have room to spare."""
+        solved = self.solve(MARGIN)
+        exact = self.made_exact(solved, solved.margin) if solved.margin and solved.has_margin else None
+        return Answer(solved, solved.margin, exact, solved.is_infeasible)
+
+    def with_gap(self) -> Answer:
+        """The best gap says whether the program is feasible at all. Then the user's objective counts."""
+        solved = self.solve(GAP)
+        if solved.margin is None or not solved.has_margin:
+            return Answer(solved, solved.margin, infeasible=solved.is_infeasible)
+        gap = solved.margin
+        if self.added.objective:
+            aim = self.aim(min(LEAST_GAP, gap / 2))
+            best = self.solve(aim)
+            if best.values is not None:
+                exact = self._within(self._near_the_best(best.values), aim.least_gap or gap)
+                return Answer(best, gap, exact or self._within([[]], gap))
+            solved = best if best.solution.status == "unbounded" else solved
+        return Answer(solved, gap, self._within([[]], gap))
+
+    def aim(self, least_gap: float = LEAST_GAP) -> Aim:
+        """The user's objective, or else the gap."""
+        if not self.added.objective:
+            return GAP
+        weights = {unknown: float(w) for unknown, w in self.added.objective.items() if unknown is not None}
+        return Aim(GAP.shares, least_gap, weights)
+
+    def near(self, solved: Solved, accuracy: float) -> Answer:
+        """An exact solution close to one that was found elsewhere, with errors of about `accuracy`."""
+        if solved.values is None:
+            return Answer(solved, None, infeasible=solved.is_infeasible)
+        gap = float(solved.values[0])
+        if gap <= max(NO_MARGIN, accuracy) and not self.added.objective:
+            return Answer(solved, gap, infeasible=True)
+        return Answer(solved, gap, self._within(_boxes(solved.values), gap) if gap > 0 else None)
+
+    def made_exact(self, roomy: Solved, gap: float, limits: Sequence[Affine] = ()) -> Exact | None:
+        """`roomy` has the best margin within the limits, and some solution has that gap."""
+        if roomy.values is None or (roomy.margin or 0) < -NO_MARGIN:
+            return None
+        plain = not self.added.identities
+        exact = self.rounding.within_margin(roomy) if plain and roomy.has_margin else None
+        # Tight conditions must hold exactly, and so must the terms that cancel on an unbounded set.
+        exact = exact or self.rounding.on_a_face(
+            roomy, self.added, [*limits, at_least_half(gap)], self._effort
+        )
+        return exact or (self.rounding.to_simple_ratios(roomy.values) if plain and not limits else None)
+
+    def _within(self, choices: Iterable[list[Affine]], gap: float) -> Exact | None:
+        attempts = (self.made_exact(self.solve(MARGIN, limits), gap, limits) for limits in choices)
+        return next(filter(None, attempts), None)
+
+    def _near_the_best(self, values: np.ndarray) -> Iterator[list[Affine]]:
+        weights: dict[int | None, fmpq] = {k: w for k, w in self.added.objective.items() if k is not None}
+        best = sum(float(weight) * values[k] for k, weight in weights.items())
+        for step in _steps(max(abs(best), LEAST_GAP * max(float(abs(w)) for w in weights.values()))):
+            yield _around(weights, float(best), step)
+
+
+def _boxes(values: np.ndarray) -> Iterator[list[Affine]]:
+    for step in _steps(float(np.abs(values).max())):
+        yield [limit for k, value in enumerate(values) for limit in _around({k: ONE}, float(value), step)]
+
+
+def _around(weights: Affine, value: float, step: fmpq) -> list[Affine]:
+    """Limits that keep a weighted sum of unknowns within a step or two of a value."""
+    low, high = round_down(rational(value), step) - step, round_up(rational(value), step) + step
+    return [{**weights, None: -low}, {**{k: -weight for k, weight in weights.items()}, None: high}]
+
+
+def _steps(size: float) -> list[fmpq]:
+    return [fmpq(2) ** int(np.log2(size * leeway)) for leeway in _LEEWAYS]
