@@ -1,12 +1,12 @@
 """From a proof to a result. Nothing here, or below it, imports an SDP or LP solver."""
 
 import os
-import time
 from functools import partial
 from typing import Any
 
+from sosclosure.api.handover import bare
 from sosclosure.check.counterexamples.replay import Run
-from sosclosure.check.proof_files import load_proof
+from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof
 from sosclosure.check.verdicts import Finding, establish
 from sosclosure.errors import InputError, LimitError, Rejected
@@ -17,6 +17,7 @@ from sosclosure.results.certificate import Certificate
 from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.runtime.quantities import seconds
+from sosclosure.runtime.textfiles import read_text
 
 
 def check_proof(problem: Problem, path: str | os.PathLike[str], *, timeout: float | None = 600) -> Result:
@@ -26,20 +27,22 @@ def check_proof(problem: Problem, path: str | os.PathLike[str], *, timeout: floa
     a process of its own, for at most `timeout` seconds.
     """
     require_runs(problem)
-    limit, started = seconds(timeout), time.perf_counter()
+    limit = seconds(timeout)
+    # Read here, since a path such as /dev/stdin means something else to another process.
+    text = read_text(path, MAX_PROOF_BYTES)
     answers: list[tuple[Finding, Proof | Run] | str] = []
-    ending = run_isolated(partial(_check, problem, path), limit, answers.append)
-    fields: dict[str, Any] = {"engine": "check", "seconds": time.perf_counter() - started}
+    ending = run_isolated(partial(_check, bare(problem), text, str(path)), limit, answers.append)
+    fields: dict[str, Any] = {"engine": "check", "seconds": ending.seconds}
     fields["notes"] = tuple(notes(problem))
-    answer = answers[0] if answers else messages.stop(ending, limit, "check")
+    answer = answers[0] if answers else ending.explanation("check")
     if isinstance(answer, str):
         return Result(problem=problem, verdict="unknown", message=answer, method="none", **fields)
     return result_of(problem, *answer, **fields)
 
 
-def _check(problem: Problem, path: str | os.PathLike[str], send: Send) -> None:
+def _check(problem: Problem, text: str, path: str, send: Send) -> None:
     try:
-        proof = load_proof(path, problem.spec)
+        proof = parse_proof(text, path, problem.spec)
         try:
             send((establish(problem.system, problem.spec, proof), proof))
         except LimitError as error:

@@ -42,8 +42,6 @@ def make_options(
     learner: Any = None,
 ) -> Options:
     """Keywords win over the problem's own [template] table, which is for closure certificates."""
-    from sosclosure.sos.backend.solvers import solver_name
-
     method = one_of("method", method, get_args(Method))
     own = _template_table(problem) if method in ("auto", "closure") else {}
     given = {"basis": template, "tau": tau, "xi": xi, "formulation": formulation}
@@ -75,7 +73,7 @@ def make_options(
         multiplier_degree=optional_whole_number("multiplier_degree", multiplier_degree, 0, MAX_DEGREE),
         induction=induction,
         narrow=formulation != "paper" and (by_default if narrow is None else narrow),
-        solver=solver_name(solver),
+        solver=None if solver is None else _solver(solver),
         learner=one_of("learner", learner or "lp", get_args(Learner)),
     )
 
@@ -86,6 +84,12 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
             f"{name}: {str(value)[:40]!r} is unknown; {suggestion(str(value), choices, 'choices')}"
         )
     return value.lower()
+
+
+def _solver(name: Any) -> str | None:
+    from sosclosure.sos.backend.solvers import solver_name
+
+    return solver_name(name)
 
 
 def _template_table(problem: Problem) -> Mapping[str, Any]:

@@ -1,7 +1,6 @@
 """`validate`: checking a certificate that the user brings, within a time limit."""
 
 import os
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -16,6 +15,7 @@ from sosclosure.api.given.claims import Claim, make_claim
 from sosclosure.api.given.examination import examine_claim
 from sosclosure.api.given.explanations import breach_text, condition_text, named_point
 from sosclosure.api.given.files import read_certificate
+from sosclosure.api.handover import bare
 from sosclosure.check.arguments import Argument
 from sosclosure.check.points import Breach
 from sosclosure.check.verdicts import Verdict
@@ -24,7 +24,6 @@ from sosclosure.errors import InputError
 from sosclosure.model.diagnostics import notes
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at
-from sosclosure.results import messages
 from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.runtime.quantities import seconds
@@ -130,10 +129,9 @@ def validate(
     news: dict[str, Any] = {}
     with at(str(certificate)) if is_file else nullcontext():
         claim = make_claim(problem, **stated | settings)
-        started = time.perf_counter()
-        ending = run_isolated(partial(_examine, problem, claim), limit, news.update)
-    stop = messages.stop(ending, limit, "check") + " " * (ending != "finished")
-    return _validation(problem, claim, news, stop, time.perf_counter() - started)
+        ending = run_isolated(partial(_examine, bare(problem), claim), limit, news.update)
+    stop = ending.explanation("check") + " " * (ending.status != "finished")
+    return _validation(problem, claim, news, stop, ending.seconds)
 
 
 def _examine(problem: Problem, claim: Claim, send: Send) -> None:

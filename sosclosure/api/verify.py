@@ -1,27 +1,26 @@
 """`verify`: the search, within a time limit."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from sosclosure.api.check_proof import require_runs, result_of
+from sosclosure.api.handover import SEARCH_MODULES, bare
 from sosclosure.api.read_options import make_options
 from sosclosure.check.arguments import Argument
+from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.emptiness import Positivstellensatz
 from sosclosure.check.proofs import Proof, needs_staying
+from sosclosure.check.verdicts import Finding
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
 from sosclosure.results.certificate import Certificate
 from sosclosure.results.result import Outcome, Result
-from sosclosure.runtime.isolation import Ending, Send, run_isolated
+from sosclosure.runtime.isolation import Ending, Send, run_isolated, warm_up
 from sosclosure.runtime.quantities import seconds
 from sosclosure.search.journal import Record
 from sosclosure.search.options import Options
-from sosclosure.search.strategy import Conclusion, Strategy
-from sosclosure.search.vacuity import thorough_notes
-from sosclosure.sos.backend.solvers import solving
 
 
 def verify(
@@ -59,6 +58,7 @@ def verify(
     learner: for CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
     progress: called with a line of text for each step of the search.
     """
+    warm_up(*SEARCH_MODULES)
     require_runs(problem)
     limit = seconds(timeout)
     options = make_options(
@@ -77,15 +77,14 @@ def verify(
         learner=learner,
     )
     news = _News(progress)
-    started = time.perf_counter()
-    ending = run_isolated(partial(_search, problem, options), limit, news.receive)
+    ending = run_isolated(partial(_search, bare(problem), options), limit, news.receive, SEARCH_MODULES)
     fields: dict[str, Any] = {
-        "seconds": time.perf_counter() - started,
+        "seconds": ending.seconds,
         "notes": news.notes,
-        "_ending": ending,
+        "_ending": ending.status,
         "statistics": news.record.statistics,
     }
-    finding, proof = (news.conclusion.finding, news.conclusion.proof) if news.conclusion else (None, None)
+    finding, proof = news.finding, news.proof
     if finding is not None and proof is not None:
         if options.method != "auto" and finding.verdict != "refuted":
             fields["method"] = options.method
@@ -99,7 +98,7 @@ def verify(
     return Result(
         problem=problem,
         verdict="unknown",
-        message=messages.undecided(finding, news.record, options, messages.stop(ending, limit, "search")),
+        message=messages.undecided(finding, news.record, options, ending.explanation("search")),
         method=options.method,
         engine=options.engine,
         outcome=_failure(news.record, options, ending),
@@ -117,7 +116,8 @@ class _News:
     progress: Callable[[str], None] | None
     notes: tuple[str, ...] = ()
     record: Record = field(default_factory=Record)
-    conclusion: Conclusion | None = None
+    finding: Finding | None = None
+    proof: Proof | Run | None = None
 
     def receive(self, changes: dict[str, Any]) -> None:
         line = changes.pop("line", None)
@@ -127,6 +127,10 @@ class _News:
 
 
 def _search(problem: Problem, options: Options, send: Send) -> None:
+    from sosclosure.search.strategy import Strategy
+    from sosclosure.search.vacuity import thorough_notes
+    from sosclosure.sos.backend.solvers import solving
+
     def note(text: str) -> None:
         notes[text] = None
         send({"notes": tuple(notes)})
@@ -141,7 +145,9 @@ def _search(problem: Problem, options: Options, send: Send) -> None:
     )
     with solving(options.solver, note):
         for conclusion in strategy.conclusions():
-            send({"conclusion": conclusion, "record": strategy.journal.record})
+            send(
+                {"finding": conclusion.finding, "proof": conclusion.proof, "record": strategy.journal.record}
+            )
 
 
 def _failure(record: Record, options: Options, ending: Ending) -> Outcome:
@@ -149,7 +155,7 @@ def _failure(record: Record, options: Options, ending: Ending) -> Outcome:
     if record.candidate is not None:
         return "numerical"
     reached = options.basis or max(record.tried.values(), default=0) >= (options.degree or 0)
-    return "infeasible" if record.infeasible and reached and ending == "finished" else "undecided"
+    return "infeasible" if record.infeasible and reached and ending.status == "finished" else "undecided"
 
 
 def _engine(proof: Any, options: Options) -> str:

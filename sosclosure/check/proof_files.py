@@ -13,7 +13,7 @@ from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Invariance, Proof, TripletCut
 from sosclosure.errors import InputError, Rejected
 from sosclosure.model.system import Specification, Temporal
-from sosclosure.runtime.textfiles import read_text, write_text
+from sosclosure.runtime.textfiles import write_text
 
 FORMAT = "sosclosure proof"
 VERSIONS = (1, 2)
@@ -24,9 +24,8 @@ def save_proof(path: str | os.PathLike[str], spec: Specification, proof: Proof |
     write_text(path, json.dumps(to_json(spec, proof), separators=(",", ":")) + "\n")
 
 
-def load_proof(path: str | os.PathLike[str], spec: Specification) -> Proof | Run:
+def parse_proof(text: str, path: str, spec: Specification) -> Proof | Run:
     """Raises InputError if the file is no proof of a known version, and Rejected if it is a broken one."""
-    text = read_text(path, MAX_PROOF_BYTES)
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:

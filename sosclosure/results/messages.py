@@ -12,7 +12,6 @@ from sosclosure.conditions.triplets import ENTRY, EXIT
 from sosclosure.language.printing import formula_text
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
-from sosclosure.runtime.isolation import Ending
 
 if TYPE_CHECKING:
     from sosclosure.search.journal import Record
@@ -44,15 +43,6 @@ def established(problem: Problem, finding: Finding, proof: Proof | Run) -> str:
     if isinstance(proof.property, TripletCut):
         sentences.append(_cuts(problem, proof.property))
     return " ".join(sentences)
-
-
-def stop(ending: Ending, limit: float, work: str) -> str:
-    """Why some work ended early, or nothing if it did not."""
-    return {
-        "finished": "",
-        "timeout": f"The time limit of {limit:g} s ran out.",
-        "killed": f"The {work} was killed, perhaps for lack of memory.",
-    }[ending]
 
 
 def undecided(finding: Finding | None, record: Record, options: Options, cause: str) -> str:

@@ -15,7 +15,7 @@ from sosclosure.check.verdicts import Verdict
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
-from sosclosure.runtime.isolation import Ending
+from sosclosure.runtime.isolation import Status
 from sosclosure.runtime.rendering import render
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Result:
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
     _proof: Proof | Run | None = None
-    _ending: Ending = "finished"
+    _ending: Status = "finished"
 
     def __post_init__(self) -> None:
         if self.candidate is not None:

@@ -1,127 +1,232 @@
-"""Running a function in a process of its own, so that a deadline holds even inside a solver."""
+"""Running a function in the helper process, so that a deadline and Ctrl-C hold even inside a solver."""
 
-import ctypes
 import os
 import pickle
 import queue
 import signal
-import subprocess
 import sys
 import threading
 import time
-import traceback
 import warnings
-from collections.abc import Callable
-from typing import IO, Any, Literal, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
 
-from sosclosure.errors import InputError
+from sosclosure.runtime import helpers
+from sosclosure.runtime.jobs import LAST_REPORTS, Job, Request, lacks_memory, read_frame, write_frame
+from sosclosure.runtime.jobs import Send as Send
 
-Send = Callable[[Any], None]
-Ending = Literal["finished", "timeout", "killed"]
+Status = Literal["finished", "timeout", "memory", "crashed"]
 
-# Elsewhere fork is missing or unsafe, and each call pays for the imports again.
-CAN_FORK = sys.platform == "linux"
-_PR_SET_PDEATHSIG = 1
-
-
-class _End(NamedTuple):
-    error: BaseException | None
+# The helper's imports are not a job's time. After this long they are taken to hang.
+START_SECONDS = 120.0
+_POLL_SECONDS = 0.02
+_KILLED = -9
 
 
-def run_isolated(work: Callable[[Send], None], limit: float, receive: Send) -> Ending:
-    """Call `work(send)` in another process, and `receive` here for all that it sends.
+@dataclass(frozen=True)
+class Ending:
+    """How some work ended. `seconds` leaves out the helper's start and its imports."""
 
-    An exception in `work` is raised here. "killed" means that the process died, as it does when memory
-    runs out.
-    """
-    deadline = time.monotonic() + limit
-    stream, stop = _fork(work) if CAN_FORK else _spawn(work)
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    reader = threading.Thread(target=_read, args=(stream, inbox), daemon=True)
-    reader.start()
+    status: Status
+    seconds: float
+    cause: str = ""
+
+    def explanation(self, work: str) -> str:
+        """A sentence on why it ended early, or nothing if it did not. `work` is a noun such as "search"."""
+        return self.cause.format(work=work)
+
+
+@dataclass(frozen=True)
+class Share:
+    """What one of many jobs may use: resident bytes, and cores. Setting `cancelled` ends it."""
+
+    memory: int | None = None
+    cores: int | None = None
+    cancelled: threading.Event | None = None
+
+
+_share: ContextVar[Share | None] = ContextVar("share", default=None)
+
+
+@contextmanager
+def within(share: Share) -> Iterator[None]:
+    """Apply a share to the jobs that this thread starts."""
+    token = _share.set(share)
     try:
-        while (left := deadline - time.monotonic()) > 0:
+        yield
+    finally:
+        _share.reset(token)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_helper() -> bool:
+    """Whether this is a job's process, whose libraries have one thread and whose output no one reads."""
+    return Job.current is not None
+
+
+def warm_up(*modules: str) -> None:
+    """Let the helper start and import these, while the caller goes on with its own work."""
+    if not in_helper():
+        with suppress(OSError, MemoryError):
+            helpers.helper().preload(modules)
+
+
+def run_isolated(
+    work: Callable[[Send], None], limit: float, receive: Send, modules: Sequence[str] = ()
+) -> Ending:
+    """Call `work(send)` in another process for at most `limit` seconds, and `receive` here for all it sends.
+
+    `work` must pickle, and may be started twice, so it should have no effect but what it sends. Its
+    exceptions and warnings are raised here. `modules` are imported first, once for all jobs.
+    """
+    if in_helper():
+        started = time.monotonic()
+        work(receive)
+        return Ending("finished", time.monotonic() - started)
+    call = _Call(pickle.dumps(work), limit, receive)
+    wanted = (*modules, getattr(work, "func", work).__module__)
+    try:
+        while isinstance(answer := call.attempt(wanted), str):
+            wanted += (answer,)
+    except (MemoryError, OSError, RuntimeError) as error:
+        if not lacks_memory(error):
+            raise
+        return Ending("memory", call.seconds, _no_memory())
+    return answer
+
+
+class _Call:
+    def __init__(self, work: bytes, limit: float, receive: Send) -> None:
+        self._work, self._limit, self._receive = work, limit, receive
+        self._share = _share.get() or Share()
+        self._job: int | None = 0
+        self._started: float | None = None
+        # What the caller has been told, and does not want to hear again if the job starts over.
+        self._told: Counter[int] = Counter()
+
+    @property
+    def seconds(self) -> float:
+        return 0.0 if self._started is None else time.monotonic() - self._started
+
+    def attempt(self, modules: tuple[str, ...]) -> Ending | str:
+        """The ending, or the name of a module with which the job wants to start again."""
+        self._job, self._started = 0, None
+        request, inbox = pickle.dumps(self._request(modules)), queue.SimpleQueue[bytes | None]()
+        line = helpers.helper().connect(modules)
+        try:
+            threading.Thread(target=_exchange, args=(line, request, inbox), daemon=True).start()
+            return self._follow(line, inbox)
+        finally:
+            line.hang_up(self._job)
+
+    def _request(self, modules: tuple[str, ...]) -> Request:
+        folder = None
+        with suppress(OSError):
+            folder = os.getcwd()
+        surroundings = folder, helpers.import_path(), helpers.environment(), _address_space()
+        return Request(self._work, modules, *surroundings, self._share.cores or available_cores())
+
+    def _follow(self, line: helpers.Line, inbox: queue.SimpleQueue[bytes | None]) -> Ending | str:
+        asked, heard = time.monotonic(), Counter[int]()
+        while (ending := self._overrun(asked)) is None:
             try:
-                message = inbox.get(timeout=min(left, 3600))
+                frame = inbox.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
-            if not isinstance(message, _End):
-                receive(message)
-            elif message.error is None:
-                return "finished"
-            elif isinstance(message.error, EOFError | MemoryError):
-                return "killed"
+            if frame is None:
+                self._job = 0
+                return _death(line.exit_code(), self.seconds)
+            kind, content = pickle.loads(frame[1:])
+            if kind == "started":
+                self._job, self._started = content, time.monotonic()
+            elif kind == "imported":
+                helpers.helper().preload(content)
+            elif kind in LAST_REPORTS:
+                self._job = None
+                if kind == "error":
+                    raise content
+                return (
+                    content
+                    if kind == "needs"
+                    else Ending(kind, self.seconds, _no_memory() * (kind == "memory"))
+                )
             else:
-                raise message.error
-        return "timeout"
-    finally:
-        stop()
-        reader.join(1)
+                heard[hash(frame)] += 1
+                if heard[hash(frame)] > self._told[hash(frame)]:
+                    self._told[hash(frame)] += 1
+                    self._receive(content) if kind == "news" else warnings.warn(content, stacklevel=5)
+        return ending
+
+    def _overrun(self, asked: float) -> Ending | None:
+        if self._share.cancelled is not None and self._share.cancelled.is_set():
+            raise CancelledError
+        if self._started is None:
+            if time.monotonic() - asked < START_SECONDS:
+                return None
+            helpers.dismiss()
+            return Ending("crashed", 0.0, f"The {{work}} did not start within {START_SECONDS:g} s.")
+        if self.seconds > self._limit:
+            return Ending("timeout", self.seconds, f"The time limit of {self._limit:g} s ran out.")
+        if self._share.memory and _resident(self._job) > self._share.memory:
+            cause = f"The {{work}} passed the memory limit of {self._share.memory / 1e6:,.0f} MB."
+            return Ending("memory", self.seconds, cause)
+        return None
 
 
-def _read(stream: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
-    with stream:
-        try:
-            while True:
-                inbox.put(pickle.load(stream))
-        except Exception as error:
-            inbox.put(_End(EOFError() if isinstance(error, pickle.UnpicklingError) else error))
-
-
-def _serve(work: Callable[[Send], None], stream: IO[bytes]) -> None:
-    def send(message: Any) -> None:
-        stream.write(pickle.dumps(message))
-        stream.flush()
-
-    # Whatever a solver prints must not end up in the caller's JSON.
-    os.dup2(2, 1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _exchange(line: helpers.Line, request: bytes, inbox: queue.SimpleQueue[bytes | None]) -> None:
+    """In a thread of its own, because Windows cannot wait for a pipe with a time limit."""
     try:
-        work(send)
-    except Exception as error:
-        if not isinstance(error, InputError):
-            error.add_note(traceback.format_exc())
-        send(_End(error))
-    else:
-        send(_End(None))
+        with line.reader, suppress(OSError, MemoryError):
+            with line.writer:
+                write_frame(line.writer, request)
+            while frame := read_frame(line.reader):
+                inbox.put(frame)
+                if frame[0]:
+                    return
+    finally:
+        inbox.put(None)
 
 
-def _fork(work: Callable[[Send], None]) -> tuple[IO[bytes], Callable[[], None]]:
-    # multiprocessing would refuse inside a pool's worker, which is where sweeps call this.
-    reading, writing = os.pipe()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        child = os.fork()
-    if child == 0:
-        try:
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-            os.close(reading)
-            _serve(work, os.fdopen(writing, "wb"))
-        finally:
-            os._exit(0)
-    os.close(writing)
-
-    def stop() -> None:
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
-
-    return os.fdopen(reading, "rb"), stop
+def _death(code: int | None, seconds: float) -> Ending:
+    if _address_space():
+        # Libraries abort, crash or exit when they are refused memory.
+        return Ending("memory", seconds, _no_memory())
+    if code == _KILLED:
+        return Ending("memory", seconds, "The {work} was killed, perhaps for lack of memory.")
+    if code is None:
+        return Ending("crashed", seconds, "The {work} lost its process.")
+    how = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
+    return Ending("crashed", seconds, f"The {{work}} ended with {how}.")
 
 
-def _spawn(work: Callable[[Send], None]) -> tuple[IO[bytes], Callable[[], None]]:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, "-c", f"from {__name__} import _main; _main()"]
-    child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-    assert child.stdin is not None and child.stdout is not None
-    with child.stdin:
-        pickle.dump(work, child.stdin)
-
-    def stop() -> None:
-        child.kill()
-        child.wait()
-
-    return child.stdout, stop
+def _no_memory() -> str:
+    limit = _address_space()
+    under = f", under a limit of {limit / 1e6:,.0f} MB on the address space" if limit else ""
+    return f"The {{work}} stopped for lack of memory{under}."
 
 
-def _main() -> None:
-    _serve(pickle.load(sys.stdin.buffer), os.fdopen(os.dup(1), "wb"))
+def _address_space() -> int | None:
+    """The limit that `ulimit -v` sets."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+def _resident(job: int | None) -> int:
+    """A limit on address space would also count what BLAS only reserves."""
+    import psutil
+
+    with suppress(psutil.Error):
+        return int(psutil.Process(job).memory_info().rss)
+    return 0

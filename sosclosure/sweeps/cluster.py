@@ -1,7 +1,7 @@
 """Running jobs on dask.distributed.
 
 dask cannot stop a task that hangs, and loses a worker to one that crashes. So each of its workers keeps
-a crew of its own, as a local sweep does.
+a helper process, as a local sweep does.
 """
 
 import pickle
@@ -15,16 +15,17 @@ from importlib.metadata import version
 from typing import Any
 
 from sosclosure.errors import InputError, InputWarning
-from sosclosure.sweeps.crew import Crew, Finishing, Job
-from sosclosure.sweeps.outcomes import Outcome
+from sosclosure.runtime.helpers import dismiss
+from sosclosure.sweeps.findings import Findings
+from sosclosure.sweeps.jobs import Finishing, Job, run_job
 
-# A client that was killed cannot dismiss its crews.
+# A client that was killed cannot dismiss the workers' helper processes.
 _IDLE_SECONDS = 30.0
 _RESUME = "run the sweep again to resume it"
 
-# On a dask worker: the crew of each sweep, and the timer that will dismiss it.
-_crews: dict[str, Crew] = {}
-_timers: dict[str, threading.Timer] = {}
+# On a dask worker: the sweep of each running job, by the event that cancels it.
+_running: dict[threading.Event, str] = {}
+_timers: list[threading.Timer] = []
 _lock = threading.Lock()
 
 
@@ -75,9 +76,9 @@ def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
     try:
         for future in as_completed(futures, loop=client.loop):
             try:
-                outcome = pickle.loads(future.result())
+                findings = pickle.loads(future.result())
             except KilledWorker:
-                outcome = Outcome("crashed", "Every dask worker that ran the task was lost.", 0.0)
+                findings = Findings("crashed", "Every dask worker that ran the task was lost.", 0.0)
             except (CancelledError, OSError) as error:
                 raise InputError(f"the cluster was lost or cancelled the tasks; {_RESUME}") from error
             except Exception as error:
@@ -85,33 +86,36 @@ def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
                     f"the cluster cannot run the tasks ({type(error).__name__}: {error}); install sosclosure "
                     f"{version('sosclosure')} for the scheduler and every worker, and {_RESUME}"
                 ) from error
-            yield positions[future.key], outcome
+            yield positions[future.key], findings
     finally:
         if client.status == "running":
             with suppress(Exception):
                 client.cancel(futures)
-                client.run(_dismiss, name, on_error="ignore")
+                client.run(_cancel, name, on_error="ignore")
 
 
 def _run(job: bytes, sweep: str, wanted: str) -> bytes:
     if version("sosclosure") != wanted:
         raise RuntimeError(f"a worker has sosclosure {version('sosclosure')}")
+    cancelled = threading.Event()
     with _lock:
-        crew = _crews.setdefault(sweep, Crew())
+        _running[cancelled] = sweep
     try:
-        return pickle.dumps(crew.run(pickle.loads(job)))
+        return pickle.dumps(run_job(pickle.loads(job), cancelled))
     finally:
         with _lock:
-            if sweep in _timers:
-                _timers.pop(sweep).cancel()
-            if sweep in _crews:
-                timer = _timers[sweep] = threading.Timer(_IDLE_SECONDS, crew.dismiss_idle)
-                timer.daemon = True
-                timer.start()
+            del _running[cancelled]
+            while _timers:
+                _timers.pop().cancel()
+            _timers.append(threading.Timer(_IDLE_SECONDS, _cancel))
+            _timers[0].daemon = True
+            _timers[0].start()
 
 
-def _dismiss(sweep: str) -> None:
+def _cancel(sweep: str | None = None) -> None:
+    """End a sweep's jobs, and the helper process too unless another sweep is using it."""
     with _lock:
-        if sweep in _timers:
-            _timers.pop(sweep).cancel()
-        _crews.pop(sweep, Crew()).close()
+        for cancelled in (event for event, owner in _running.items() if owner == sweep):
+            cancelled.set()
+        if set(_running.values()) <= {sweep}:
+            dismiss()

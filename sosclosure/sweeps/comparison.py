@@ -17,7 +17,7 @@ from sosclosure.model.system import Temporal
 from sosclosure.runtime.quantities import optional_whole_number, seconds
 from sosclosure.sos.backend.solvers import solver_name
 from sosclosure.sweeps.columns import SIZES, frame
-from sosclosure.sweeps.outcomes import Outcome, outcome_of
+from sosclosure.sweeps.findings import Findings, findings_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,19 +61,19 @@ def compare(
     names = [name for name in _METHODS if name != "triplet" or isinstance(problem.spec, Temporal)]
     share = seconds(timeout) / len(names)
 
-    def search(name: str, bound: int, limit: float) -> Outcome:
+    def search(name: str, bound: int, limit: float) -> Findings:
         if progress:
             progress(f"{name}: up to degree {bound}")
         result = verify(
             plain, degree=bound, timeout=limit, engine="sos", narrow=False, solver=solver, **_METHODS[name]
         )
-        return outcome_of(result)
+        return findings_of(result)
 
     return frame([_least(name, search, degree, share) for name in names], _COLUMNS)
 
 
 def _least(
-    name: str, search: Callable[[str, int, float], Outcome], bound: int, share: float
+    name: str, search: Callable[[str, int, float], Findings], bound: int, share: float
 ) -> dict[str, Any]:
     """Degrees are tried downwards, so that only one search has to fail, and failing is what takes long."""
     deadline = time.monotonic() + share

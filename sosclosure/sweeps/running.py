@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from functools import cache, partial
+from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -16,15 +15,16 @@ from tqdm import tqdm
 
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
+from sosclosure.runtime.isolation import available_cores
 from sosclosure.runtime.quantities import optional_whole_number, seconds
 from sosclosure.sweeps import axes
 from sosclosure.sweeps.cluster import connected, run_on_cluster
 from sosclosure.sweeps.columns import FORMAT, Row, frame, header
-from sosclosure.sweeps.crew import Finishing, Job, available_cores, run_locally
+from sosclosure.sweeps.jobs import Finishing, Job, run_locally
 from sosclosure.sweeps.naming import file_cell, labels
 from sosclosure.sweeps.resuming import sort_out
 from sosclosure.sweeps.store import opened, results_path
-from sosclosure.sweeps.tasks import Task, plan, tasks_of
+from sosclosure.sweeps.tasks import plan, tasks_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,17 +90,17 @@ def sweep(
         ]
         rows, dropped = sort_out(store.rows, tasks, shared)
         waiting = [task for task in tasks if task.key not in rows]
-        jobs = _jobs(waiting, limit, size)
+        jobs = [Job(task.problem, task.keywords, limit, size) for task in waiting]
         store.keep(list(rows.values()), dropped, list(tasks[0].cells))
         verdicts = Counter(rows[task.key]["verdict"] for task in tasks if task.key in rows)
         bar = tqdm(total=len(tasks), initial=verdicts.total(), unit="task", disable=not progress)
         with bar, closing(run(jobs)) as finishing:
-            for position, outcome in finishing:
+            for position, findings in finishing:
                 task = waiting[position]
-                row: Row = task.cells | outcome.cells() | shared
+                row: Row = task.cells | findings.cells() | shared
                 store.append(row)
                 rows[task.key] = row
-                verdicts[outcome.verdict] += 1
+                verdicts[findings.verdict] += 1
                 bar.set_postfix(verdicts, refresh=False)
                 bar.update()
     columns = [name for name in header(tasks[0].cells) if name not in ("task", "format")]
@@ -114,12 +114,3 @@ def _runner(workers: int | None, client: Any) -> Iterator[Callable[[Sequence[Job
     else:
         with connected(client) as connection:
             yield partial(run_on_cluster, connection)
-
-
-def _jobs(tasks: Sequence[Task], timeout: float, memory: int | None) -> list[Job]:
-    """Each job carries its whole problem, so that workers need no files."""
-    pickled = cache(pickle.dumps)
-    return [
-        Job(pickled(task.problem), pickle.dumps(task.keywords | {"timeout": timeout}), timeout, memory)
-        for task in tasks
-    ]

@@ -12,8 +12,8 @@ from sosclosure.check.verdicts import Verdict
 from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
 from sosclosure.model.scope import at
+from sosclosure.runtime.isolation import Status
 from sosclosure.sweeps.columns import COLUMNS, FORMAT, FORMAT_NAME, PARAMETER, REAL, WHOLE, Row, is_ours
-from sosclosure.sweeps.outcomes import Status
 
 _FORMULA = re.compile(r"[\s']*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")

@@ -179,8 +179,9 @@ def test_huge_powers_are_refused(check):
 def test_checking_imports_no_solver(tmp_path):
     (tmp_path / "proof").write_text(json.dumps(proof("paper/two-room")))
     script = (
-        "import sys; from sosclosure.cli import main; from sosclosure import checking;"
-        "checking.run_isolated = lambda work, limit, receive: work(receive);"
+        "import io, sys; from sosclosure.cli import main; from sosclosure.runtime.jobs import Job;"
+        # As if inside the helper, so that the whole check runs in this process.
+        "Job.current = Job(io.BytesIO(), cores=1);"
         "code = main(['check', '--example', 'two-room', sys.argv[1]]);"
         "print(code, [m for m in ('cvxpy', 'clarabel', 'scs', 'highspy', 'scipy', 'z3') if m in sys.modules])"
     )

@@ -2,13 +2,11 @@ import json
 import os
 import subprocess
 import sys
-import time
 
 import pytest
 from case_files import case
 
 from sosclosure.cli import main
-from sosclosure.runtime import isolation
 
 
 @pytest.mark.parametrize(
@@ -72,28 +70,3 @@ def test_as_a_module_with_greek_names_in_an_ascii_locale(tmp_path):
     )
     assert done.returncode == 0
     assert b"proved" in done.stdout
-
-
-def test_the_timeout_ends_a_solver_that_never_returns(monkeypatch, capsys):
-    from sosclosure.sos.backend import solvers
-
-    if not isolation.CAN_FORK:
-        pytest.skip("the patch would not reach the search's process")
-    monkeypatch.setattr(solvers, "solve", lambda *_, **__: time.sleep(10**6))
-    assert main(["verify", "--example", "two-room", "--engine", "sos", "--timeout", "0.5"]) == 5
-    assert "time limit" in capsys.readouterr().out
-
-
-def test_without_fork(monkeypatch, capsys):
-    monkeypatch.setattr(isolation, "CAN_FORK", False)
-    assert main(["verify", "--example", "pendulum"]) == 0
-
-
-def test_a_dead_search_is_told_from_a_finished_one():
-    if not isolation.CAN_FORK:
-        pytest.skip("lambdas cannot be sent to a fresh process")
-    received = []
-    assert isolation.run_isolated(lambda send: (send(1), os._exit(9)), 60, received.append) == "killed"
-    assert received == [1]
-    with pytest.raises(ZeroDivisionError):
-        isolation.run_isolated(lambda send: 1 / 0, 60, received.append)

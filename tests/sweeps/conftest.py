@@ -1,7 +1,7 @@
 import pytest
 from sweeps.sweep_helpers import HALVING
 
-from sosclosure.sweeps import running, worker
+from sosclosure.sweeps import running
 
 
 @pytest.fixture
@@ -18,13 +18,12 @@ def out(tmp_path):
 
 @pytest.fixture
 def ran(monkeypatch):
-    """Runs tasks without starting workers, which is quicker. Lists the jobs that were run."""
-    jobs_run = []
+    """Lists the jobs that were run."""
+    jobs_run, run_locally = [], running.run_locally
 
-    def run_here(workers, jobs):
-        for position, job in enumerate(jobs):
-            jobs_run.append(job)
-            yield position, worker._run(job.problem, job.keywords)
+    def run_in_order(workers, jobs):
+        jobs_run.extend(jobs)
+        return run_locally(1, jobs)
 
-    monkeypatch.setattr(running, "run_locally", run_here)
+    monkeypatch.setattr(running, "run_locally", run_in_order)
     return jobs_run

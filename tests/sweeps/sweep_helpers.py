@@ -11,6 +11,7 @@ import time
 import psutil
 
 from sosclosure import Problem
+from sosclosure.runtime.isolation import in_helper
 
 HALVING = """
 [define]
@@ -28,9 +29,9 @@ unsafe = "x >= edge"
 """
 
 
-def halving(kind=Problem, **changes):
+def halving(**changes):
     given = {"initial": "0 <= x <= 1", "unsafe": "x >= edge", "define": {"a": "1/2", "edge": 2}}
-    return kind({"x": "a*x"}, **given | changes)
+    return Problem({"x": "a*x"}, **given | changes)
 
 
 def _segfault():
@@ -54,35 +55,20 @@ FAULTS = {
 }
 
 
-class Faulty(Problem):
-    """Does what its name says when the worker loads it ("worker hang") or the search reads it ("hang")."""
-
-    def __setstate__(self, state):
-        vars(self).update(state, loaded_by=os.getpid())
-        if self.name.startswith("worker "):
-            FAULTS[self.name.removeprefix("worker ")]()
-
-    def __getattribute__(self, name):
-        own = object.__getattribute__(self, "__dict__")
-        if own.get("loaded_by", os.getpid()) != os.getpid():
-            FAULTS[own["name"]]()
-        return object.__getattribute__(self, name)
+class _Trap(str):
+    def __reduce__(self):
+        return _spring, (str(self),)
 
 
-class Watched(Problem):
-    """Writes to the file that is its name: each worker's id, and every module that a search imports."""
+def _spring(name):
+    return FAULTS[name]() if in_helper() else _Trap(name)
 
-    def __setstate__(self, state):
-        vars(self).update(state)
-        self._write(f"worker {os.getpid()}")
-        worker = os.getpid()
-        sys.addaudithook(
-            lambda event, details: event == "import" and os.getpid() != worker and self._write(details[0])
-        )
 
-    def _write(self, line):
-        with open(self.name, "a") as log:
-            print(line, file=log)
+def faulty(name):
+    """A problem that does what its name says when the search's process gets it."""
+    problem = halving(name=name)
+    problem.trap = _Trap(name)
+    return problem
 
 
 def stored(path):

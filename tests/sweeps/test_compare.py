@@ -6,7 +6,7 @@ from sweeps.sweep_helpers import HALVING, halving
 import sosclosure as sc
 from sosclosure.cli import main
 from sosclosure.sweeps import comparison
-from sosclosure.sweeps.outcomes import Outcome
+from sosclosure.sweeps.findings import Findings
 
 
 def test_kuramoto_has_a_linear_barrier_only_with_a_multiplier():
@@ -33,14 +33,14 @@ def test_all_methods_get_the_same_freedom_and_time(monkeypatch):
 @pytest.mark.parametrize(
     ("below", "expected"),
     [
-        (Outcome("finished", "", 1), ("proved", 3, "finished")),
-        (Outcome("timeout", "", 1), ("proved", 3, "timeout")),
-        (Outcome("finished", "", 1, "conditional", "barrier", 2), ("proved", 3, "finished")),
+        (Findings("finished", "", 1), ("proved", 3, "finished")),
+        (Findings("timeout", "", 1), ("proved", 3, "timeout")),
+        (Findings("finished", "", 1, "conditional", "barrier", 2), ("proved", 3, "finished")),
     ],
 )
 def test_the_degree_is_lowered_while_the_verdict_holds(below, expected):
     def search(name, bound, limit):
-        return Outcome("finished", "", 1, "proved", "barrier", min(bound, 4)) if bound >= 3 else below
+        return Findings("finished", "", 1, "proved", "barrier", min(bound, 4)) if bound >= 3 else below
 
     row = comparison._least("barrier", search, 6, 10)
     assert (row["verdict"], row["degree"], row["status"]) == expected

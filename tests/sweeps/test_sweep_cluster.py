@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
-from sweeps.sweep_helpers import Faulty, halving, has_ended, row_count, stored, wait_until
+from sweeps.sweep_helpers import faulty, halving, has_ended, row_count, stored, wait_until
 
 import sosclosure as sc
 from sosclosure.cli import main
@@ -33,10 +33,10 @@ def dask_workers(client):
     return [psutil.Process(nanny.pid) for nanny in client.cluster.workers.values()]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the fault is injected into a fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="signals differ elsewhere")
 def test_a_crash_costs_no_dask_worker(client):
     workers = dask_workers(client)
-    table = sc.sweep([halving(Faulty, name="segfault"), halving()], degrees=1, client=client)
+    table = sc.sweep([faulty("segfault"), halving()], degrees=1, client=client)
     assert table[["verdict", "status"]].values.tolist() == [["unknown", "crashed"], ["proved", "finished"]]
     assert all(worker.is_running() and not worker.children() for worker in workers)
     assert client.status == "running"

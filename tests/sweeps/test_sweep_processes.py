@@ -7,8 +7,7 @@ import sys
 import psutil
 import pytest
 from sweeps.sweep_helpers import (
-    Faulty,
-    Watched,
+    faulty,
     halving,
     has_ended,
     row_count,
@@ -18,9 +17,8 @@ from sweeps.sweep_helpers import (
 )
 
 import sosclosure as sc
-from sosclosure.sweeps import crew
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the faults are injected into a fork")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals and limits differ elsewhere")
 EDGES = [str(edge) for edge in range(2, 12)]
 
 
@@ -31,35 +29,19 @@ def test_a_fault_costs_its_own_row_only(out):
         "raise": ("crashed", "ZeroDivisionError"),
         "hoard": ("memory", "limit of 300 MB"),
         "allocate": ("memory", "lack of memory"),
-        "worker exit": ("crashed", "worker ended with exit code 3"),
     }
-    before = psutil.Process().children(recursive=True)
-    problems = [*(halving(Faulty, name=name) for name in expected), halving(name="sound")]
+    problems = [*map(faulty, expected), halving(name="sound")]
     table = sc.sweep(problems, degrees=1, memory="300MB", workers=1, out=out).set_index("problem")
     for name, (status, message) in expected.items():
         assert (table.verdict[name], table.status[name]) == ("unknown", status)
         assert message in table.message[name]
     assert (table.verdict["sound"], table.status["sound"]) == ("proved", "finished")
     assert len(stored(out)) == len(problems)
-    assert set(psutil.Process().children(recursive=True)) <= set(before)
 
 
-def test_hangs_become_rows(monkeypatch):
-    monkeypatch.setattr(crew, "GRACE_SECONDS", 2)
-    table = sc.sweep([halving(Faulty, name=name) for name in ("hang", "worker hang")], timeout=0.2, workers=1)
-    assert table[["verdict", "status"]].values.tolist() == [["unknown", "timeout"]] * 2
-    assert "hung" in table.message[1]
-
-
-def test_imports_are_paid_once(tmp_path):
-    log, problems = tmp_path / "log", []
-    for name in ("shift", "kuramoto-1d", "thermostat", "two-room-too-warm"):
-        problems.append(sc.example(name))
-        problems[-1].__class__, problems[-1].name = Watched, str(log)
-    table = sc.sweep(problems, degrees=1, workers=1)
-    assert list(table.verdict) == ["proved"] * 3 + ["refuted"]
-    lines = log.read_text().splitlines()
-    assert lines == [lines[0]] * 4
+def test_a_hang_becomes_a_row():
+    table = sc.sweep(faulty("hang"), timeout=0.2, workers=1)
+    assert table[["verdict", "status"]].values.tolist() == [["unknown", "timeout"]]
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sosclosure.errors import InputError, LimitError
+from sosclosure.runtime.isolation import in_helper
 from sosclosure.sos.backend.conic import TOLERANCE, Conic, Point
 from sosclosure.sos.backend.size import Attempt, attempt_with, attempts, refuse_if_too_large, size_of
 
@@ -155,5 +156,5 @@ def _thread_pools(module: str) -> ThreadpoolController:
 
 @contextmanager
 def one_thread(module: str = "numpy") -> Iterator[None]:
-    with _thread_pools(module).limit(limits=1):
+    with nullcontext() if in_helper() else _thread_pools(module).limit(limits=1):
         yield
