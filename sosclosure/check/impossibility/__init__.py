@@ -1,0 +1,6 @@
+"""Exact proofs that no certificate of some kind exists. docs/method.md argues why they are sound."""
+
+from sosclosure.check.impossibility.kinds import Impossibility
+from sosclosure.check.impossibility.rows import check_impossibility
+
+__all__ = ["Impossibility", "check_impossibility"]

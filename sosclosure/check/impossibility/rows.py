@@ -1,0 +1,177 @@
+"""From points and runs to linear inequalities that every certificate of a form satisfies."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.intervals import Interval, point
+from sosclosure.algebra.ranges import Ranges
+from sosclosure.algebra.rationals import ONE, ZERO
+from sosclosure.algebra.sets import Formula, substitute
+from sosclosure.check.arguments import check_exprs
+from sosclosure.check.impossibility.farkas import Row, check_infeasible
+from sosclosure.check.impossibility.kinds import Impossibility, Path, Refutation, Sample, Values
+from sosclosure.check.points import condition_variables
+from sosclosure.conditions.condition import START, Condition, Form, Key, Use
+from sosclosure.conditions.product import Product
+from sosclosure.conditions.rules import conditions
+from sosclosure.errors import Rejected
+from sosclosure.model.system import Specification, System
+
+_BITS = 192
+
+
+def check_impossibility(system: System, spec: Specification, proof: Impossibility) -> None:
+    """Raise Rejected unless the proof shows that no certificate of its kind exists."""
+    product = proof.kind.product(system, spec)
+    forms = proof.kind.forms(product)
+    if len(forms) != len(proof.refutations):
+        raise Rejected("there is not one refutation for each form of certificate")
+    for form, refutation in zip(forms, proof.refutations, strict=True):
+        basis = proof.kind.functions(system, form.rule, refutation.centre)
+        Inequalities(product, form, proof.kind.tau).check(refutation, basis)
+
+
+class Term(NamedTuple):
+    """weight * (the function `key`, at arguments that lie in these intervals)."""
+
+    weight: fmpq
+    key: Key
+    arguments: Mapping[str, Interval]
+
+
+class Inequality(NamedTuple):
+    """The sum of the terms is nonnegative, or positive if `strict`."""
+
+    terms: list[Term]
+    strict: bool
+
+    def row(self, basis: Sequence[Expr]) -> Row:
+        entries: dict[tuple[Key, int], Interval] = {}
+        for weight, key, arguments in self.terms:
+            ranges = Ranges(arguments, refine=False)
+            for place, function in enumerate(basis):
+                value = ranges.of(function).scaled(weight)
+                entries[key, place] = value.plus(entries.get((key, place), point(ZERO)))
+        return Row(entries, self.strict)
+
+
+class Inequalities:
+    """What witnesses say of the certificates of one form, with the multipliers `tau` if there are any."""
+
+    def __init__(self, product: Product, form: Form, tau: Sequence[fmpq]) -> None:
+        self.product, self.form, self._tau = product, form, tau
+        required = conditions(product, form)
+        self.keys = sorted({part.key for condition in required for part in condition.uses})
+        # Without its multipliers an implication is no linear inequality.
+        self.conditions = {one.name: one for one in required if tau or not one.premises}
+
+    def check(self, refutation: Refutation, basis: Sequence[Expr]) -> None:
+        check_infeasible([self.of(one).row(basis) for one in refutation.witnesses], refutation.multipliers)
+
+    def of(self, witness: Sample | Path) -> Inequality:
+        return self._of_sample(witness) if isinstance(witness, Sample) else self._of_path(witness)
+
+    def weighted(self, condition: Condition) -> list[tuple[fmpq, Use]]:
+        """The conclusion less tau times the premises. In k-induction only the first premise has weight."""
+        rates = self._tau[1:] if condition.role == "ranking" else self._tau[:1]
+        premises = [(-rate, part) for rate, part in zip(rates, condition.premises, strict=False)]
+        return [
+            (weight * part.sign, part)
+            for weight, part in [*premises, *((ONE, p) for p in condition.conclusion)]
+        ]
+
+    def _of_sample(self, sample: Sample) -> Inequality:
+        condition = self.conditions.get(sample.condition)
+        if condition is None:
+            raise Rejected(f"there is no linear condition {sample.condition[:40]!r}")
+        at = _Point(_exact(sample.point, condition_variables(condition)))
+        at.require(condition.domain, f"the domain of {condition.name}")
+        terms = [
+            Term(weight, part.key, {name: at.value(argument) for name, argument in part.arguments})
+            for weight, part in self.weighted(condition)
+        ]
+        return Inequality(terms, condition.bound != ">= 0")
+
+    def _of_path(self, path: Path) -> Inequality:
+        product, form, nodes = self.product, self.form, path.nodes
+        points, last = self._followed(path), len(nodes) - 1
+
+        def require_visit(step: int) -> None:
+            if nodes[step] not in form.targets:
+                raise Rejected("a run is not at a target")
+            points[step].require(product.goal_set(nodes[step], form.goal), "a goal set")
+
+        def related(weight: fmpq, source: int, step: int) -> Term:
+            if (source, nodes[step]) not in self.keys:
+                raise Rejected("a run is about a function that the certificate does not have")
+            ends = [points[step]] if form.rule == "barrier" else [points[0], points[step]]
+            arguments = {
+                v + "'" * i: end.box[v] for i, end in enumerate(ends) for v in product.system.variables
+            }
+            return Term(weight, (source, nodes[step]), arguments)
+
+        if path.fresh:
+            if nodes[0] not in product.initial:
+                raise Rejected("a run does not start in an initial state of the automaton")
+            points[0].require(product.system.initial, "the initial set")
+        if path.shows == "entry" and path.fresh and not form.ranked:
+            require_visit(last)
+            return Inequality([], True)
+        if path.shows == "descent" and path.fresh and form.ranked and 0 < path.visit < last:
+            require_visit(path.visit)
+            require_visit(last)
+            if form.rule != "definition" and nodes[path.visit] != nodes[last]:
+                raise Rejected("the ranking is compared at two different targets")
+            source = nodes[0] if form.rule == "definition" else START
+            return Inequality([related(ONE, source, path.visit), related(-ONE, source, last)], True)
+        if path.shows != "reach" or (last == 0 and form.rule != "barrier"):
+            raise Rejected("a run shows nothing about this form of certificate")
+        if form.rule == "backward":
+            require_visit(last)
+        if form.rule == "forward" and not path.fresh:
+            require_visit(0)
+        sign = -ONE if form.rule == "barrier" else ONE
+        return Inequality([related(sign, START if path.fresh else nodes[0], last)], False)
+
+    def _followed(self, path: Path) -> list["_Point"]:
+        """The states of a run, which is shown to follow its nodes inside the state set."""
+        product, system, nodes = self.product, self.product.system, path.nodes
+        if len(nodes) != len(path.disturbances) + 1 or not all(0 <= n < len(product.nodes) for n in nodes):
+            raise Rejected("a run does not fit the automaton")
+        points = [_Point(_exact(path.start, system.variables))]
+        for n, following, chosen in zip(nodes, nodes[1:], path.disturbances, strict=False):
+            at = points[-1].extended(_exact(chosen, system.disturbances))
+            at.require(product.departure_set(n, product.nodes[following].state), "the set of an edge")
+            points.append(_Point({}, dict(zip(system.variables, map(at.value, system.update), strict=True))))
+        points[-1].require(product.inside(nodes[-1]), "the state set")
+        return points
+
+
+class _Point:
+    """One point. Some coordinates are known exactly, and the others lie in intervals."""
+
+    def __init__(self, exact: Values, enclosed: Mapping[str, Interval] | None = None) -> None:
+        self._exact = exact
+        self.box = dict(enclosed or {}) | {name: Ranges({}).of(value) for name, value in exact.items()}
+        self._ranges = Ranges(self.box)
+
+    def extended(self, exact: Values) -> "_Point":
+        return _Point({**self._exact, **exact}, self.box) if exact else self
+
+    def value(self, expr: Expr) -> Interval:
+        return self._ranges.of(expr).shortened(_BITS)
+
+    def require(self, region: Formula, name: str) -> None:
+        # Only by substitution can an irrational point be seen to lie on a boundary.
+        if not (self._ranges.truth(region) or self._ranges.truth(substitute(region, self._exact))):
+            raise Rejected(f"a point is not shown to be in {name}")
+
+
+def _exact(values: Values, names: Sequence[str]) -> Values:
+    if set(values) != set(names):
+        raise Rejected("a point does not have a value for just its variables")
+    check_exprs(values.values(), (), "a point")
+    return values
