@@ -44,6 +44,7 @@ class Writer(Encoder):
             ],
             "evidence": self.evidence(argument.evidence),
             **({"safety": self.argument(argument.safety)} if argument.safety else {}),
+            **self.added("strides", tuple(argument.strides.items()), lambda _, pairs: list(map(list, pairs))),
         }
 
     def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
@@ -89,7 +90,9 @@ class Reader(Decoder):
         if "safety" in data and "safety" in data["safety"]:
             raise Rejected("an argument for the forbidden sets has another inside it")
         safety = self.argument(data["safety"]) if "safety" in data else None
-        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety)
+        pairs = self.added(data, "strides", lambda _, pairs: typed(pairs, list)) or ()
+        strides = {typed(n, int): typed(steps, int) for n, steps in pairs}
+        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides)
 
     def certificate(self, data: Any) -> Certificate:
         rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))

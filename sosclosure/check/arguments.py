@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import Formula, atoms
 from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence
 from sosclosure.check.images import Stepper, as_box, is_covered
+from sosclosure.check.strides.rule import stride_claims
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import GOALS, Node, Product
@@ -30,6 +31,8 @@ class Argument:
     certificates: tuple[Certificate, ...] = ()
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
     safety: "Argument | None" = None
+    # The nodes that take many steps at once, each with its number of steps.
+    strides: Mapping[int, int] = field(default_factory=dict)
 
 
 def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
@@ -43,6 +46,8 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
         monitor = monitor.only_recurrent()
     product = Product(system, monitor, argument.nodes)
     _check_nodes(product)
+    if argument.strides and argument.certificates:
+        raise Rejected("a certificate speaks of single steps, so its nodes cannot take strides")
     for certificate in argument.certificates:
         _check_shape(product, certificate)
     for goal in GOALS:
@@ -51,7 +56,7 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
             raise Rejected(f"no certificate covers the {goal} set at node {missing[0]}")
     for number, certificate in enumerate(argument.certificates):
         yield from claims_of(certificate_obligations(product, certificate, number), argument.evidence)
-    yield from _cover_claims(product, argument.evidence)
+    yield from _cover_claims(product, argument.evidence, argument.strides)
 
 
 def obligation_name(number: int, condition_name: str) -> str:
@@ -78,10 +83,13 @@ def certificate_obligations(product: Product, certificate: Certificate, number: 
 
 def cover_obligations(product: Product) -> Iterator[Obligation]:
     """What makes every run follow a path of nodes, less what stepping boxes already shows."""
-    return ((claim.name, claim.points) for claim in _cover_claims(product, {}) if claim.evidence is not None)
+    claims = _cover_claims(product, {}, {})
+    return ((claim.name, claim.points) for claim in claims if claim.evidence is not None)
 
 
-def _cover_claims(product: Product, evidence: Mapping[str, Evidence]) -> Iterator[Claim]:
+def _cover_claims(
+    product: Product, evidence: Mapping[str, Evidence], strides: Mapping[int, int]
+) -> Iterator[Claim]:
     def claim(name: str, failures: Callable[[], Formula], shown: bool) -> Claim:
         return Claim(name, failures, None if shown else evidence.get(name, BY_INTERVALS))
 
@@ -89,7 +97,10 @@ def _cover_claims(product: Product, evidence: Mapping[str, Evidence]) -> Iterato
     boxes = [as_box(node.region) for node in product.nodes]
     for state in monitor.initial:
         yield claim(start_name(state), partial(product.missed_start, state), shown=False)
+    yield from stride_claims(product, strides)
     for n, node in enumerate(product.nodes):
+        if n in strides:
+            continue
         facts = stepper.facts and stepper.facts.assume(node.region)
         for goal in GOALS:
             if not getattr(node, goal):

@@ -138,13 +138,14 @@ class Product:
 
     def missed_start(self, state: int) -> Formula:
         """The initial states in no initial node of a monitor state."""
-        return all_of([self.system.initial, self._outside(self.initial, state)])
+        return all_of([self.system.initial, self.outside(self.initial, state)])
 
     def missed_step(self, n: int, state: int) -> Formula:
         """The steps from a node to a monitor state that end in none of its successors."""
-        outside = self._outside(self.successors[n], state)
+        outside = self.outside(self.successors[n], state)
         return all_of([self.departure_set(n, state), substitute(outside, self.after(self.point(0), 1))])
 
-    def _outside(self, nodes: Sequence[int], state: int) -> Formula:
+    def outside(self, nodes: Sequence[int], state: int) -> Formula:
+        """The part of the state set that is in none of those nodes that have a monitor state."""
         regions = any_of(self.nodes[n].region for n in nodes if self.nodes[n].state == state)
         return all_of([self.system.state, negate(regions)])

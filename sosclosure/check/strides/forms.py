@@ -1,0 +1,153 @@
+"""Affine forms that enclose expressions on a zonotope, by Taylor's theorem in Arb's ball arithmetic.
+
+Each call is a quantity of its own, so the stages of a composed map are never multiplied out. A ball that
+is not finite says nothing, and is what a function yields unless it is smooth on all of its argument.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from flint import arb, arb_mat
+
+from sosclosure.algebra.expressions import PIECEWISE, Call, Expr
+
+NOTHING, EITHER_SIGN, UP_TO_HALF = arb(0), arb(0, 1), arb(0.25, 0.25)
+
+# Each function's value, and its first and second derivatives in terms of its argument and its value.
+_SMOOTH: dict[str, Callable[[arb], tuple[arb, arb, arb]]] = {
+    "sin": lambda u: (v := u.sin(), u.cos(), -v),
+    "cos": lambda u: (v := u.cos(), -u.sin(), -v),
+    "tan": lambda u: (v := u.tan(), 1 + v * v, 2 * v * (1 + v * v)),
+    "tanh": lambda u: (v := u.tanh(), 1 - v * v, -2 * v * (1 - v * v)),
+    "exp": lambda u: (v := u.exp(), v, v),
+    "log": lambda u: (u.log(), w := 1 / u, -w * w),
+    "sqrt": lambda u: (v := u.sqrt(), w := 1 / (2 * v), -2 * w * w * w),
+    "inv": lambda u: (v := 1 / u, -v * v, 2 * v * v * v),
+}
+# Where a kink's test is t, its first branch exceeds its second by this many times t.
+_KINKS = {"max": 1, "min": -1, "abs": 2}
+
+
+class Form(NamedTuple):
+    """At each point of the zonotope, a value is c + s.d for some c in `centre` and s in `slopes`, where d
+    is the point's offset from the zonotope's centre."""
+
+    centre: arb
+    slopes: list[arb]
+
+
+# A coefficient, and the places of its factors among an expression's generators.
+_Terms = list[tuple[arb, list[int]]]
+
+
+class Forms:
+    """Expressions in `names` on the zonotope centre + generators.[-1, 1]^m."""
+
+    def __init__(self, names: Sequence[str], centre: Sequence[arb], generators: arb_mat) -> None:
+        self._places = {name: place for place, name in enumerate(names)}
+        self._generators, self._cube = generators, cube(generators.ncols())
+        self.offsets: arb_mat = generators * self._cube
+        # For each variable and call: its form's centre, and a ball around its form's linear part.
+        self._parts: dict[str, tuple[arb, arb]] = dict(
+            zip(names, zip(centre, self.offsets.entries(), strict=True), strict=True)
+        )
+        self._slopes: dict[str, list[arb]] = {}
+        self._ranges: dict[Expr, arb] = {}
+
+    def range(self, expr: Expr) -> arb:
+        if expr.is_variable:
+            centre, offset = self._parts[expr.generators[0]]
+            return centre + offset
+        if expr not in self._ranges:
+            form = self.of(expr)
+            self._ranges[expr] = form.centre + self._offset(form.slopes)
+        return self._ranges[expr]
+
+    def of(self, expr: Expr) -> Form:
+        """The polynomial's tangent at the centres of its generators, and Lagrange's remainder."""
+        value, gradient, hessian = _derivatives(expr)
+        parts = [self._parts.get(g) or self._add(g) for g in expr.generators]
+        centres = [centre for centre, _ in parts]
+        result, slopes = _sum(value, centres), [NOTHING] * len(self._places)
+        for generator, terms in zip(expr.generators, gradient, strict=True):
+            slope = _sum(terms, centres)
+            if generator in self._places:
+                slopes[self._places[generator]] += slope
+            else:
+                slopes = [old + slope * new for old, new in zip(slopes, self._slopes[generator], strict=True)]
+        if hessian:
+            anywhere = [centre + offset * EITHER_SIGN for centre, offset in parts]
+            sizes = [offset.abs_upper() for _, offset in parts]
+            for i, j, terms in hessian:
+                result += (
+                    _sum(terms, anywhere) * sizes[i] * sizes[j] * (UP_TO_HALF if i == j else EITHER_SIGN)
+                )
+        return Form(result, slopes)
+
+    def _offset(self, slopes: list[arb]) -> arb:
+        return (arb_mat([slopes]) * self._generators * self._cube)[0, 0]
+
+    def _add(self, inner: str) -> tuple[arb, arb]:
+        assert isinstance(inner, Call)
+        if inner.name == "pi":
+            form = Form(arb.pi(), [NOTHING] * len(self._places))
+        else:
+            form = self._piecewise(inner) if inner.name in PIECEWISE else self._smooth(inner)
+        self._slopes[inner], self._parts[inner] = form.slopes, (form.centre, self._offset(form.slopes))
+        return self._parts[inner]
+
+    def _smooth(self, inner: Call) -> Form:
+        centre, slopes = self.of(inner.args[0])
+        size = self._offset(slopes).abs_upper()
+        value, slope, _ = _SMOOTH[inner.name](centre)
+        bend = _SMOOTH[inner.name](centre + size * EITHER_SIGN)[2]
+        return Form(value + bend * size * size * UP_TO_HALF, [slope * each for each in slopes])
+
+    def _piecewise(self, inner: Call) -> Form:
+        """On a seam: a mean of the branches, plus what either branch differs from that mean."""
+        test, then, otherwise = inner.branches
+        sign = self.range(test)
+        if sign >= 0 or sign < 0:
+            return self.of(then if sign >= 0 else otherwise)
+        low, high = sign.lower(), sign.upper()
+        share = (high / (high - low)).mid()
+        if inner.name in _KINKS:
+            above, below = (_KINKS[inner.name] * end.union(NOTHING) for end in (high, low))
+        else:
+            above = below = self.range(then - otherwise)
+        first, second = self.of(then), self.of(otherwise)
+        error = ((1 - share) * above).union(-share * below)
+        return Form(
+            share * first.centre + (1 - share) * second.centre + error,
+            [share * a + (1 - share) * b for a, b in zip(first.slopes, second.slopes, strict=True)],
+        )
+
+
+def _sum(terms: _Terms, values: Sequence[arb]) -> arb:
+    result = NOTHING
+    for term, places in terms:
+        for place in places:
+            term *= values[place]
+        result += term
+    return result
+
+
+@lru_cache(maxsize=1 << 10)
+def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int, _Terms]]]:
+    """The polynomial, its gradient and its Hessian's upper half, by its generators."""
+    names = expr.generators
+
+    def terms(part: Expr) -> _Terms:
+        return [(arb(c), [names.index(g) for g, k in m for _ in range(k)]) for m, c in part.terms.items()]
+
+    gradient = [expr.partial(name) for name in names]
+    pairs = combinations_with_replacement(range(len(names)), 2)
+    hessian = [(i, j, found) for i, j in pairs if (found := terms(gradient[i].partial(names[j])))]
+    return terms(expr), list(map(terms, gradient)), hessian
+
+
+@lru_cache(maxsize=64)
+def cube(size: int) -> arb_mat:
+    return arb_mat(size, 1, [EITHER_SIGN] * size)

@@ -1,0 +1,126 @@
+"""Following a box and the monitor together, and checking where they land."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+from flint import arb, ctx
+
+from sosclosure.algebra.expressions import variable
+from sosclosure.algebra.functions import ball_interval
+from sosclosure.algebra.intervals import REALS, Box, Interval
+from sosclosure.algebra.ranges import decide
+from sosclosure.algebra.sets import FALSE, TRUE, And, Atom, Formula, all_of, any_of
+from sosclosure.check.claims import Claim
+from sosclosure.check.images import Stepper, as_box, is_covered
+from sosclosure.check.strides.forms import Forms
+from sosclosure.check.strides.zonotopes import enclosures
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.conditions.product import Product
+from sosclosure.conditions.strides import component_of, failed_strides
+from sosclosure.errors import Rejected
+from sosclosure.model.system import System
+
+MAX_STRIDE = 1_000_000
+# The bits of the balls. Saved proofs depend on it.
+PRECISION = 64
+
+
+class Progress(NamedTuple):
+    """After some steps that met no forbidden set: the states that the monitor may be in, whether it may
+    have met a recurrent set in the component where it began, and a ball around each variable."""
+
+    states: frozenset[int]
+    recurrent: bool
+    balls: dict[str, arb]
+
+
+class Strider:
+    """Use it at `PRECISION` bits."""
+
+    def __init__(self, system: System, monitor: Monitor) -> None:
+        self._monitor, self._facts = monitor, Stepper(system).facts
+        self._update = dict(zip(system.variables, system.update, strict=True))
+        self._domain = self._facts.box if self._facts else {}
+        self._disturbances = {name: self._domain.get(name, REALS) for name in system.disturbances}
+        self._edges = [{r: self._open(guard) for r, guard in edges.items()} for edges in monitor.edges]
+        self._forbidden = list(map(self._open, monitor.forbidden))
+        self._recurrent = list(map(self._open, monitor.recurrent))
+
+    def follow(self, state: int, box: Box) -> Iterator[Progress]:
+        """Steps 1, 2, ..., for as long as no forbidden set may have been met and the bounds are finite.
+
+        Only the variables that the box bounds are followed, so the others must not act on them.
+        """
+        update = {name: value for name, value in self._update.items() if box.get(name, REALS).is_bounded}
+        inputs = {name: side for name, side in self._disturbances.items() if side.is_bounded}
+        known = {*update, *inputs}
+        if not update or not all(known.issuperset(value.variables) for value in update.values()):
+            return
+        states, recurrent, home = frozenset([state]), False, component_of(self._monitor, state)
+        for time, forms in enumerate(enclosures(update, box, inputs)):
+            if time:
+                yield Progress(states, recurrent, {name: forms.range(variable(name)) for name in update})
+            truth = partial(_truth, forms, known)
+            if any(decide(self._forbidden[q], truth) is not False for q in states):
+                return
+            recurrent = recurrent or any(
+                decide(self._recurrent[q], truth) is not False for q in states & home
+            )
+            states = frozenset(
+                r for q in states for r, guard in self._edges[q].items() if decide(guard, truth) is not False
+            )
+
+    def landing(self, start: Box, progress: Progress) -> dict[str, Interval]:
+        """A box around the states that are reached inside the state set. It may be empty."""
+        box = {}
+        for name, value in self._update.items():
+            side = ball_interval(progress.balls[name]) if name in progress.balls else REALS
+            side = start.get(name, REALS) if value == variable(name) else side
+            box[name] = side.meet(self._domain.get(name, REALS))
+        return box
+
+    def _open(self, formula: Formula) -> Formula:
+        """The formula without the atoms that the state set decides."""
+        if isinstance(formula, Atom):
+            truth = self._facts.truth(formula) if self._facts else None
+            return formula if truth is None else TRUE if truth else FALSE
+        return (all_of if isinstance(formula, And) else any_of)(map(self._open, formula.parts))
+
+
+def _truth(forms: Forms, known: set[str], atom: Atom) -> bool | None:
+    if not known.issuperset(atom.term.variables):
+        return None
+    excess = forms.range(atom.term) - atom.bound
+    return atom.is_lower if excess > 0 else not atom.is_lower if excess < 0 else None
+
+
+def stride_claims(product: Product, strides: Mapping[int, int]) -> Iterator[Claim]:
+    """That runs from each of some nodes meet no forbidden set on the way to the node's successors."""
+    if not all(0 <= n < len(product.nodes) for n in strides):
+        raise Rejected("a stride starts at a node that does not exist")
+    if strides:
+        strider = Strider(product.system, product.monitor)
+        yield from (_claim(strider, product, n, steps) for n, steps in strides.items())
+
+
+def _claim(strider: Strider, product: Product, n: int, steps: int) -> Claim:
+    node, name = product.nodes[n], f"cover, stride from node {n}"
+    box = as_box(node.region)
+    if box is None or any(side.is_empty for side in box.values()) or not 1 <= steps <= MAX_STRIDE:
+        raise Rejected(f"{name}: it needs a box, and from 1 to {MAX_STRIDE:,} steps")
+    with ctx.workprec(PRECISION):
+        progress = next(islice(strider.follow(node.state, box), steps - 1, None), None)
+    if progress is None:
+        raise Rejected(f"{name}: it may meet a forbidden set, or has no finite bounds")
+    if progress.recurrent and not node.recurrent:
+        raise Rejected(f"{name}: it may meet a recurrent set")
+    image = strider.landing(box, progress)
+    for state in () if any(side.is_empty for side in image.values()) else progress.states:
+        regions = (
+            as_box(product.nodes[m].region) for m in node.successors if product.nodes[m].state == state
+        )
+        if not is_covered(image, [region for region in regions if region is not None]):
+            raise Rejected(f"{name}: it may end in none of the node's successors")
+    return Claim(name, partial(failed_strides, product, n, steps), None)
