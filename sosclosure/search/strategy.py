@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.check.arguments import Argument
 from sosclosure.check.counterexamples.replay import Run, replay
 from sosclosure.check.lemmas import narrowed, start_obligations
 from sosclosure.check.proofs import Invariance, Proof, monitor_of, needs_staying
@@ -35,8 +36,15 @@ class Conclusion:
 
 class Strategy:
     def __init__(
-        self, system: System, spec: Specification, options: Options, announce: Callable[[str], None]
+        self,
+        system: System,
+        spec: Specification,
+        options: Options,
+        announce: Callable[[str], None],
+        given: Argument | None = None,
     ) -> None:
+        """With a `given` argument for the property on the whole state set, only the rest is sought."""
+        self._given = given
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
         self._literal = options.formulation == "paper"
         # Users look for the triplets in the automaton as it is drawn.
@@ -95,7 +103,7 @@ class Strategy:
         for invariant, effort in (
             self._candidates(level) if self._options.narrow and not self._literal else [(TRUE, level)]
         ):
-            claim = self._property(invariant).advance(effort)
+            claim = self._given or self._property(invariant).advance(effort)
             # A claim about the whole state set goes with any invariance.
             fitting = self._candidates(level) if invariant == TRUE else [(invariant, level)]
             invariances = (self._invariance(region, stays, work) for region, work in fitting)

@@ -13,7 +13,8 @@ from sosclosure.algebra.sets import Atom, Formula, negate, variables_of
 from sosclosure.check.emptiness import Cases, Intervals, Multiple, Positivstellensatz, Term
 from sosclosure.check.squares import Poly, Squares
 from sosclosure.sos.builder import Multipliers
-from sosclosure.synthesis.charting import Precision, choose_chart
+from sosclosure.synthesis.charting import choose_chart
+from sosclosure.synthesis.recipes import Precision
 
 MAX_BASIC_SETS = 96
 # A hypothesis may raise a constraint's degree while Gram matrices stay this small.
@@ -67,6 +68,11 @@ class BasicSet:
         terms = [*exprs, *(atom.term for atom in self._atoms)]
         self.chart, negligible, self.refinement = choose_chart(facts, terms, precision)
         self._zeros = dict.fromkeys(negligible, 0)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the SDP sees expressions as they are, with no negligible remainder left out."""
+        return not self._zeros
 
     def lower(self, expr: Expr) -> Poly:
         """The expression as the SDP sees it."""

@@ -23,18 +23,10 @@ from sosclosure.algebra.rationals import (
 from sosclosure.algebra.sets import Formula, at_least
 from sosclosure.check.charts import Axis, Chart
 from sosclosure.simulation.floats import Points
+from sosclosure.synthesis.recipes import Precision
 
 # A remainder with less influence than this is left to the residual, and costs the SDP no variable.
 _NEGLIGIBLE = 1e-7
-
-
-class Precision(NamedTuple):
-    """An enclosure may blur an expression by `tolerance` of its range. If `degree` is not enough for
-    that, the argument's range is halved, up to `halvings` times."""
-
-    tolerance: float
-    degree: int
-    halvings: int
 
 
 PRECISIONS = (Precision(2e-3, 3, 1), Precision(2e-4, 3, 3), Precision(1e-5, 5, 4))

@@ -14,7 +14,7 @@ from sosclosure.check.squares import Poly, Squares
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.sos.builder import Multipliers
 from sosclosure.synthesis.basic_sets import BasicSet, Hypotheses, divide, number_as_squares, representatives
-from sosclosure.synthesis.charting import Precision
+from sosclosure.synthesis.recipes import Precision
 from sosclosure.synthesis.templates import Linear, Template, combination
 
 Lowered = dict[int | None, Poly]
@@ -48,14 +48,14 @@ class Constraint:
         claims = [(failure, slack, [number_as_squares(self.basic_set, ONE)])]
         claims += [(at_least(p), p, sums) for p, sums in zip(premises, self.weights, strict=True) if sums]
         extra = [
-            (atom, [_scaled(squares, abs(expr.normalised[0])) for squares in sums])
+            (atom, [scaled(squares, abs(expr.normalised[0])) for squares in sums])
             for atom, expr, sums in claims
             if isinstance(atom, Atom)
         ]
         return hypotheses.evidence(multipliers, extra)
 
 
-def _scaled(squares: Squares, factor: fmpq) -> Squares:
+def scaled(squares: Squares, factor: fmpq) -> Squares:
     return replace(squares, weights=tuple(weight * factor for weight in squares.weights))
 
 

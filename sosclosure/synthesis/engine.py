@@ -19,14 +19,11 @@ from sosclosure.synthesis.program import (
     Aim,
     CertificateProgram,
     Part,
-    Recipe,
-    Settings,
     TooCostly,
 )
+from sosclosure.synthesis.recipes import Recipe, Settings
 from sosclosure.synthesis.solving import LEAST_GAP, Answer, Solver
 from sosclosure.synthesis.templates import Template
-
-__all__ = ["Settings", "Synthesis"]
 
 # How finely a candidate that holds only numerically is kept.
 _SHOWN = fmpq(1, 10**10)

@@ -12,57 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from sosclosure.check.squares import Squares
-from sosclosure.conditions.condition import Certificate, Condition
+from sosclosure.conditions.condition import Condition
 from sosclosure.sos.builder import Builder, Solution
 from sosclosure.sos.lowering.identity import Identity
 from sosclosure.synthesis.basic_sets import Hypotheses
-from sosclosure.synthesis.charting import Precision
 from sosclosure.synthesis.constraints import Constraint, Lowered, Lowering, Tree
-from sosclosure.synthesis.prover import Effort
-from sosclosure.synthesis.templates import XI, Template
+from sosclosure.synthesis.recipes import Recipe, Settings
+from sosclosure.synthesis.templates import XI
 
 # Solvers are accurate to about 1e-8, so a smaller margin than this is no margin.
 NO_MARGIN = 2e-7
 
 # sum(coefficient * unknown) + the entry for None. As a constraint, it is to be nonnegative.
 Affine = Mapping[int | None, fmpq]
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`cost` caps the estimated seconds of one SDP. `extra_degree` goes to every multiplier."""
-
-    precision: Precision
-    effort: Effort
-    cost: float
-    extra_degree: int = 0
-    multiplier_degree: int | None = None
-    solver: str | None = None
-    term_sparsity: bool = False
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that determines the program for one certificate.
-
-    `rates` has the multiplier of each premise of each condition. `weights`, if they were fitted, has
-    polynomials in their place, for each constraint.
-    """
-
-    conditions: tuple[Condition, ...]
-    template: Template
-    rates: Sequence[Sequence[fmpq]]
-    settings: Settings
-    all_variables: bool = False
-    weights: tuple[Sequence[Sequence[Squares]], ...] | None = None
-
-
-@dataclass(frozen=True)
-class Synthesised(Certificate):
-    """A certificate that remembers its program. Proof files keep the certificate alone."""
-
-    recipe: Recipe
 
 
 class Part:
@@ -104,7 +66,13 @@ class Row(NamedTuple):
     def degree(self) -> int:
         return self.hypotheses.degree + (self.settings.multiplier_degree or 0)
 
-    def add_to(self, builder: Builder, more: Lowered) -> None:
+    @property
+    def is_exact(self) -> bool:
+        return self.constraint.basic_set.is_exact
+
+    def add_to(self, builder: Builder, margin: int | None) -> None:
+        """`margin` is the unknown by which the polynomial is to exceed zero, if any."""
+        more: Lowered = {} if margin is None else {margin: self.constraint.basic_set.chart.ring.constant(-1)}
         builder.nonnegative(
             self.polynomial | more,
             inequalities=self.hypotheses.inequalities,
@@ -216,8 +184,7 @@ class CertificateProgram:
         for limit in limits:
             builder.linear({unknown: float(weight) for unknown, weight in limit.items()})
         for row in self.rows:
-            minus_one = row.constraint.basic_set.chart.ring.constant(-1)
-            row.add_to(builder, {margin: minus_one} if aim.shares(row.constraint.condition) else {})
+            row.add_to(builder, margin if aim.shares(row.constraint.condition) else None)
         for identity in added.identities:
             builder.add(identity)
         return builder, {margin: 1.0} if aim.objective is None else aim.objective

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -32,18 +31,7 @@ from sosclosure.simulation.floats import Points
 from sosclosure.sos.builder import Builder
 from sosclosure.synthesis.basic_sets import BasicSet, Hypotheses, next_cases, number_as_squares, open_bounds
 from sosclosure.synthesis.charting import PRECISIONS
-
-
-class Effort(NamedTuple):
-    """Work is counted, not timed, so that the outcome is repeatable."""
-
-    cases: int
-    boxes: int
-    # The estimated seconds of one SDP, and how often a piece may be halved for further SDPs.
-    sdp_cost: float
-    halvings: int
-    z3_steps: int
-
+from sosclosure.synthesis.recipes import Effort
 
 INTERVALS_ONLY = Effort(64, 12, 0, 0, 0)
 EFFORTS = (

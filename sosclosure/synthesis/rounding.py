@@ -1,22 +1,24 @@
 """From a solver's floats to exact certificates, with evidence that the checker accepts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, log10
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
 from sosclosure.algebra.rationals import ONE, ZERO, rational, round_nearest, simplest_between, to_float
-from sosclosure.check.emptiness import Evidence, Step
+from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.condition import Certificate
 from sosclosure.sos.builder import Builder, Multipliers
 from sosclosure.sos.exact.feasibility import feasible_point
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.exact.system import system_of
-from sosclosure.synthesis.constraints import Constraint
-from sosclosure.synthesis.program import Additions, Affine, CertificateProgram, Solved, Synthesised
+from sosclosure.synthesis.constraints import Constraint, Lowering, Tree, scaled
+from sosclosure.synthesis.program import Additions, Affine, CertificateProgram, Row, Solved
 from sosclosure.synthesis.prover import prove_all
+from sosclosure.synthesis.recipes import Synthesised
 from sosclosure.synthesis.templates import XI
 
 _NUMBERS = fmpq_mpoly_ctx.get(("z", 1), "lex")
@@ -26,15 +28,31 @@ _NUMBERS = fmpq_mpoly_ctx.get(("z", 1), "lex")
 class Exact:
     """Rational values of the unknowns, and for each part its certificate and evidence by condition.
 
-    `multipliers` are for the rows and then for what was added. With `identities`, they leave no remainder.
-    There are none if the conditions were shown in another way than the program's.
+    `multipliers` are for the rows and then for what was added. One is None where its condition was shown
+    in another way than the program's.
     """
 
     values: Sequence[fmpq]
     certificates: Sequence[Certificate]
     evidence: Sequence[dict[str, Evidence]]
-    multipliers: Sequence[Multipliers] = ()
-    identities: bool = False
+    multipliers: Sequence[Multipliers | None]
+
+    def times(self, factor: fmpq) -> "Exact":
+        """A positive multiple of the solution. The conditions, and so their evidence, do not change."""
+        certificates = [
+            replace(c, functions={key: f * factor for key, f in c.functions.items()}, xi=c.xi * factor)
+            for c in self.certificates
+        ]
+        multipliers = [
+            one
+            and Multipliers(
+                tuple(scaled(squares, factor) for squares in one.free),
+                tuple(tuple(scaled(squares, factor) for squares in sums) for sums in one.inequalities),
+                tuple(polynomial * factor for polynomial in one.equalities),
+            )
+            for one in self.multipliers
+        ]
+        return Exact([value * factor for value in self.values], certificates, self.evidence, multipliers)
 
 
 class Rounding:
@@ -54,31 +72,34 @@ class Rounding:
         multipliers = [solved.solution.multipliers(handle, bits=bits) for handle in range(len(rows))]
         return self._checked([round_nearest(float(value), step) for value in solved.values], multipliers)
 
-    def on_a_face(
-        self, solved: Solved, added: Additions, limits: Sequence[Affine], effort: Effort
-    ) -> Exact | None:
+    def on_a_face(self, added: Additions, limits: Sequence[Affine], effort: Effort) -> Exact | None:
         """Solve the identities in rationals, on the face of the cone to which tight conditions hold them."""
-        assert solved.values is not None and solved.margin is not None
         program, builder = self._program, Builder()
         count = len(builder.unknowns(program.coefficients + added.unknowns))
-        # What margin there is pays for the remainders that the program leaves out as negligible.
-        spare = _below(solved.margin / 4) if solved.has_margin else ZERO
-        for row in program.rows:
-            row.add_to(builder, {None: row.constraint.basic_set.chart.ring.constant(-spare)})
+        # A negligible remainder is paid for by a spare constant, which is positive if it can be.
+        spares = {n: builder.unknowns(1)[0] for n, row in enumerate(program.rows) if not row.is_exact}
+        for number, row in enumerate(program.rows):
+            row.add_to(builder, spares.get(number))
         for identity in added.identities:
             builder.add(identity)
-        for limit in limits:
+        for limit in (*limits, *({spare: ONE} for spare in spares.values())):
             builder.nonnegative({unknown: _NUMBERS.constant(weight) for unknown, weight in limit.items()})
         identities = builder.assemble({}).identities
-        point = feasible_point(system_of(identities, count), effort)
+        point = feasible_point(system_of(identities, count + len(spares)), effort)
         if point is None:
             return None
-        multipliers = point.multipliers(identities)[: len(identities) - len(limits)]
-        return self._checked(point.values()[:count], multipliers, identities=not spare)
+        values, found = point.values(), point.multipliers(identities)
+        multipliers = [
+            None if number in spares and not values[spares[number]] else found[number]
+            for number in range(len(program.rows) + len(added.identities))
+        ]
+        return self._checked(values[:count], multipliers)
 
     def to_simple_ratios(self, values: np.ndarray) -> Exact | None:
         """Simple ratios near a solution often meet tight conditions, if not with the program's tau."""
-        return next(filter(None, map(self._checked, dict.fromkeys(_simple_neighbours(values)))), None)
+        none = [None] * len(self._program.rows)
+        tries = (self._checked(simple, none) for simple in dict.fromkeys(_simple_neighbours(values)))
+        return next(filter(None, tries), None)
 
     def certificates(self, values: Sequence[fmpq]) -> list[Certificate]:
         program = self._program
@@ -87,25 +108,17 @@ class Rounding:
             for number, part in enumerate(program.parts)
         ]
 
-    def _checked(
-        self, values: Sequence[fmpq], multipliers: Sequence[Multipliers] = (), identities: bool = False
-    ) -> Exact | None:
+    def _checked(self, values: Sequence[fmpq], multipliers: Sequence[Multipliers | None]) -> Exact | None:
         if values[XI] <= 0:
             return None
         sums = zip(self._program.rows, multipliers, strict=False)
         certificates, evidence = [], []
         for part, certificate in zip(self._program.parts, self.certificates(values), strict=True):
-            offered: dict[str, Evidence] = {}
-            for lowering, tree in zip(part.lowerings, part.trees, strict=True) if multipliers else ():
-                slack, premises = lowering.values(certificate)
-                steps: list[Step] = []
-                for step in tree:
-                    if isinstance(step, Constraint):
-                        row, own = next(sums)
-                        steps.append(step.evidence(row.hypotheses, own, slack, premises))
-                    else:
-                        steps.append(step)
-                offered[lowering.condition.name] = tuple(steps)
+            offered = {
+                lowering.condition.name: steps
+                for lowering, tree in zip(part.lowerings, part.trees, strict=True)
+                if (steps := _evidence(lowering, tree, certificate, sums))
+            }
             recipe, found = part.recipe, {}
             # The condition that the last candidate failed is the likeliest to fail again.
             for condition in sorted(recipe.conditions, key=lambda one: one.name != self._failed):
@@ -116,7 +129,22 @@ class Rounding:
                 found |= shown
             certificates.append(Synthesised(certificate.form, certificate.functions, certificate.xi, recipe))
             evidence.append(found)
-        return Exact(values, certificates, evidence, multipliers, identities)
+        return Exact(values, certificates, evidence, multipliers)
+
+
+def _evidence(
+    lowering: Lowering, tree: Tree, certificate: Certificate, sums: Iterator[tuple[Row, Multipliers | None]]
+) -> Evidence:
+    """The tree with a sum at each leaf, or nothing if a leaf has none. It takes one of `sums` for each."""
+    leaves = {place: next(sums) for place, step in enumerate(tree) if isinstance(step, Constraint)}
+    if not tree or any(own is None for _, own in leaves.values()):
+        return ()
+    steps: list[Any] = list(tree)
+    slack, premises = lowering.values(certificate)
+    for place, (row, own) in leaves.items():
+        assert own is not None
+        steps[place] = row.constraint.evidence(row.hypotheses, own, slack, premises)
+    return tuple(steps)
 
 
 def at_least_half(gap: float) -> Affine:

@@ -108,9 +108,7 @@ class Solver:
         plain = not self.added.identities
         exact = self.rounding.within_margin(roomy) if plain and roomy.has_margin else None
         # Tight conditions must hold exactly, and so must the terms that cancel on an unbounded set.
-        exact = exact or self.rounding.on_a_face(
-            roomy, self.added, [*limits, at_least_half(gap)], self._effort
-        )
+        exact = exact or self.rounding.on_a_face(self.added, [*limits, at_least_half(gap)], self._effort)
         return exact or (self.rounding.to_simple_ratios(roomy.values) if plain and not limits else None)
 
     def _within(self, choices: Iterable[list[Affine]], gap: float) -> Exact | None:

@@ -59,6 +59,32 @@ class Template:
         return {unknown: _of(unkeyed, basis) for unknown, basis in self.functions[part.key].items()}
 
 
+def in_monomials(template: Template) -> tuple[Template, dict[int, dict[int, fmpq]]]:
+    """The same functions with plain monomials, and each of their coefficients as a sum of the old ones."""
+    change = {unknown: {unknown: ONE} for unknown in range(template.size)}
+    sizes = {}
+    for group in template.polynomials:
+        owners = {}
+        for unknown, basis in group.items():
+            ((monomial, sizes[unknown]),) = _highest_terms(basis).terms.items()
+            owners[monomial], change[unknown] = unknown, {}
+        for unknown, basis in group.items():
+            for monomial, coefficient in basis.terms.items():
+                change[owners[monomial]][unknown] = coefficient
+    functions = {
+        key: {
+            k: _highest_terms(basis) * (1 / sizes[k]) if k in sizes else basis
+            for k, basis in function.items()
+        }
+        for key, function in template.functions.items()
+    }
+    return Template(template.form, functions, template.size), change
+
+
+def _highest_terms(expr: Expr) -> Expr:
+    return Expr({m: c for m, c in expr.terms.items() if sum(power for _, power in m) == expr.degree})
+
+
 @lru_cache(maxsize=1 << 14)
 def _of(part: Use, basis: Expr) -> Expr:
     return part.of(basis)
