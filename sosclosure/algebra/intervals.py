@@ -175,3 +175,20 @@ def hull(first: Box, second: Box) -> dict[str, Interval]:
 
 def box_contains(outer: Box, inner: Box) -> bool:
     return all(interval.contains(inner.get(name, REALS)) for name, interval in outer.items())
+
+
+def box_without(piece: dict[str, Interval], other: Box) -> list[dict[str, Interval]]:
+    """Closed boxes that cover what is left of one box when another, on its variables, is removed."""
+    for name, side in other.items():
+        shared = piece[name].meet(side)
+        if shared.is_empty or (shared.is_point and not piece[name].is_point):
+            return [piece]
+    parts = []
+    for name, side in other.items():
+        own = piece[name]
+        if side.low is not None and not own.at_least(side.low):
+            parts.append(piece | {name: Interval(own.low, side.low)})
+        if side.high is not None and not own.at_most(side.high):
+            parts.append(piece | {name: Interval(side.high, own.high)})
+        piece = piece | {name: own.meet(side)}
+    return parts

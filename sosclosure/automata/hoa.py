@@ -1,4 +1,4 @@
-"""The Hanoi Omega-Automata format, version 1.
+"""The Hanoi Omega-Automata format, versions 1 and 1.1.
 
 Reading is the construction "hoa-1", which is trusted and frozen. Saved proofs name it and the checker
 runs it again, so its output for a file must never change.
@@ -172,7 +172,11 @@ class _Reader:
         else:
             if header == "acc-name:":
                 self._acceptance_name = tokens.text[:40]
-            while tokens.kind in ("number", "word", "string"):
+            # Version 1.1 can negate a property.
+            while tokens.kind in ("number", "word", "string") or (header, tokens.text) == (
+                "properties:",
+                "!",
+            ):
                 tokens.take()
 
     def _acceptance(self) -> None:

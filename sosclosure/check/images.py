@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.intervals import REALS, Box, Interval
+from sosclosure.algebra.intervals import REALS, Box, Interval, box_without
 from sosclosure.algebra.sets import And, Atom, Formula, all_of, negate
 from sosclosure.model.system import System
 
@@ -69,21 +69,5 @@ def is_covered(box: Box, boxes: Sequence[Box]) -> bool:
     """
     left = [dict(box)]
     for other in boxes:
-        left = [part for piece in left for part in _without(piece, other)]
+        left = [part for piece in left for part in box_without(piece, other)]
     return not left
-
-
-def _without(piece: dict[str, Interval], other: Box) -> list[dict[str, Interval]]:
-    for name, side in other.items():
-        shared = piece[name].meet(side)
-        if shared.is_empty or (shared.is_point and not piece[name].is_point):
-            return [piece]
-    parts = []
-    for name, side in other.items():
-        own = piece[name]
-        if side.low is not None and not own.at_least(side.low):
-            parts.append(piece | {name: Interval(own.low, side.low)})
-        if side.high is not None and not own.at_most(side.high):
-            parts.append(piece | {name: Interval(side.high, own.high)})
-        piece = piece | {name: own.meet(side)}
-    return parts

@@ -1,13 +1,13 @@
 """Boxes, perhaps unbounded or open, whose union the dynamics map into itself."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from flint import fmpq
 
 from sosclosure.algebra.derivatives import derivative
 from sosclosure.algebra.expressions import Expr, call, constant, total, variable
-from sosclosure.algebra.intervals import Interval, point
+from sosclosure.algebra.intervals import Interval, box_without, point
 from sosclosure.algebra.ranges import Ranges, atom_truth, decide
 from sosclosure.algebra.sets import Atom, Formula, all_of, at_least, at_most
 from sosclosure.check.counterexamples.witness import Cell, Cells, Vector
@@ -77,16 +77,21 @@ class CellRanges:
 
     def maps_into(self, targets: Sequence[Cell]) -> bool:
         for update in self.branches():
-            uncovered = [tuple(map(self.ranges.of, update))]
+            uncovered = [_numbered(map(self.ranges.of, update))]
             for target in targets:
                 faces = ((update[end // 2], target.sides[end // 2][end % 2]) for end in target.open_ends)
                 if all(face is None or self.avoids(expr, face) for expr, face in faces):
-                    uncovered = [rest for box in uncovered for rest in _without(box, target.sides)]
+                    removed = _numbered(target.sides)
+                    uncovered = [rest for box in uncovered for rest in box_without(box, removed)]
                 if len(uncovered) > MAX_FRAGMENTS:
                     return False
             if uncovered:
                 return False
         return True
+
+
+def _numbered(sides: Iterable[Interval]) -> dict[str, Interval]:
+    return {str(place): side for place, side in enumerate(sides)}
 
 
 def _first_test(update: Sequence[Expr]) -> Expr | None:
@@ -95,22 +100,6 @@ def _first_test(update: Sequence[Expr]) -> Expr | None:
 
 def _resolved(test: Expr, holds: bool, name: str, *args: Expr) -> Expr:
     return args[1 if holds else 2] if name == "if" and args[0] == test else call(name, *args)
-
-
-def _without(box: tuple[Interval, ...], removed: tuple[Interval, ...]) -> list[tuple[Interval, ...]]:
-    """Closed boxes that cover what is left of one box when another is removed."""
-    common = tuple(side.meet(other) for side, other in zip(box, removed, strict=True))
-    if any(side.is_empty for side in common):
-        return [box]
-    return [
-        (*common[:i], rest, *box[i + 1 :])
-        for i, (side, kept) in enumerate(zip(box, common, strict=True))
-        for rest, remains in (
-            (Interval(side.low, kept.low), side.low != kept.low),
-            (Interval(kept.high, side.high), side.high != kept.high),
-        )
-        if remains
-    ]
 
 
 def within(expr: Expr, side: Interval, open_low: bool = False, open_high: bool = False) -> Formula:

@@ -1,15 +1,15 @@
-"""What a counterexample consists of, and its stored form. `runs.replay` says what one shows."""
+"""What a counterexample consists of, and its stored form. `replay` says what one shows."""
 
 from __future__ import annotations
 
 import itertools
-import re
 from dataclasses import dataclass
 from typing import Any
 
-from flint import fmpq, fmpz
+from flint import fmpq
 
 from sosclosure.algebra.intervals import Interval
+from sosclosure.check.encoding import number
 from sosclosure.errors import Rejected
 
 VERSION = 1
@@ -17,7 +17,6 @@ MAX_STEPS = 200_000
 MAX_CELLS = 50_000
 MAX_SUCCESSORS = 1_000
 MAX_WIDTH = 10_000
-MAX_DIGITS = 5_000
 MIN_PRECISION, MAX_PRECISION = 64, 1 << 15
 MAX_STEPS_TIMES_PRECISION = 1 << 28
 MAX_STEPS_TIMES_WIDTH = 1 << 21
@@ -199,18 +198,8 @@ def _whole(data: object, least: int, most: int) -> int:
     return data
 
 
-_RATIONAL = re.compile(rf"(-?[0-9]{{1,{MAX_DIGITS}}})(?:/([1-9][0-9]{{0,{MAX_DIGITS - 1}}}))?")
-
-
-def _number(data: object) -> fmpq:
-    match = _RATIONAL.fullmatch(data) if isinstance(data, str) else None
-    if match is None:
-        raise Rejected(f'the run has a number that is not text like "-3/4" of at most {MAX_DIGITS} digits')
-    return fmpq(fmpz(match[1]), fmpz(match[2] or 1))
-
-
 def _vector(data: object) -> Vector:
-    return tuple(_number(value) for value in _list(data, MAX_WIDTH))
+    return tuple(number(value) for value in _list(data, MAX_WIDTH))
 
 
 def _square(data: object) -> tuple[Vector, ...]:
@@ -219,7 +208,7 @@ def _square(data: object) -> tuple[Vector, ...]:
 
 
 def _interval(data: object) -> Interval:
-    interval = Interval(*(None if end is None else _number(end) for end in _list(data, 2, least=2)))
+    interval = Interval(*(None if end is None else number(end) for end in _list(data, 2, least=2)))
     if interval.is_empty:
         raise Rejected("the run has an interval whose ends are the wrong way round")
     return interval

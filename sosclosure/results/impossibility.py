@@ -1,0 +1,50 @@
+"""What a proof of impossibility shows, in words."""
+
+from sosclosure.algebra.rationals import number_text
+from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.impossibility.kinds import Kind, Path
+from sosclosure.model.problem import Problem
+from sosclosure.model.system import Temporal
+
+_FORMS = {"backward": "the backward form", "forward": "the forward form", "definition": "the paper's form"}
+_SHAPES = {"dense": "", "target": " that ignores its first state", "separable": " with a separable template"}
+_LONGEST_BASIS = 120
+
+
+def method_of(proof: Impossibility) -> str:
+    return "barrier" if "barrier" in proof.kind.rules else "closure"
+
+
+def sentence(problem: Problem, proof: Impossibility) -> str:
+    """The claim, with all that it depends on, and the size of its proof."""
+    kind = proof.kind
+    states = ", one function for each state of the automaton" if method_of(proof) == "barrier" else ""
+    states = (states or ", on the automaton's own states") * isinstance(problem.spec, Temporal)
+    witnesses = [witness for refutation in proof.refutations for witness in refutation.witnesses]
+    if all(isinstance(witness, Path) and witness.shows == "entry" for witness in witnesses):
+        reason = f"a run enters a {kind.goal} set, which rules out every degree"
+    else:
+        reason = f"its conditions conflict at {len(witnesses)} points and runs"
+    return (
+        f"No {_certificates(kind)} exists {_multipliers(kind)}{states}, on the whole state set with no "
+        f"supporting invariant. This is checked exactly: {reason}. It does not decide the property."
+    )
+
+
+def _certificates(kind: Kind) -> str:
+    forms = " or ".join(_FORMS[rule] for rule in _FORMS if rule in kind.rules)
+    names = ["barrier certificate"] * ("barrier" in kind.rules)
+    names += [f"closure certificate of {forms}{'' if kind.basis else _SHAPES[kind.shape]}"] * bool(forms)
+    basis = ", ".join(function.text() for function in kind.basis)
+    if len(basis) > _LONGEST_BASIS:
+        basis = f"{len(kind.basis)} functions"
+    size = f"in the span of {basis}" if kind.basis else f"of degree at most {kind.degree}"
+    return f"{' or '.join(names)} {size}"
+
+
+def _multipliers(kind: Kind) -> str:
+    if not kind.tau:
+        return "for any tau and any k of k-induction"
+    ranked = kind.goal == "recurrent" and set(kind.rules) != {"barrier"}
+    tau = f"({', '.join(map(number_text, kind.tau))})" if ranked else number_text(kind.tau[0])
+    return f"with tau = {tau} and k = {kind.depth}"
