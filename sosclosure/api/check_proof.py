@@ -1,37 +1,57 @@
-"""From a proof to a result. Nothing here, or below it, imports an SDP or LP solver."""
+"""From a proof to a result. Checking a complete proof imports no SDP or LP solver."""
 
 import os
 from functools import partial
 from typing import Any
 
 from sosclosure.api.handover import bare
-from sosclosure.check.counterexamples.replay import Run
+from sosclosure.check.claims import check_claims
+from sosclosure.check.emptiness import trusting_z3
+from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
-from sosclosure.check.proofs import Proof
-from sosclosure.check.verdicts import Finding, establish
+from sosclosure.check.proofs import Proof, proof_claims
+from sosclosure.check.verdicts import Finding, Grounds, establish
+from sosclosure.conditions.prefixes import prefix_monitor
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.impossibility import method_of, sentence
 from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.runtime.quantities import seconds
 from sosclosure.runtime.textfiles import read_text
 
 
-def check_proof(problem: Problem, path: str | os.PathLike[str], *, timeout: float | None = 600) -> Result:
+def check_proof(
+    problem: Problem, path: str | os.PathLike[str], *, timeout: float | None = 600, trust_z3: bool = True
+) -> Result:
     """The verdict that a saved proof establishes for a problem, or "unknown" if it establishes none.
 
-    What must be shown is derived from the problem. Nothing in the file is trusted, so the check runs in
-    a process of its own, for at most `timeout` seconds.
+    Every set that must be empty is derived from the problem, and shown empty in exact arithmetic. Nothing
+    in the file is trusted, so the check runs in a process of its own.
+
+    path: a file from `Result.save`.
+    timeout: seconds. None is no limit.
+    trust_z3: if False, a proof with a step that rests on z3's word is rejected.
+
+    Returns a `Result`. For a proof that no certificate of some kind exists, its outcome is "impossible".
+
+    >>> import sosclosure as sc, tempfile
+    >>> problem = sc.example("interleaved")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sc.verify(problem, method="barrier", degree=2).save(f"{folder}/proof.json")
+    ...     sc.check_proof(problem, f"{folder}/proof.json").outcome
+    'impossible'
     """
     require_runs(problem)
     limit = seconds(timeout)
+    require_flag("trust_z3", trust_z3)
     # Read here, since a path such as /dev/stdin means something else to another process.
     text = read_text(path, MAX_PROOF_BYTES)
-    answers: list[tuple[Finding, Proof | Run] | str] = []
-    ending = run_isolated(partial(_check, bare(problem), text, str(path)), limit, answers.append)
+    answers: list[tuple[Finding, Grounds] | str] = []
+    ending = run_isolated(partial(_check, bare(problem), text, str(path), trust_z3), limit, answers.append)
     fields: dict[str, Any] = {"engine": "check", "seconds": ending.seconds}
     fields["notes"] = tuple(notes(problem))
     answer = answers[0] if answers else ending.explanation("check")
@@ -40,11 +60,13 @@ def check_proof(problem: Problem, path: str | os.PathLike[str], *, timeout: floa
     return result_of(problem, *answer, **fields)
 
 
-def _check(problem: Problem, text: str, path: str, send: Send) -> None:
+def _check(problem: Problem, text: str, path: str, trust_z3: bool, send: Send) -> None:
     try:
         proof = parse_proof(text, path, problem.spec)
         try:
-            send((establish(problem.system, problem.spec, proof), proof))
+            with trusting_z3(trust_z3):
+                proof = completed(problem, proof)
+                send((establish(problem.system, problem.spec, proof), proof))
         except LimitError as error:
             raise Rejected(str(error)) from None
     except Rejected as error:
@@ -53,8 +75,24 @@ def _check(problem: Problem, text: str, path: str, send: Send) -> None:
         send("The proof is rejected: it is nested too deeply.")
 
 
-def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: Any) -> Result:
+def completed(problem: Problem, proof: Grounds) -> Grounds:
+    """Version 1 has no place for an argument about bad prefixes. Where one is needed it is sought here,
+    which is the only search that a check ever makes."""
+    if not isinstance(proof, Proof) or proof.invariance.stays or proof.prefixes:
+        return proof
+    if prefix_monitor(problem.spec) is None:
+        return proof
+    check_claims(proof_claims(problem.system, problem.spec, proof))
+    from sosclosure.search.prefixes import with_prefixes
+
+    return with_prefixes(problem.system, problem.spec, proof, 2, lambda line: None) or proof
+
+
+def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any) -> Result:
     """`finding` is what `establish` made of `proof`."""
+    if isinstance(proof, Impossibility):
+        fields |= {"method": method_of(proof), "outcome": "impossible", "message": sentence(problem, proof)}
+        return Result(problem=problem, verdict="unknown", _proof=proof, **fields)
     certificate = None
     if isinstance(proof, Proof) and finding.verdict != "refuted":
         certificate = Certificate(problem, proof.property)
@@ -73,6 +111,11 @@ def result_of(problem: Problem, finding: Finding, proof: Proof | Run, **fields: 
         _proof=proof,
         **fields,
     )
+
+
+def require_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name}: must be True or False")
 
 
 def require_runs(problem: Any) -> None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from sosclosure.api.check_proof import require_runs, result_of
+from sosclosure.api.check_proof import require_flag, require_runs, result_of
 from sosclosure.api.handover import SEARCH_MODULES, bare
 from sosclosure.api.read_options import make_options
 from sosclosure.check.arguments import Argument
-from sosclosure.check.counterexamples.replay import Run
-from sosclosure.check.emptiness import Positivstellensatz
+from sosclosure.check.emptiness import Positivstellensatz, trusting_z3
+from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.proofs import Proof, needs_staying
-from sosclosure.check.verdicts import Finding
+from sosclosure.check.verdicts import Finding, Grounds
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
 from sosclosure.results.certificate import Certificate
@@ -39,6 +39,7 @@ def verify(
     narrow: bool | None = None,
     solver: str | None = None,
     learner: str | None = None,
+    trust_z3: bool = True,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Decide whether every run of a system has a property. The search chooses whatever is left None.
@@ -56,11 +57,13 @@ def verify(
     narrow: whether proved invariants and pruned steps may support the certificate.
     solver: "CLARABEL", "SCS" or any other SDP solver that cvxpy has.
     learner: for CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
+    trust_z3: if False, no step of the proof rests on z3's word.
     progress: called with a line of text for each step of the search.
     """
     warm_up(*SEARCH_MODULES)
     require_runs(problem)
     limit = seconds(timeout)
+    require_flag("trust_z3", trust_z3)
     options = make_options(
         problem,
         degree=degree,
@@ -77,7 +80,9 @@ def verify(
         learner=learner,
     )
     news = _News(progress)
-    ending = run_isolated(partial(_search, bare(problem), options), limit, news.receive, SEARCH_MODULES)
+    ending = run_isolated(
+        partial(_search, bare(problem), options, trust_z3), limit, news.receive, SEARCH_MODULES
+    )
     fields: dict[str, Any] = {
         "seconds": ending.seconds,
         "notes": news.notes,
@@ -91,6 +96,8 @@ def verify(
         if finding.verdict == "refuted" and options.formulation == "paper" and needs_staying(problem.spec):
             # The paper's conditions overlook this run if it goes on to leave the state set.
             fields["outcome"] = "undecided"
+        if finding.verdict == "unknown":
+            fields["margin"] = news.record.margin
         if isinstance(proof, Proof) and Certificate(problem, proof.property)._parts:
             fields["margin"] = news.record.margin
         return result_of(problem, finding, proof, engine=_engine(proof, options), **fields)
@@ -117,7 +124,7 @@ class _News:
     notes: tuple[str, ...] = ()
     record: Record = field(default_factory=Record)
     finding: Finding | None = None
-    proof: Proof | Run | None = None
+    proof: Grounds | None = None
 
     def receive(self, changes: dict[str, Any]) -> None:
         line = changes.pop("line", None)
@@ -126,7 +133,7 @@ class _News:
             self.progress(line)
 
 
-def _search(problem: Problem, options: Options, send: Send) -> None:
+def _search(problem: Problem, options: Options, trust_z3: bool, send: Send) -> None:
     from sosclosure.search.strategy import Strategy
     from sosclosure.search.vacuity import thorough_notes
     from sosclosure.sos.backend.solvers import solving
@@ -143,7 +150,7 @@ def _search(problem: Problem, options: Options, send: Send) -> None:
         options,
         lambda line: send({"line": line, "record": strategy.journal.record}),
     )
-    with solving(options.solver, note):
+    with solving(options.solver, note), trusting_z3(trust_z3):
         for conclusion in strategy.conclusions():
             send(
                 {"finding": conclusion.finding, "proof": conclusion.proof, "record": strategy.journal.record}
@@ -159,6 +166,8 @@ def _failure(record: Record, options: Options, ending: Ending) -> Outcome:
 
 
 def _engine(proof: Any, options: Options) -> str:
+    if isinstance(proof, Impossibility):
+        return "lp"
     if not isinstance(proof, Proof):
         return "simulation"
     if options.engine != "auto":

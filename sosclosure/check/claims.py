@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from sosclosure.algebra.sets import Formula
-from sosclosure.check.emptiness import BY_INTERVALS, Decision, Evidence, check_empty
+from sosclosure.check.emptiness import BY_INTERVALS, Evidence, check_empty
 from sosclosure.errors import Rejected
 
 # A name, and a set that must be empty.
@@ -44,14 +44,12 @@ def titled(title: str, claims: Iterable[Claim]) -> Iterator[Claim]:
         raise Rejected(f"{title}, {error}") from None
 
 
-def check_claims(claims: Iterable[Claim], trust_z3: bool = True) -> None:
+def check_claims(claims: Iterable[Claim]) -> None:
     """Raise Rejected unless every claim holds."""
     for claim in claims:
         if claim.evidence is None:
             continue
         try:
-            if not trust_z3 and Decision() in claim.evidence:
-                raise Rejected("a step rests on z3's word, which is not trusted here")
             check_empty(claim.points, claim.evidence)
         except Rejected as error:
             raise Rejected(f"{claim.name}: {error}") from None

@@ -1,5 +1,8 @@
 """Evidence that a set is empty. Every obligation of a proof is checked in this form."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -62,6 +65,18 @@ Step = Cases | Intervals | Decision | Positivstellensatz
 Evidence = tuple[Step, ...]
 BY_INTERVALS: Evidence = (Intervals(),)
 
+Z3_IS_TRUSTED = ContextVar("Z3_IS_TRUSTED", default=True)
+
+
+@contextmanager
+def trusting_z3(trusted: bool) -> Iterator[None]:
+    """Unless it is trusted, no `Decision` is accepted within this block, and the searches offer none."""
+    token = Z3_IS_TRUSTED.set(trusted)
+    try:
+        yield
+    finally:
+        Z3_IS_TRUSTED.reset(token)
+
 
 def check_empty(formula: Formula, evidence: Evidence) -> None:
     """Raise Rejected unless the evidence shows that no point satisfies the formula."""
@@ -85,6 +100,8 @@ def check_leaf(facts: Facts, step: Intervals | Decision | Positivstellensatz) ->
     if isinstance(step, Positivstellensatz):
         _check_sum(facts, step)
     elif isinstance(step, Decision):
+        if not Z3_IS_TRUSTED.get():
+            raise Rejected("a step rests on z3's word, which is not to be trusted here")
         from sosclosure.check.smt import decide
 
         if decide(facts).status != "empty":

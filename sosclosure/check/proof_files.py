@@ -9,8 +9,11 @@ from sosclosure.automata.translate import LTL_CONSTRUCTION
 from sosclosure.check.argument_files import Reader, Writer
 from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.encoding import typed, whole_numbers
+from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.impossibility.files import read_impossibility, write_impossibility
 from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Invariance, Proof, TripletCut
+from sosclosure.check.verdicts import Grounds
 from sosclosure.errors import InputError, Rejected
 from sosclosure.model.system import Specification, Temporal
 from sosclosure.runtime.textfiles import write_text
@@ -20,11 +23,11 @@ VERSIONS = (1, 2)
 MAX_PROOF_BYTES = 256 * 2**20
 
 
-def save_proof(path: str | os.PathLike[str], spec: Specification, proof: Proof | Run) -> None:
+def save_proof(path: str | os.PathLike[str], spec: Specification, proof: Grounds) -> None:
     write_text(path, json.dumps(to_json(spec, proof), separators=(",", ":")) + "\n")
 
 
-def parse_proof(text: str, path: str, spec: Specification) -> Proof | Run:
+def parse_proof(text: str, path: str, spec: Specification) -> Grounds:
     """Raises InputError if the file is no proof of a known version, and Rejected if it is a broken one."""
     try:
         data = json.loads(text)
@@ -41,23 +44,27 @@ def parse_proof(text: str, path: str, spec: Specification) -> Proof | Run:
     return from_json(data, spec)
 
 
-def to_json(spec: Specification, proof: Proof | Run) -> dict[str, Any]:
+def to_json(spec: Specification, proof: Grounds) -> dict[str, Any]:
     """The file's content, in the earliest version that can hold it."""
     if isinstance(proof, Run):
         return {"format": FORMAT, "version": 1, "counterexample": proof.to_json()}
     writer = Writer()
-    body = _write_proof(writer, proof)
+    if isinstance(proof, Impossibility):
+        body = writer.added("impossible", proof, write_impossibility)
+    else:
+        body = _write_proof(writer, proof)
     head = {"format": FORMAT, "version": writer.version, "construction": _construction(spec)}
     return head | body | {"expressions": writer.table}
 
 
-def from_json(data: dict[str, Any], spec: Specification) -> Proof | Run:
+def from_json(data: dict[str, Any], spec: Specification) -> Grounds:
     try:
         if "counterexample" in data:
             return Run.from_json(data["counterexample"])
         if data["construction"] != _construction(spec):
             raise Rejected("it was made for another kind of property, or by an unknown translation")
-        return _read_proof(Reader(data["expressions"], data["version"]), data)
+        reader = Reader(data["expressions"], data["version"])
+        return reader.added(data, "impossible", read_impossibility) or _read_proof(reader, data)
     except KeyError as error:
         raise Rejected(f"the proof is malformed: {str(error)[:40]} is missing or unknown") from None
     except (ValueError, TypeError) as error:
@@ -84,6 +91,7 @@ def _write_proof(writer: Writer, proof: Proof) -> dict[str, Any]:
         },
         "exit": proof.exit and proof.exit.to_json(),
         **writer.added("lemmas", proof if proof.lemmas else None, _write_lemmas),
+        **writer.added("prefixes", proof.prefixes, Writer.argument),
     }
 
 
@@ -106,6 +114,7 @@ def _read_proof(reader: Reader, data: dict[str, Any]) -> Proof:
         typed(claim["merged"], bool),
         lemmas,
         for_property,
+        reader.added(data, "prefixes", Reader.argument),
     )
 
 

@@ -54,7 +54,8 @@ class TripletCut:
 class Proof:
     """`property` may assume the invariance's invariant if `narrowed`, and speaks of the Büchi automaton
     as it stands if `literal`, or else with its twin states `merged` or not. `exit` is a run that leaves
-    the state set. `property` also assumes the first `assumes` of the `lemmas`."""
+    the state set. `property` also assumes the first `assumes` of the `lemmas`. A proof that does not
+    show staying may need an argument that there are no bad `prefixes`."""
 
     invariance: Invariance
     property: Argument | TripletCut
@@ -64,6 +65,7 @@ class Proof:
     merged: bool = True
     lemmas: tuple[Lemma, ...] = ()
     assumes: int = 0
+    prefixes: Argument | None = None
 
     @property
     def invariants(self) -> tuple[Formula, ...]:
@@ -73,8 +75,8 @@ class Proof:
 
 
 def proof_claims(system: System, spec: Specification, proof: Proof) -> Iterator[Claim]:
-    """If these hold, runs are well defined and do not violate the property while they are in the state
-    set. With `proof.invariance.stays`, they never leave it."""
+    """If these hold, runs are well defined while they are in the state set, and none there is bad for the
+    property's monitor. With `proof.invariance.stays`, they never leave it."""
     invariance = proof.invariance
     yield from lemma_claims(system, proof.lemmas)
     check_region(invariance.invariant, system, "the narrowed state set")
@@ -93,6 +95,11 @@ def subject_of(system: System, spec: Specification, proof: Proof) -> tuple[Syste
     inner = assuming(system, proof.lemmas, proof.assumes)
     inner = narrowed(inner, proof.invariance.invariant) if proof.narrowed else inner
     return inner, monitor_of(spec, proof.literal, proof.merged)
+
+
+def supported(system: System, proof: Proof) -> System:
+    """The system within all the proof's supporting invariants."""
+    return narrowed(assuming(system, proof.lemmas, len(proof.lemmas)), proof.invariance.invariant)
 
 
 def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monitor:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from sosclosure.cli.common import Commands, add_problem, chosen_problem, naming_the_file, report
+from sosclosure.cli.common import Commands, add_problem, add_trust, chosen_problem, naming_the_file, report
 
 
 def add_parser(commands: Commands) -> None:
@@ -10,6 +10,7 @@ def add_parser(commands: Commands) -> None:
     add_problem(parser)
     parser.add_argument("proof", metavar="PROOF", help="a file from verify --save")
     parser.add_argument("--timeout", type=float, default=600, metavar="SECONDS", help="default: 600")
+    add_trust(parser)
     parser.set_defaults(run=run)
 
 
@@ -18,4 +19,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     problem = chosen_problem(arguments)
     with naming_the_file(arguments):
-        return report(check_proof(problem, arguments.proof, timeout=arguments.timeout), arguments.json)
+        result = check_proof(problem, arguments.proof, timeout=arguments.timeout, trust_z3=arguments.trust_z3)
+    return report(result, arguments.json)

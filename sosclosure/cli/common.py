@@ -30,6 +30,15 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
 
+def add_trust(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust-z3",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether a step of the proof may rest on z3's word",
+    )
+
+
 def chosen_problem(arguments: argparse.Namespace) -> Problem:
     from sosclosure.model.examples import example, example_names
     from sosclosure.model.loading import load

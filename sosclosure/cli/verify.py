@@ -9,6 +9,7 @@ from collections.abc import Callable
 from sosclosure.cli.common import (
     Commands,
     add_problem,
+    add_trust,
     chosen_problem,
     naming_the_file,
     report,
@@ -29,6 +30,7 @@ _SETTINGS = (
     "narrow",
     "solver",
     "learner",
+    "trust_z3",
 )
 
 
@@ -44,6 +46,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: after the first second"
     )
+    add_trust(parser)
     fixed = parser.add_argument_group("settings that the search otherwise chooses")
     fixed.add_argument("--formulation", choices=["auto", "backward", "forward", "paper"])
     fixed.add_argument("--template", choices=["target", "separable", "dense"])
@@ -72,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     with naming_the_file(arguments):
         result = verify(problem, progress=_progress(arguments.progress), **keywords)
     code = report(result, arguments.json)
-    if arguments.save and result.verdict == "unknown":
+    if arguments.save and result.verdict == "unknown" and result.outcome != "impossible":
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)
     elif arguments.save:
         result.save(arguments.save)

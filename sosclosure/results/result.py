@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from sosclosure.check.counterexamples.replay import Replay, Run
+from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.check.proof_files import save_proof
 from sosclosure.check.proofs import Proof
-from sosclosure.check.verdicts import Verdict
+from sosclosure.check.verdicts import Grounds, Verdict
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
@@ -59,7 +59,7 @@ class Result:
     run: Replay | None = None
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
-    _proof: Proof | Run | None = None
+    _proof: Grounds | None = None
     _ending: Status = "finished"
 
     def __post_init__(self) -> None:
@@ -83,7 +83,7 @@ class Result:
         return render("plot", self, kind, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the proof or the counterexample, for `check_proof` and `sosclosure check`."""
+        """Write the proof, the counterexample or the proof of "impossible", for `check_proof`."""
         if self._proof is None:
             raise InputError(f"{path}: there is no proof to save, since the verdict is unknown")
         save_proof(path, self.problem.spec, self._proof)

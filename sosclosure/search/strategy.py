@@ -9,14 +9,17 @@ from sosclosure.check.arguments import Argument
 from sosclosure.check.counterexamples.replay import Run, replay
 from sosclosure.check.lemmas import narrowed, start_obligations
 from sosclosure.check.proofs import Invariance, Proof, monitor_of, needs_staying
-from sosclosure.check.verdicts import Finding, establish
-from sosclosure.conditions.monitor import escape_monitor, property_monitor
+from sosclosure.check.verdicts import Finding, Grounds, establish
+from sosclosure.conditions.monitor import escape_monitor
+from sosclosure.conditions.prefixes import violation_monitor
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
+from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.plan import LEVELS
+from sosclosure.search.prefixes import with_prefixes
 from sosclosure.search.tasks import Task
 from sosclosure.search.triplets import TripletTask
 from sosclosure.simulation.observation import likely_box
@@ -31,7 +34,7 @@ class Conclusion:
     """The best that is known so far. Only `establish` makes a finding other than "unknown"."""
 
     finding: Finding
-    proof: Proof | Run | None = None
+    proof: Grounds | None = None
 
 
 class Strategy:
@@ -56,9 +59,10 @@ class Strategy:
 
     def conclusions(self) -> Iterator[Conclusion]:
         """Ever better conclusions. The last is final."""
-        monitor, conditional, undefined = property_monitor(self._spec), None, None
+        monitor, conditional, undefined = violation_monitor(self._spec), None, None
         # A sweep over degrees would pay for the costliest search for counterexamples again and again.
         efforts = 3 if self._options.degree is None else 2
+        impossible = None
         for level in range(LEVELS):
             if level < efforts:
                 self.journal.begin("simulation", f", effort {level}")
@@ -72,11 +76,19 @@ class Strategy:
                     yield Conclusion(Finding("unknown", undefined))
             if undefined and undefined.leaves_at is None:
                 continue
+            if level == 0:
+                impossible = refute(self._system, self._spec, self._options, self._options.degree)
+                if impossible:
+                    yield Conclusion(Finding("unknown"), impossible)
+            # A candidate that misses the conditions with a fixed tau may still meet the implications.
+            if impossible and not impossible.kind.tau:
+                continue
             if not self._exit and (proved := self._checked(self._proof(level, stays=True))):
                 yield proved
                 return
             if not (conditional and conditional.exit is self._exit):
                 proof = self._proof(level, stays=False)
+                proof = proof and with_prefixes(self._system, self._spec, proof, level, self._announce)
                 if conclusion := self._checked(proof):
                     conditional = proof
                     yield conclusion

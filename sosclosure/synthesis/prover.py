@@ -17,6 +17,7 @@ from sosclosure.algebra.sets import And, Formula, at_most, negate, variables_of
 from sosclosure.check.claims import Obligation
 from sosclosure.check.emptiness import (
     BY_INTERVALS,
+    Z3_IS_TRUSTED,
     Cases,
     Decision,
     Evidence,
@@ -173,7 +174,7 @@ class _Prover:
         calls = {inner.name for atom in facts.bounds for inner in atom.term.calls}
         if answer.status == "inhabited" and calls <= EXACT_CALLS:
             raise _GiveUp
-        return Decision() if answer.status == "empty" else None
+        return Decision() if answer.status == "empty" and Z3_IS_TRUSTED.get() else None
 
 
 def leaf_is_accepted(facts: Facts, leaf: Positivstellensatz) -> bool:

@@ -12,7 +12,15 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS
 from sosclosure.algebra.rationals import ONE, rational, to_float
 from sosclosure.algebra.sets import Atom, Formula, all_of, at_least, at_most, negate, variables_of
-from sosclosure.check.emptiness import Cases, Decision, Evidence, Intervals, Positivstellensatz, Step
+from sosclosure.check.emptiness import (
+    Z3_IS_TRUSTED,
+    Cases,
+    Decision,
+    Evidence,
+    Intervals,
+    Positivstellensatz,
+    Step,
+)
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.search.cegis.leaves import cancelling, relax
 from sosclosure.simulation.floats import Points
@@ -164,7 +172,7 @@ class _Search:
         calls = {inner.name for atom in facts.bounds for inner in atom.term.calls if inner.args}
         if answer.status == "inhabited" and calls <= EXACT_CALLS:
             raise _Found(answer.point)
-        return [Decision()] if answer.status == "empty" else None
+        return [Decision()] if answer.status == "empty" and Z3_IS_TRUSTED.get() else None
 
     def _by_boxes(self, facts: Facts, goal: Formula, names: set[str], boxes: int) -> list[Step] | None:
         steps: list[Step] = []

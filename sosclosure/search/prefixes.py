@@ -1,0 +1,28 @@
+"""The extra argument that a conditional proof needs for universal states that are not sinks."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sosclosure.check.counterexamples.replay import replay
+from sosclosure.check.proofs import Proof, supported
+from sosclosure.conditions.prefixes import prefix_monitor
+from sosclosure.falsification import falsify
+from sosclosure.model.system import Specification, System
+from sosclosure.search.journal import Journal
+from sosclosure.search.options import Options
+from sosclosure.search.tasks import Task
+
+
+def with_prefixes(
+    system: System, spec: Specification, proof: Proof, level: int, announce: Callable[[str], None]
+) -> Proof | None:
+    """The proof with that argument, by any means up to a level, or None if none is found."""
+    monitor = prefix_monitor(spec)
+    if monitor is None:
+        return proof
+    inner = supported(system, proof)
+    if (run := falsify(inner, monitor, effort=0).violation) and replay(inner, monitor, run).stays:
+        return None
+    task = Task(inner, monitor, Options(), Journal("bad prefixes", announce), boxes_first=True)
+    argument = next(filter(None, map(task.advance, range(level + 1))), None)
+    return argument and replace(proof, prefixes=argument)
