@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from sosclosure.cli import check, compare, sweep, validate, verify
+from sosclosure.cli.common import EXIT_CODES, OutOfTime, report_out_of_time
 from sosclosure.errors import InputError
+from sosclosure.runtime.jobs import lacks_memory
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -37,8 +39,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
+    except OutOfTime:
+        return report_out_of_time(arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception as error:
+        if not lacks_memory(error):
+            raise
+        print("error: the command stopped for lack of memory; allow it more", file=sys.stderr)
+        return EXIT_CODES["unknown"]

@@ -3,6 +3,7 @@
 import argparse
 
 from sosclosure.cli.common import Commands, add_problem, add_trust, chosen_problem, naming_the_file, report
+from sosclosure.runtime.isolation import warm_up
 
 
 def add_parser(commands: Commands) -> None:
@@ -15,6 +16,7 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    warm_up("sosclosure.api.check_proof")
     from sosclosure.api.check_proof import check_proof
 
     problem = chosen_problem(arguments)

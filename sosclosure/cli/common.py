@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.errors import InputError
+from sosclosure.runtime import textfiles
+from sosclosure.runtime.deadlines import finish_within
+from sosclosure.runtime.quantities import seconds
 
 if TYPE_CHECKING:
     from sosclosure.model.problem import Problem
@@ -18,8 +21,15 @@ if TYPE_CHECKING:
 
 EXIT_CODES = {"proved": 0, "refuted": 3, "conditional": 4, "unknown": 5}
 
+# However short the timeout, this is enough to find the faults of an ordinary problem file.
+_LEAST_LOADING_SECONDS = 0.5
+
 # argparse keeps the type of `add_subparsers` private.
 Commands = Any
+
+
+class OutOfTime(Exception):
+    """The timeout passed before the problem was read."""
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -40,12 +50,41 @@ def add_trust(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_problem(arguments: argparse.Namespace) -> Problem:
+    """The time that this takes comes off `arguments.timeout`, if the command has one."""
     from sosclosure.model.examples import example, example_names
     from sosclosure.model.loading import load
 
     if (arguments.problem is None) == (arguments.example is None):
         raise InputError(f"give either a problem file or --example NAME, from {', '.join(example_names())}")
-    return load(arguments.problem) if arguments.example is None else example(arguments.example)
+    if arguments.example is not None:
+        return example(arguments.example)
+    limit, started = seconds(getattr(arguments, "timeout", None)), time.monotonic()
+    problem = finish_within(max(limit, _LEAST_LOADING_SECONDS), lambda: load(arguments.problem))
+    if problem is None:
+        raise OutOfTime
+    # In whole tenths, so that after an ordinary file the messages name the limit that was given.
+    spent = int(10 * (time.monotonic() - started)) / 10
+    if spent and limit < float("inf"):
+        arguments.timeout = max(limit - spent, min(limit, 0.1))
+    return problem
+
+
+def report_out_of_time(arguments: argparse.Namespace) -> int:
+    name = os.path.splitext(os.path.basename(arguments.problem))[0]
+    message = (
+        f"The time limit of {arguments.timeout:g} s ran out while the problem was read. Try a longer timeout."
+    )
+    fields: dict[str, Any] = {
+        "problem": name,
+        "verdict": "unknown",
+        "outcome": "undecided",
+        "message": message,
+        "notes": [],
+    }
+    fields |= {"method": "none", "engine": "none", "seconds": arguments.timeout, "statistics": {}}
+    fields |= dict.fromkeys(("degree", "margin", "certificate", "candidate", "run"))
+    print(json.dumps(fields) if arguments.json else f"{name}: unknown\n{message}")
+    return EXIT_CODES["unknown"]
 
 
 @contextmanager
@@ -63,13 +102,9 @@ def require_writable(path: str | None, *inputs: str | None) -> None:
     """Fail before a long search rather than after it, and never write over an input."""
     if path is None:
         return
-    target = Path(path)
-    if target.is_dir() or not target.absolute().parent.is_dir():
-        raise InputError(
-            f"{path}: cannot be written: {'it is a folder' if target.is_dir() else 'no such folder'}"
-        )
-    if target.exists() and any(
-        other and os.path.exists(other) and target.samefile(other) for other in inputs
+    textfiles.require_writable(path)
+    if os.path.isfile(path) and any(
+        one and os.path.exists(one) and os.path.samefile(path, one) for one in inputs
     ):
         raise InputError(f"{path}: is an input of this command, and would be lost; choose another name")
 

@@ -5,6 +5,7 @@ import json
 import sys
 from pathlib import Path
 
+from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import (
     EXIT_CODES,
     Commands,
@@ -13,6 +14,7 @@ from sosclosure.cli.common import (
     naming_the_file,
     require_writable,
 )
+from sosclosure.runtime.isolation import warm_up
 
 
 def add_parser(commands: Commands) -> None:
@@ -29,8 +31,9 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = chosen_problem(arguments)
+    warm_up(*SEARCH_MODULES)
     require_writable(arguments.save, arguments.problem, arguments.certificate)
+    problem = chosen_problem(arguments)
     from sosclosure.api.validate import validate
 
     with naming_the_file(arguments):

@@ -5,7 +5,9 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
+from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import (
     Commands,
     add_problem,
@@ -15,11 +17,19 @@ from sosclosure.cli.common import (
     report,
     require_writable,
 )
-from sosclosure.display.files import picture_format, save_picture
+from sosclosure.display.files import picture_bytes, picture_format
 from sosclosure.errors import InputError
+from sosclosure.runtime.deadlines import finish_within
+from sosclosure.runtime.isolation import warm_up
+from sosclosure.runtime.textfiles import write_bytes
+
+if TYPE_CHECKING:
+    from sosclosure.results.result import Result
 
 # A quick run prints no progress unless asked to.
 _QUIET_SECONDS = 1.0
+# A search that used all the time still gets its picture, if that is an ordinary one.
+_LEAST_PLOTTING_SECONDS = 3.0
 _SETTINGS = (
     "formulation",
     "template",
@@ -63,10 +73,11 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem = chosen_problem(arguments)
+    warm_up(*SEARCH_MODULES)
     require_writable(arguments.save, arguments.problem)
     if arguments.plot is not None:
         _check_plot(arguments)
+    problem = chosen_problem(arguments)
     from sosclosure.api.verify import verify
 
     keywords = {
@@ -80,8 +91,18 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.save:
         result.save(arguments.save)
     if arguments.plot is not None:
-        save_picture(result.plot(), arguments.plot)
+        _plot(result, arguments.plot, max(arguments.timeout - result.seconds, _LEAST_PLOTTING_SECONDS))
     return code
+
+
+def _plot(result: "Result", path: str, limit: float) -> None:
+    from sosclosure.display.plots import plot
+
+    picture = finish_within(limit, lambda: picture_bytes(plot(result), path))
+    if picture is None:
+        print(f"{path} was not written, since the time limit ran out while it was drawn", file=sys.stderr)
+    else:
+        write_bytes(path, picture)
 
 
 def _check_plot(arguments: argparse.Namespace) -> None:
@@ -92,9 +113,11 @@ def _check_plot(arguments: argparse.Namespace) -> None:
 
 
 def _progress(wanted: bool | None) -> Callable[[str], None] | None:
-    started = time.perf_counter()
+    started = None
 
     def show(line: str) -> None:
+        nonlocal started
+        started = started or time.perf_counter()
         elapsed = time.perf_counter() - started
         if wanted or elapsed > _QUIET_SECONDS:
             print(f"[{elapsed:5.1f} s] {line}", file=sys.stderr, flush=True)

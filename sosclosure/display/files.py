@@ -1,4 +1,4 @@
-"""Writing a picture to a file. Matplotlib is imported only to write one."""
+"""A picture as the bytes of a file. Matplotlib is imported only to make one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.errors import InputError
-from sosclosure.runtime.textfiles import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,10 +22,10 @@ def picture_format(path: str) -> str:
     return suffix
 
 
-def save_picture(figure: Figure, path: str) -> None:
+def picture_bytes(figure: Figure, path: str) -> bytes:
     from matplotlib import rc_context
 
     suffix, data = picture_format(path), io.BytesIO()
     with rc_context({"svg.hashsalt": "sosclosure"}):
         figure.savefig(data, format=suffix, dpi=150, metadata=_METADATA[suffix])
-    write_bytes(path, data.getvalue())
+    return data.getvalue()

@@ -3,7 +3,10 @@
 import codecs
 import os
 import secrets
+import stat
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sosclosure.errors import InputError, InputWarning, LimitError
@@ -16,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
@@ -56,22 +60,79 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     write_bytes(path, text.encode("utf-8"))
 
 
-def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
-    """Replace a file in one step, so that a crash leaves the old content or the new, never half."""
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
-    try:
-        if target.exists() and not target.is_file():
-            # A pipe or a device must be written to, not replaced.
+def write_bytes(path: str | os.PathLike[str], data: bytes, like: Path | None = None) -> None:
+    """Replace a file in one step, so that a crash leaves the old content or the new, never half.
+
+    It keeps its mode, owner and links. A new file is as private as `like`.
+    """
+    with _writing(path) as (target, old):
+        if target is None:
+            with open(path, "ab") as stream:
+                stream.write(data)
+        elif (old and old.st_nlink > 1) or not _replace(target, data, old, like):
             target.write_bytes(data)
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now what writing the file would raise after a long search. Nothing is changed."""
+    with _writing(path) as (target, old):
+        if target is not None and old is None:
+            with _draft(target) as draft:
+                draft.touch(exist_ok=False)
+
+
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[tuple[Path | None, os.stat_result | None]]:
+    """The file behind a name, or None for a pipe or a device, and its status if it exists."""
+
+    def refusal(cause: object) -> InputError:
+        return InputError(f"{path}: cannot be written: {cause}")
+
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
+        raise InputError(f"{path!r}: is not a usable file name")
+    try:
+        old, target = None, Path(os.path.realpath(path))
+        with suppress(FileNotFoundError, NotADirectoryError):
+            old = os.stat(path)
+        if old is None and (not target.parent.is_dir() or not os.path.basename(path)):
+            raise refusal("no such folder")
+        if old is not None and stat.S_ISDIR(old.st_mode):
+            raise refusal("it is a folder")
+        if old is not None and (not stat.S_ISREG(old.st_mode) or os.path.abspath(path).startswith(_STREAMS)):
+            yield None, old
             return
-        try:
+        if old is not None and not (old.st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise refusal("it is read-only")
+        yield target, old
+    except OSError as error:
+        raise refusal(error.strerror) from None
+
+
+@contextmanager
+def _draft(target: Path) -> Iterator[Path]:
+    draft = target.with_name(f".{target.name[:32]}.{secrets.token_hex(4)}.tmp")
+    try:
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _replace(target: Path, data: bytes, old: os.stat_result | None, like: Path | None) -> bool:
+    """False if the file can only be written in place, as in a read-only folder or for another owner."""
+    model = old or (like and like.stat())
+    try:
+        with _draft(target) as draft:
             with open(draft, "xb") as file:
+                new = os.fstat(file.fileno())
+                if old and (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
+                    os.chown(draft, old.st_uid, old.st_gid)
+                if model and model.st_mode != new.st_mode:
+                    os.chmod(draft, stat.S_IMODE(model.st_mode))
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    except PermissionError:
+        return False
+    return True
