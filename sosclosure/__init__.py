@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sosclosure.sos.decompose import decompose as decompose
     from sosclosure.sos.minimize import minimize as minimize
     from sosclosure.sos.program import Program as Program
+    from sosclosure.sos.programs.model import log_det as log_det
     from sosclosure.sweeps.comparison import compare as compare
     from sosclosure.sweeps.running import sweep as sweep
 
@@ -44,6 +45,7 @@ _HOMES = {
     "example": "model.examples",
     "example_names": "model.examples",
     "load": "model.loading",
+    "log_det": "sos.programs.model",
     "minimize": "sos.minimize",
     "plot": "display.plots",
     "sweep": "sweeps.running",

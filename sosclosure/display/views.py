@@ -28,6 +28,13 @@ markdown.register(result_markdown)
 markdown.register(certificate_markdown)
 
 
+def latex(thing: object, **options: Any) -> str:
+    # This loads the SOS toolbox, which the other views do not need.
+    from sosclosure.display.programs import latex as write
+
+    return write(thing, **options)
+
+
 def plot(thing: object, *args: Any, **options: Any) -> Any:
     # Matplotlib is slow to import, and text needs none of it.
     from sosclosure.display.plots import plot as draw

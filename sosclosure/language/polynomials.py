@@ -1,5 +1,6 @@
 """Polynomials between sympy, which users write, and flint, which does the arithmetic."""
 
+import copyreg
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -15,6 +16,10 @@ from sosclosure.language.trees import float_value
 
 MAX_TERMS = 2_000_000
 MAX_POWER = 10_000
+BLAME_ROUNDING = (
+    "this may be due to rounding in the input's floats alone, so write them as sympy.Rational before any "
+    "arithmetic"
+)
 _Parts = dict[int | None, fmpq_mpoly]
 
 
@@ -41,54 +46,36 @@ def as_expression(value: object, place: str) -> sympy.Expr:
     raise InputError(f"{place}: expected a sympy expression or a number, not {type(value).__name__}{hint}")
 
 
+def as_matrix(value: Any, place: str) -> sympy.ImmutableMatrix | None:
+    """A sympy matrix or a two-dimensional array as the former, and None for anything else."""
+    if isinstance(value, sympy.MatrixExpr) and not isinstance(value, sympy.MatrixBase):
+        value = value.as_explicit()
+    if not hasattr(value, "tolist") or len(getattr(value, "shape", ())) != 2:
+        return None
+    return sympy.ImmutableMatrix(
+        *value.shape, [as_expression(e, place) for row in value.tolist() for e in row]
+    )
+
+
 def without_floats(expression: Any) -> Any:
     return expression.xreplace(
         {number: to_rational(exact_number(number)) for number in expression.atoms(sympy.Float)}
     )
 
 
+def rounding_error(expression: sympy.Basic) -> float:
+    """A generous relative error for floats that arithmetic has rounded, which shows in their length."""
+    errors = [
+        2.0 ** (12 - number._prec)
+        for number in expression.atoms(sympy.Float)
+        if exact_number(number).height_bits() > 0.6 * number._prec
+    ]
+    return max(errors, default=0.0)
+
+
 def difference(left: object, right: object, place: str) -> sympy.Expr:
     """Floats are read before subtracting, or 0.3 - 0.1 would not be 1/5."""
     return without_floats(as_expression(left, place)) - without_floats(as_expression(right, place))
-
-
-def as_constraints(
-    given: object, place: str, about: Sequence[sympy.Expr] = ()
-) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
-    """Relations as expressions that are >= 0 and expressions that are 0. Strict ones are closed.
-
-    sympy turns x >= 0 into `true` if x was declared positive. So wherever there are relations, the
-    declared signs of the symbols, here and in `about`, count as well.
-    """
-    inequalities, equalities = [], []
-    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-    pending: list[Any] = list(given) if several else [given]  # type: ignore[call-overload]
-    if isinstance(given, set | frozenset):
-        pending.sort(key=str)
-    for relation in pending:
-        if isinstance(relation, sympy.And):
-            pending += relation.args
-        elif relation is sympy.false:
-            inequalities.append(sympy.Integer(-1))
-        elif isinstance(relation, sympy.Eq):
-            equalities.append(difference(relation.lhs, relation.rhs, place))
-        elif isinstance(relation, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
-            inequalities.append(difference(relation.gts, relation.lts, place))
-        elif isinstance(relation, bool):
-            raise InputError(
-                f"{place}: got {relation}, as Python's == gives; write sympy.Eq(a, b) for an equality"
-            )
-        elif relation is not sympy.true:
-            raise InputError(
-                f"{place}: {brief(relation)!r} is not a sympy relation such as g >= 0 or sympy.Eq(h, 0), "
-                "nor an And of them"
-            )
-    if about and pending:
-        symbols = symbols_in([*about, *inequalities, *equalities])
-        inequalities += [
-            s if s.is_nonnegative else -s for s in symbols if s.is_nonnegative or s.is_nonpositive
-        ]
-    return inequalities, equalities
 
 
 def symbols_in(expressions: Iterable[sympy.Basic]) -> list[sympy.Expr]:
@@ -133,18 +120,37 @@ def ring_for(symbols: Sequence[sympy.Expr]) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("x", max(1, len(symbols))))
 
 
-class _NotAffine(InputError):
+def _ring(names: tuple[str, ...], ordering: str) -> fmpq_mpoly_ctx:
+    return fmpq_mpoly_ctx.get(names, ordering)
+
+
+def _polynomial(ring: fmpq_mpoly_ctx, terms: dict[tuple[int, ...], fmpq]) -> fmpq_mpoly:
+    return ring.from_dict(terms)
+
+
+# Flint does not pickle or copy these itself.
+copyreg.pickle(fmpq_mpoly_ctx, lambda ring: (_ring, (ring.names(), ring.ordering().value)))
+copyreg.pickle(fmpq_mpoly, lambda p: (_polynomial, (p.context(), p.to_dict())))
+
+
+class NotAffine(InputError):
     pass
 
 
 class Reader:
-    """Reads expressions as polynomials in `symbols` whose coefficients are affine in `unknowns`."""
+    """Reads expressions as polynomials in `symbols` whose coefficients are affine in `unknowns`.
+
+    The unknowns in `fixed` are read as their values.
+    """
 
     def __init__(
-        self, symbols: Sequence[sympy.Expr], unknowns: Mapping[sympy.Expr, int] | None = None
+        self,
+        symbols: Sequence[sympy.Expr],
+        unknowns: Mapping[sympy.Expr, int] | None = None,
+        fixed: Mapping[int, fmpq] | None = None,
     ) -> None:
         self.ring = ring_for(symbols)
-        self._unknowns = unknowns or {}
+        self._unknowns, self._fixed = unknowns or {}, fixed or {}
         self._known: dict[sympy.Expr, _Parts] = {
             symbol: {None: generator} for symbol, generator in zip(symbols, self.ring.gens(), strict=False)
         }
@@ -152,7 +158,7 @@ class Reader:
     def polynomial(self, expression: sympy.Expr, place: str) -> fmpq_mpoly:
         parts = self.affine(expression, place)
         if len(parts) > 1:
-            raise InputError(f"{place}: {brief(expression)} must not depend on {self._names(parts)}")
+            raise NotAffine(f"{place}: {brief(expression)} must not depend on {self._names(parts)}")
         return parts[None]
 
     def affine(self, expression: sympy.Expr, place: str) -> _Parts:
@@ -160,10 +166,10 @@ class Reader:
         try:
             try:
                 parts = self._read(expression, place)
-            except _NotAffine as error:
+            except NotAffine:
                 # Products of unknowns may cancel, but a long expansion would only delay the message.
                 if len(symbols_in([expression])) > 12:
-                    raise InputError(str(error)) from None
+                    raise
                 parts = self._read(sympy.expand(without_floats(expression)), place)
         except RecursionError:
             raise LimitError(f"{place}: the expression is nested too deeply; expand it first") from None
@@ -181,7 +187,8 @@ class Reader:
         if node in self._known:
             return self._known[node]
         if node in self._unknowns:
-            return {self._unknowns[node]: self.ring.constant(1)}
+            index = self._unknowns[node]
+            return {None if index in self._fixed else index: self.ring.constant(self._fixed.get(index, 1))}
         if node.is_Add:
             grouped: dict[int | None, list[fmpq_mpoly]] = {}
             for argument in node.args:
@@ -203,8 +210,8 @@ class Reader:
         if len(left) != 1 or None not in left:
             left, right = right, left
         if len(left) != 1 or None not in left:
-            raise _NotAffine(
-                f"{place}: the constraint is not affine in {self._names(left, right)}; unknowns may be "
+            raise NotAffine(
+                f"{place}: it is not affine in {self._names(left, right)}; unknowns may be "
                 "added and multiplied by known polynomials only, so fix one factor and search for the other"
             )
         factor = left[None]

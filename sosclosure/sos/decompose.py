@@ -10,15 +10,25 @@ import sympy
 from flint import fmpq
 
 from sosclosure.check.polynomials.bounds import Frame, is_decomposition
-from sosclosure.check.polynomials.witnesses import Claim
+from sosclosure.check.polynomials.witnesses import Claim, refutes
 from sosclosure.check.squares import Poly
 from sosclosure.errors import LimitError
-from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational, to_sympy
+from sosclosure.language.polynomials import (
+    BLAME_ROUNDING,
+    Reader,
+    rounding_error,
+    symbols_in,
+    to_rational,
+    to_sympy,
+)
+from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import solver_seconds
-from sosclosure.sos.backend.solvers import one_thread, solver_name
+from sosclosure.runtime.rendering import render
+from sosclosure.sos.backend.arithmetic import rationals
+from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.bounds.local import negative_point
-from sosclosure.sos.decompositions import Functional, gram_of, original_squares, primitive, quadratic_form
-from sosclosure.sos.exact.feasibility import feasible_point
+from sosclosure.sos.decompositions import Functional, gram_of, original_squares, primitive, scalar_form
+from sosclosure.sos.exact.feasibility import feasible_point, float_centre
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.exact.refutation import refutation
 from sosclosure.sos.exact.system import system_of
@@ -27,6 +37,7 @@ from sosclosure.sos.lowering.relaxation import Options, relax, size_of_layouts
 from sosclosure.sos.lowering.scaling import choose_frame, plain_frame
 
 _WORK = 40.0
+_CAVEAT_WORK = 2.0
 _Squares = list[tuple[fmpq, Poly]]
 
 
@@ -43,23 +54,20 @@ class Decomposition:
     witness: dict[sympy.Expr, sympy.Rational] | Functional | None = None
     _symbols: Sequence[sympy.Expr] = ()
     _vector: Sequence[sympy.Expr] = ()
-    _terms: Sequence[tuple[fmpq, list]] = field(default=(), compare=False)
-
-    @cached_property
-    def _scalar_squares(self) -> list[tuple[sympy.Rational, sympy.Expr]]:
-        return [(to_rational(weight), to_sympy(terms, self._symbols)) for weight, terms in self._terms]
+    _terms: Sequence[tuple[fmpq, Poly]] = field(default=(), compare=False)
 
     @cached_property
     def squares(self) -> list[tuple[sympy.Rational, Any]]:
         """(weight, q) with sum(weight * q**2) == p. For a matrix, q is a column and the terms are q q'."""
-        if not self._vector:
-            return self._scalar_squares
-        return [(w, sympy.Matrix([q.diff(y) for y in self._vector])) for w, q in self._scalar_squares]
+        squares = [(to_rational(w), to_sympy(q.terms(), self._symbols)) for w, q in self._terms]
+        return [
+            (w, sympy.Matrix([q.diff(y) for y in self._vector]) if self._vector else q) for w, q in squares
+        ]
 
     @property
     def gram(self) -> tuple[sympy.Matrix, sympy.Matrix] | None:
         """A column of monomials b and an exact positive semidefinite Q with b'Qb == p."""
-        return gram_of(self._scalar_squares, self._symbols) if self.status == "sos" else None
+        return gram_of(self._terms, self._symbols) if self.status == "sos" else None
 
     def __bool__(self) -> bool:
         return self.status == "sos"
@@ -69,15 +77,10 @@ class Decomposition:
 
     def _repr_latex_(self) -> str | None:
         """Rounded squares would no longer add up, so long ones are not shown at all."""
-        numbers = [
-            number for weight, terms in self._terms for number in (weight, *(value for _, value in terms))
-        ]
+        numbers = [number for weight, q in self._terms for number in (weight, *q.coeffs())]
         if not self or self._vector or sum(4 + number.height_bits() // 3 for number in numbers) > 300:
             return None
-        shown = [
-            rf"{sympy.latex(w) if w != 1 else ''} \left({sympy.latex(q)}\right)^2" for w, q in self.squares
-        ]
-        return f"${' + '.join(shown) or 0}$"
+        return f"${render('latex', self)}$"
 
 
 def decompose(
@@ -95,13 +98,43 @@ def decompose(
     """
     options = Options(sparsity=sparsity, cone=cone)
     effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
-    expression, vector = (
-        quadratic_form(p, "p") if isinstance(p, sympy.MatrixBase) else (as_expression(p, "p"), [])
-    )
+    expression, vector = scalar_form(p, "p")
     symbols = [*(symbol for symbol in symbols_in([expression]) if symbol not in vector), *vector]
     polynomial = Reader(symbols).polynomial(expression, "p")
-    with one_thread():
-        return replace(_decide(polynomial, symbols, options, effort), _symbols=symbols, _vector=vector)
+    with solving(effort.solver):
+        found = _decide(polynomial, symbols, options, effort)
+        if found.status == "not sos":
+            found = replace(found, message=found.message + _caveats(found, expression, polynomial, effort))
+    return replace(found, _symbols=symbols, _vector=vector)
+
+
+def _caveats(found: Decomposition, expression: sympy.Expr, p: Poly, effort: Effort) -> str:
+    """Why "not sos" may not be about what the user meant."""
+    said = ""
+    if (rounding := rounding_error(expression)) and _is_nearly_sos(p, rounding, effort):
+        said += f"; {BLAME_ROUNDING}"
+    if isinstance(found.witness, dict) and any(read_set((), "p", [expression])):
+        said += "; squares take no account of what was declared of the symbols, as Program.nonnegative does"
+    return said
+
+
+def _is_nearly_sos(p: Poly, rounding: float, effort: Effort) -> bool:
+    """Whether, as far as floats can tell, changing each coefficient by its rounding gives squares."""
+    claim, (slack,) = Claim({None: p}), rationals([rounding])
+    point = negative_point(claim, frame := _frames(p, Options())[0], thorough=False)
+    if point is not None:
+        sizes = p.context().from_dict({exponent: abs(value) for exponent, value in p.terms()})
+        if -p(*point) > slack * sizes(*map(abs, point)):
+            return False
+    try:
+        relaxation = relax(claim, frame, Options())
+    except LimitError:
+        return True
+    sdp = system_of([relaxation.identity], 0).sdp
+    if not effort.at_most(_CAVEAT_WORK).affords(sdp.cost()):
+        return True
+    centre = float_centre(sdp, effort)
+    return bool(centre.x) and float(centre.margin) > -max(1e-8, rounding) and float(centre.weight) > 1e-6
 
 
 def _decide(p: Poly, symbols: Sequence[sympy.Expr], options: Options, effort: Effort) -> Decomposition:
@@ -110,15 +143,14 @@ def _decide(p: Poly, symbols: Sequence[sympy.Expr], options: Options, effort: Ef
     for share in effort.rounds() if point is None else ():
         for squares in _candidates(p, frames, options, share):
             if squares is not None and is_decomposition(p, squares):
-                terms = [
-                    (weight, [(tuple(map(int, e)), value) for e, value in q.terms()]) for weight, q in squares
-                ]
-                return Decomposition("sos", f"{len(terms)} square{'s' * (len(terms) != 1)}", _terms=terms)
+                message = f"{len(squares)} square{'s' * (len(squares) != 1)}"
+                return Decomposition("sos", message, _terms=squares)
         if (point := negative_point(claim, frames[0], thorough=True)) is not None:
             break
         share.renew()
         for frame in frames:
-            if functionals := refutation([claim], [frame], [options], 0, share):
+            functionals = refutation([claim], [frame], [options], 0, share)
+            if functionals and refutes([claim], functionals):
                 values = {pack(exponent): value for exponent, value in functionals[0].values.items()}
                 message = "the functional in `witness` is negative on it, but on none of its possible squares"
                 return Decomposition("not sos", message, Functional(symbols, frame, values))

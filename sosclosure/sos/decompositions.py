@@ -16,37 +16,51 @@ from sosclosure.errors import InputError
 from sosclosure.language.polynomials import (
     Reader,
     as_expression,
+    as_matrix,
     brief,
     difference,
     monomial_in,
     ring_for,
+    rounding_error,
     symbols_in,
     to_rational,
     to_sympy,
+    without_floats,
 )
 from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.lowering.monomials import Monomial, polynomial_of, terms_of, unpack
+from sosclosure.sos.lowering.monomials import Monomial, terms_of, unpack
 from sosclosure.sos.lowering.relaxation import Relaxation
 from sosclosure.sos.lowering.sparsity import Parities
 
 Weighted = list[tuple[sympy.Rational, sympy.Expr]]
 
 
-def quadratic_form(matrix: sympy.MatrixBase, place: str) -> tuple[sympy.Expr, list[sympy.Expr]]:
-    """y'My and its new symbols y. M is an SOS matrix exactly when this is a sum of squares."""
+def scalar_form(p: object, place: str) -> tuple[sympy.Expr, list[sympy.Expr]]:
+    """p itself or, for a matrix M, y'My and its new symbols y. M is an SOS matrix when that is SOS."""
+    if (matrix := as_matrix(p, place)) is None:
+        return as_expression(p, place), []
     if not matrix.is_square:
         raise InputError(f"{place}: the matrix is {matrix.rows} x {matrix.cols}, and must be square")
     vector = [sympy.Dummy(f"y{i}") for i in range(matrix.rows)]
     terms = []
     for i, y in enumerate(vector):
         for j in range(i + 1):
-            entry, mirror = as_expression(matrix[i, j], place), as_expression(matrix[j, i], place)
-            if entry != mirror and sympy.expand(difference(entry, mirror, place)) != 0:
+            entry, mirror = matrix[i, j], matrix[j, i]
+            if entry != mirror and not _are_equal(entry, mirror, place):
                 raise InputError(
                     f"{place}: entries ({i}, {j}) and ({j}, {i}) differ; the matrix must be symmetric"
                 )
-            terms.append(sympy.Mul(1 if i == j else 2, entry, y, vector[j], evaluate=False))
+            terms += [sympy.Mul(one, y, vector[j], evaluate=False) for one in (entry, mirror)[: 1 + (i != j)]]
     return sympy.Add(*terms, evaluate=False), vector
+
+
+def _are_equal(entry: sympy.Expr, mirror: sympy.Expr, place: str) -> bool:
+    """Whether they differ by rounding at most, as the two halves of A'PA do if A holds floats."""
+    gap, size = (
+        max(map(abs, sympy.expand(one).as_coefficients_dict().values()))
+        for one in (difference(entry, mirror, place), without_floats(entry))
+    )
+    return bool(gap <= size * max(rounding_error(entry), rounding_error(mirror)))
 
 
 def original_squares(frame: Frame, sums: Iterable[Squares]) -> list[tuple[fmpq, Poly]]:
@@ -71,16 +85,15 @@ def primitive(weight: fmpq, q: Poly) -> tuple[fmpq, Poly]:
     return weight * content**2, q / (content if q.leading_coefficient() > 0 else -content)
 
 
-def gram_of(squares: Weighted, symbols: Sequence[sympy.Expr]) -> tuple[sympy.Matrix, sympy.Matrix]:
+def gram_of(
+    squares: Sequence[tuple[fmpq, Poly]], symbols: Sequence[sympy.Expr]
+) -> tuple[sympy.Matrix, sympy.Matrix]:
     """A column of monomials b and a matrix Q with b'Qb equal to the sum."""
-    reader = Reader(symbols)
-    roots = [terms_of(reader.polynomial(q, "square")) for _, q in squares]
-    exponents = {monomial: unpack(monomial, reader.ring.nvars()) for root in roots for monomial in root}
+    roots = [terms_of(q) for _, q in squares]
+    exponents = {monomial: unpack(monomial, ring_for(symbols).nvars()) for root in roots for monomial in root}
     basis = sorted(exponents, key=lambda monomial: (sum(exponents[monomial]), monomial))
     plain = [root.get(monomial, 0) for root in roots for monomial in basis]
-    weighted = [
-        fmpq(w.p, w.q) * root.get(m, 0) for (w, _), root in zip(squares, roots, strict=True) for m in basis
-    ]
+    weighted = [w * root.get(m, 0) for (w, _), root in zip(squares, roots, strict=True) for m in basis]
     gram = fmpq_mat(len(roots), len(basis), plain).transpose() * fmpq_mat(len(roots), len(basis), weighted)
     column = sympy.Matrix(len(basis), 1, [monomial_in(symbols, exponents[monomial]) for monomial in basis])
     return column, sympy.Matrix(len(basis), len(basis), list(map(to_rational, gram.entries())))
@@ -91,6 +104,8 @@ class Certificate:
 
     On the set, every factor is >= 0 and every h is 0. The remainder is the bound itself, or else a
     polynomial that stays above the bound on the box that the constraints give.
+
+    If `exact` is False, all this is a solver's floats, the remainder is their error, and nothing is proved.
     """
 
     def __init__(
@@ -100,56 +115,75 @@ class Certificate:
         inequalities: Sequence[sympy.Expr],
         equalities: Sequence[sympy.Expr],
         proof: Positivity,
+        *,
+        exact: bool = True,
     ) -> None:
-        # Flint's polynomials do not pickle, so none is kept.
+        self.exact = exact
         self._symbols, self._inequalities, self._equalities = symbols, inequalities, equalities
-        self._p, self._multipliers = terms_of(p), [terms_of(q) for q in proof.equalities]
-        self._frame, self._products = proof.frame, proof.products
+        self._p, self._proof = p, proof
 
-    def _polynomial(self, terms: Mapping[Monomial, fmpq]) -> Poly:
-        return polynomial_of(terms, ring_for(self._symbols))
+    def _number(self, value: Any) -> Any:
+        return value if self.exact else value.evalf()
 
     def _shown(self, p: Poly) -> sympy.Expr:
-        return to_sympy(p.terms(), self._symbols)
+        return self._number(to_sympy(p.terms(), self._symbols))
+
+    @cached_property
+    def _squares(self) -> list[tuple[sympy.Expr, list[tuple[fmpq, Poly]]]]:
+        found = []
+        for numbers, sums in self._proof.products:
+            squares = original_squares(self._proof.frame, sums)
+            if not self.exact:
+                sizes = [max(map(abs, q.coeffs())) for _, q in squares]
+                squares = [(w * size**2, q / size) for (w, q), size in zip(squares, sizes, strict=True)]
+            found.append((sympy.Mul(*(self._inequalities[number] for number in numbers)), squares))
+        return found
 
     @cached_property
     def squares(self) -> list[tuple[sympy.Expr, Weighted]]:
         """(factor, [(weight, q), ...]) for the factor 1, for inequalities and for their products."""
         return [
-            (
-                sympy.Mul(*(self._inequalities[number] for number in numbers)),
-                [(to_rational(weight), self._shown(q)) for weight, q in original_squares(self._frame, sums)],
-            )
-            for numbers, sums in self._products
+            (factor, [(self._number(to_rational(weight)), self._shown(q)) for weight, q in squares])
+            for factor, squares in self._squares
         ]
 
     @cached_property
     def equalities(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """(h, multiplier) for each equality."""
-        multipliers = self._frame.inverse().apply(map(self._polynomial, self._multipliers))
+        multipliers = self._proof.frame.inverse().apply(self._proof.equalities)
         return list(zip(self._equalities, map(self._shown, multipliers), strict=True))
+
+    @property
+    def multipliers(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+        """(factor, multiplier) for each entry of `squares` and of `equalities`, as expanded polynomials."""
+        sums = [
+            (factor, sum((w * q * q for w, q in squares), 0 * self._p)) for factor, squares in self._squares
+        ]
+        return [(factor, self._shown(total)) for factor, total in sums] + self.equalities
 
     @cached_property
     def remainder(self) -> sympy.Expr:
-        reader, inverse = Reader(self._symbols), self._frame.inverse()
-        rest = self._polynomial(self._p)
-        for numbers, sums in self._products:
+        reader, inverse, rest = Reader(self._symbols), self._proof.frame.inverse(), self._p
+        for numbers, sums in self._proof.products:
             (term,) = inverse.apply([sum(squares.expand(reader.ring) for squares in sums)])
             for number in numbers:
-                term *= reader.polynomial(self._inequalities[number], "constraint")
-            rest -= term
-        for h, multiplier in self.equalities:
-            rest -= reader.polynomial(h, "constraint") * reader.polynomial(multiplier, "multiplier")
+                term = term * reader.polynomial(self._inequalities[number], "constraint")
+            rest = rest - term
+        for h, multiplier in zip(self._equalities, inverse.apply(self._proof.equalities), strict=True):
+            rest = rest - reader.polynomial(h, "constraint") * multiplier
         return self._shown(rest)
 
     @property
     def grams(self) -> list[tuple[sympy.Expr, sympy.Matrix, sympy.Matrix]]:
         """(factor, b, Q) for each entry of `squares`, whose sum is b'Qb."""
-        return [(factor, *gram_of(squares, self._symbols)) for factor, squares in self.squares]
+        grams = ((factor, *gram_of(squares, self._symbols)) for factor, squares in self._squares)
+        return [(factor, basis, self._number(gram)) for factor, basis, gram in grams]
 
     def __repr__(self) -> str:
-        total = sum(len(squares.rows) for _, sums in self._products for squares in sums)
-        return f"<Certificate: {total} squares on {len(self._products)} factors>"
+        products = self._proof.products
+        total = sum(len(squares.rows) for _, sums in products for squares in sums)
+        doubt = "" if self.exact else "; floats, which prove nothing"
+        return f"<Certificate: {total} squares on {len(products)} factors{doubt}>"
 
 
 class Functional:

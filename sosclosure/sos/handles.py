@@ -1,27 +1,30 @@
 """What a `Program` hands out: unknowns, constraints and solutions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
+from uuid import uuid4
 
 import sympy
+from flint import fmpq
 
+from sosclosure.check.squares import Poly
 from sosclosure.errors import InputError
 from sosclosure.language.polynomials import (
     as_expression,
+    as_matrix,
     brief,
     to_rational,
+    to_sympy,
     without_floats,
 )
-from sosclosure.sos.decompositions import (
-    Certificate,
-    Functional,
-    as_float,
-    moment_functional,
-    rough,
-)
+from sosclosure.runtime.rendering import render
+from sosclosure.sos.decompositions import Certificate, Functional, as_float, moment_functional, rough
 from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.requirements import Answer
+from sosclosure.sos.requirements import CHECKED, Answer, Requirement
+
+_OUTCOMES = {"solved": "found", "unbounded": "found", "infeasible": "impossible", "numerical": "numerical"}
 
 
 class Unknown(sympy.Dummy):
@@ -31,95 +34,189 @@ class Unknown(sympy.Dummy):
         return str(self.name)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
-    """What `Program` returns for a constraint. A solution gives its certificate and its moments."""
+    """That `expression` is >= 0 where the relations `on` hold, or is a sum of squares, or is zero.
 
-    _number: int
-    _symbols: Sequence[sympy.Expr]
-    _inequalities: Sequence[sympy.Expr]
-    _equalities: Sequence[sympy.Expr]
+    `name` is the one that it was given, or else "constraint 1" and so on. A solution gives the
+    constraint's certificate and moments.
+
+    >>> import sympy, sosclosure as sc
+    >>> x = sympy.Symbol("x")
+    >>> constraint = sc.Program().nonnegative(1 - x**2, on=[x**2 <= 1], name="cap")
+    >>> constraint.name, constraint.expression, constraint.on
+    ('cap', 1 - x**2, [x**2 <= 1])
+    """
+
+    def __init__(
+        self,
+        name: str,
+        requirement: Requirement,
+        symbols: Sequence[sympy.Expr],
+        unknowns: Mapping[sympy.Expr, int],
+    ) -> None:
+        self.name, self._symbols, self._unknowns = name, symbols, unknowns
+        self._stated = replace(requirement, variables=tuple(symbols), name=name)
+        # A copy, or a pickle, is still the same constraint.
+        self._identity = uuid4()
+
+    def _requirement(self, fixed: Mapping[int, fmpq]) -> Requirement:
+        return self._stated.fixing(fixed)
+
+    def _shown(self, p: Poly) -> sympy.Expr:
+        return to_sympy(p.terms(), self._symbols)
+
+    @cached_property
+    def _set(self) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+        claim = self._stated.claim
+        return list(map(self._shown, claim.inequalities)), list(map(self._shown, claim.equalities))
+
+    @cached_property
+    def expression(self) -> Any:
+        """The polynomial or the matrix, in sympy."""
+        unknowns = {None: 1} | {index: unknown for unknown, index in self._unknowns.items()}
+        return sympy.Add(
+            *(unknowns[key] * self._shown(part) for key, part in self._stated.claim.parts.items())
+        )
+
+    @cached_property
+    def on(self) -> list[sympy.Basic]:
+        """The relations that give the set."""
+        return [g >= 0 for g in self._set[0]] + [sympy.Eq(h, 0) for h in self._set[1]]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constraint) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     def __repr__(self) -> str:
-        return f"<Constraint {self._number + 1}>"
+        return f"<Constraint {self.name.removeprefix('constraint ')}>"
+
+    def _repr_latex_(self) -> str:
+        return f"${render('latex', self, abridged=True)}$"
 
 
 class Solution:
     """The answer of `Program.solve`. `solution[expression]` puts in the values of the unknowns.
 
-    `status` is "solved", "infeasible" or "unbounded", each checked exactly, or else "unknown".
-    `objective` is the exact value at this solution, and `estimate` the solver's value of the best one.
+    Attributes:
+        status: "solved", "infeasible" or "unbounded", each checked exactly; "numerical", if values were
+            asked for that cannot all be checked; or else "unknown". `message` says more.
+        outcome: "found" and "impossible" are checked exactly. "numerical" and "infeasible" are only what
+            the solver thinks, and "undecided" is neither.
+        objective: The value at this solution. `estimate` is the solver's value of the best one.
+        margin: The least eigenvalue of the scaled Gram matrices at the solver's point. With no objective
+            it is as large as it can be, and is negative if the program seems infeasible.
+        solver_status: How the solver ended, or None if none ran.
+
+    >>> import sympy, sosclosure as sc
+    >>> x, program = sympy.Symbol("x"), sc.Program()
+    >>> c = program.scalar("c")
+    >>> constraint = program.sos(x**2 - 2 * x + c)
+    >>> program.minimize(c)
+    >>> solution = program.solve()
+    >>> solution.status, solution.outcome, solution[c + x], solution.certificate(constraint).squares
+    ('solved', 'found', x + 1, [(1, [(1, x - 1)])])
     """
 
     def __init__(
-        self, answer: Answer, unknowns: Mapping[sympy.Expr, int], constraints: Sequence[Constraint], sign: int
+        self,
+        answer: Answer,
+        unknowns: Mapping[sympy.Expr, int],
+        constraints: Sequence[Constraint],
+        sign: int,
+        objective: sympy.Expr | None = sympy.S.Zero,
     ) -> None:
         self.status, self.message = answer.status, answer.message
-        self.objective: sympy.Rational | None = None
-        self.estimate = as_float(None if answer.best.estimate is None else sign * answer.best.estimate)
-        self._constraints = list(constraints)
-        self._values: dict[sympy.Expr, sympy.Rational] | None = None
-        self._certificates: list[Certificate] = []
-        self._moments: list[Functional | None] = []
-        for constraint, relaxation in zip(self._constraints, answer.relaxations, strict=True):
-            own = {
-                m: y for (index, m), y in (answer.best.moments or {}).items() if index == constraint._number
-            }
-            moments = dict(zip(own, floats(own.values()), strict=True))
-            self._moments.append(moment_functional(constraint._symbols, relaxation, moments))
-        if (values := answer.values) is None:
-            return
-        self._values = {unknown: to_rational(values[k]) for unknown, k in unknowns.items()}
-        if answer.objective is not None:
-            self.objective = to_rational(sign * answer.objective)
-        self._certificates = [
-            Certificate(one._symbols, p, one._inequalities, one._equalities, proof)
-            for one, (p, proof) in zip(constraints, answer.proofs, strict=True)
-        ]
+        self.outcome = _OUTCOMES.get(answer.status, answer.opinion)
+        self.margin, self.solver_status = answer.margin, answer.solver_status
+        self.estimate = as_float(None if answer.estimate is None else sign * answer.estimate)
+        self._answer = answer if answer.values is None else replace(answer, rough=None)
+        self._unknowns, self._constraints = dict(unknowns), list(constraints)
+        self.objective: sympy.Expr | None = None
+        if self and objective is not None:
+            self.objective = self[objective].doit()
+        elif self and self.estimate is not None:
+            self.objective = sympy.Float(self.estimate)
+
+    @cached_property
+    def _values(self) -> dict[sympy.Expr, sympy.Expr]:
+        """The checked values if there are any, and else the solver's."""
+        if (values := self._answer.values) is not None:
+            return {unknown: to_rational(values[k]) for unknown, k in self._unknowns.items()}
+        guess = floats(self._answer.guess or ())
+        return {
+            unknown: sympy.Float(guess[k]) if guess[k] else sympy.S.Zero
+            for unknown, k in self._unknowns.items()
+        }
 
     def __getitem__(self, expression: object) -> Any:
-        values = self._require_values()
-        given = (
-            expression
-            if isinstance(expression, sympy.MatrixBase)
-            else as_expression(expression, "expression")
-        )
-        result = without_floats(given).xreplace(values)
+        if not self and self.status != "unbounded":
+            raise self._no_values()
+        if isinstance(expression, list | tuple):
+            return [self[one] for one in expression]
+        matrix = as_matrix(expression, "expression")
+        given = as_expression(expression, "expression") if matrix is None else matrix
+        result = without_floats(given).xreplace(self._values)
         if strangers := result.atoms(Unknown):
             raise InputError(
                 f"expression: the unknown {min(s.name for s in strangers)} was not part of this solve"
             )
-        return result
+        return (
+            result if matrix is None or isinstance(expression, sympy.ImmutableMatrix) else result.as_mutable()
+        )
 
     def certificate(self, constraint: Constraint) -> Certificate:
-        """The exact squares and Gram matrices behind a constraint."""
-        self._require_values()
-        return self._certificates[self._number(constraint)]
+        """The multipliers and Gram matrices behind a constraint.
+
+        They are exact if the values were checked. Otherwise they are the solver's floats, and their
+        `exact` is False.
+        """
+        number, answer = self._number(constraint), self._answer
+        if answer.values is not None:
+            p, proof = answer.proofs[number]
+        elif answer.rough is not None and answer.guess is not None:
+            identities = [relaxation.identity for relaxation in answer.relaxations]
+            proof = answer.relaxations[number].positivity(
+                answer.rough.clipped().multipliers(identities)[number]
+            )
+            p = constraint._requirement(dict(enumerate(answer.guess))).claim.parts[None]
+        else:
+            raise self._no_values()
+        gs, hs = ([g.xreplace(self._values) for g in kind] for kind in constraint._set)
+        return Certificate(constraint._symbols, p, gs, hs, proof, exact=answer.values is not None)
 
     def moments(self, constraint: Constraint) -> Functional | None:
         """The constraint's numerical dual, if the program has an objective."""
-        return self._moments[self._number(constraint)]
+        number = self._number(constraint)
+        own = {m: y for (index, m), y in (self._answer.moments or {}).items() if index == number}
+        if not own:
+            return None
+        moments = dict(zip(own, floats(own.values()), strict=True))
+        return moment_functional(constraint._symbols, self._answer.relaxations[number], moments)
 
     def _number(self, constraint: Constraint) -> int:
         if constraint not in self._constraints:
             raise InputError(f"constraint: {brief(constraint)} was not part of this solve")
-        return constraint._number
+        return self._constraints.index(constraint)
 
-    def _require_values(self) -> dict[sympy.Expr, sympy.Rational]:
-        if self._values is None:
-            raise InputError(f"the program has no values, since it ended as {self.status!r}: {self.message}")
-        return self._values
+    def _no_values(self) -> InputError:
+        return InputError(f"the program has no values, since it ended as {self.status!r}: {self.message}")
 
     def __bool__(self) -> bool:
-        return self.status == "solved"
+        return self.status in ("solved", "numerical")
+
+    def _objective_text(self) -> str | None:
+        if self.estimate is None or self.objective is None:
+            return None
+        return rough(self.objective) if self.objective.is_Rational else f"{self.objective.evalf(10)}..."
 
     def __repr__(self) -> str:
-        value = (
-            "" if self.estimate is None or self.objective is None else f", objective {rough(self.objective)}"
-        )
+        value = "" if (text := self._objective_text()) is None else f", objective {text}"
         return f"<Solution: {self.status}{value}; {self.message}>"
 
     def _repr_latex_(self) -> str | None:
-        if self.estimate is None or self.objective is None:
+        """A message that holds a doubt must be seen, so then the text is shown."""
+        if (text := self._objective_text()) is None or self.message != CHECKED:
             return None
-        return rf"$\text{{solved, with objective }} {rough(self.objective)}$"
+        return rf"$\text{{solved, with objective }} {text}$"

@@ -7,7 +7,8 @@ import sympy
 from flint import fmpq
 
 from sosclosure.check.polynomials.witnesses import Claim
-from sosclosure.language.polynomials import Reader, as_constraints, as_expression, symbols_in, to_rational
+from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational
+from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import solver_seconds
 from sosclosure.sos.backend.arithmetic import log2, two_to
 from sosclosure.sos.backend.solvers import one_thread, solver_name
@@ -66,13 +67,12 @@ def minimize(
     options = Options(degree, products, sparsity, cone)
     effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
     objective = as_expression(p, "p")
-    inequalities, equalities = as_constraints(
-        () if subject_to is None else subject_to, "subject_to", [objective]
-    )
+    where = read_set(subject_to, "subject_to", [objective])
+    inequalities, equalities = where.inequalities, where.equalities
     symbols = symbols_in([objective, *inequalities, *equalities])
     reader = Reader(symbols)
-    gs, hs = (tuple(reader.polynomial(g, "subject_to") for g in kind) for kind in (inequalities, equalities))
-    search = Hierarchy(Claim({None: reader.polynomial(objective, "p")}, gs, hs), effort)
+    gs, hs, nonzero, whole = where.polynomials(reader, "subject_to")
+    search = Hierarchy(Claim({None: reader.polynomial(objective, "p")}, gs, hs, nonzero, whole), effort)
     with one_thread():
         best = search.climb(options)
 

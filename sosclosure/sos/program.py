@@ -1,219 +1,268 @@
-"""General SOS programs, written in sympy."""
+"""General SOS programs, written in sympy: how they are solved, shown and exported."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import combinations_with_replacement
-from math import comb
 from typing import Any
+from uuid import uuid4
 
 import sympy
 from flint import fmpq
 
-from sosclosure.check.polynomials.witnesses import Claim
-from sosclosure.errors import InputError, LimitError
-from sosclosure.language.polynomials import (
-    Reader,
-    as_constraints,
-    as_expression,
-    brief,
-    difference,
-    symbols_in,
-)
+from sosclosure.errors import InputError
+from sosclosure.language.polynomials import Reader, as_expression, brief
 from sosclosure.runtime.quantities import solver_seconds, whole_number
+from sosclosure.runtime.rendering import render
 from sosclosure.runtime.textfiles import write_text
-from sosclosure.sos.backend.conic import Conic
 from sosclosure.sos.backend.sdpa import sdpa_text
 from sosclosure.sos.backend.size import Size
-from sosclosure.sos.backend.solvers import one_thread, solver_name
-from sosclosure.sos.decompositions import (
-    quadratic_form,
-)
+from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.sos.handles import Constraint, Solution, Unknown
-from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.lowering.relaxation import Options, size_of_layouts
-from sosclosure.sos.requirements import Requirement, lowered, relaxed, solve_requirements
+from sosclosure.sos.handles import Solution
+from sosclosure.sos.programs.goals import cvxpy_parts, solved_variable
+from sosclosure.sos.programs.loops import alternation, bisection, partners
+from sosclosure.sos.programs.model import Model
+from sosclosure.sos.programs.solving import answer_at, solve_task
+from sosclosure.sos.programs.statements import Statement
+from sosclosure.sos.requirements import CHECKED, Answer, lowered, relaxed, size_of_relaxations
 
 _WORK = 40.0
-_MAX_COEFFICIENTS = 100_000
+_UNCHECKED = (
+    "the polynomial constraints were checked exactly, but cvxpy's hold only to the solver's tolerance"
+)
 
 
-class Program:
-    """Unknown scalars and polynomials, constraints that are affine in them, and a linear objective.
+class Program(Model):
+    """Unknown scalars, polynomials and matrices, constraints that are affine in them, and an objective.
 
     Unknowns are sympy expressions: use `diff`, `subs` and the rest on them. Every other symbol is a
-    variable, and a constraint holds for all its values.
+    variable, and a constraint holds for all its values. With `bilinear`, constraints may multiply
+    unknowns, some of which `bisect`, `alternate` or `solve(fixed=...)` then hold.
+
+    >>> import sympy, sosclosure as sc
+    >>> x, program = sympy.Symbol("x"), sc.Program()
+    >>> bound = program.scalar("bound")
+    >>> constraint = program.sos(x**4 - 4 * x - bound)
+    >>> program.maximize(bound)
+    >>> program.solve()[bound]
+    -3
     """
 
-    def __init__(self) -> None:
-        self._unknowns: dict[sympy.Expr, int] = {}
-        self._constraints: list[Constraint] = []
-        self._requirements: list[Requirement] = []
-        self._objective: dict[int | None, fmpq] = {}
-        self._sign = 1
-
-    def scalar(self, name: str = "c") -> sympy.Expr:
-        """A new unknown number."""
-        if not isinstance(name, str):
-            raise InputError(f"name: expected text, not {type(name).__name__}")
-        unknown = Unknown(name)
-        self._unknowns[unknown] = len(self._unknowns)
-        return unknown
-
-    def polynomial(
-        self, variables: object, degree: int, *, min_degree: int = 0, name: str = "p"
-    ) -> sympy.Expr:
-        """A new unknown polynomial, with every term from `min_degree` to `degree`."""
-        listed = list(variables) if isinstance(variables, Iterable) else [variables]
-        for variable in listed:
-            if not getattr(variable, "is_symbol", False) or isinstance(variable, Unknown):
-                raise InputError(f"variables: {brief(variable)!r} is not a sympy symbol, or is an unknown")
-        listed = list(dict.fromkeys(listed))
-        low, high = whole_number("min_degree", min_degree), whole_number("degree", degree)
-        if low > high:
-            raise InputError(f"min_degree: {low} is above the degree, {high}")
-        if comb(len(listed) + high, high) > _MAX_COEFFICIENTS:
-            raise LimitError(
-                f"degree: the polynomial would have more than {_MAX_COEFFICIENTS:,} terms; lower it"
-            )
-        picks = (pick for d in range(low, high + 1) for pick in combinations_with_replacement(listed, d))
-        return sympy.Add(*(sympy.Mul(self.scalar(f"{name}_{k}"), *pick) for k, pick in enumerate(picks)))
-
-    def sos(self, p: object, *, sparsity: str = "auto", cone: str = "sos") -> Constraint:
-        """Require a sum of squares or, of a symmetric sympy matrix, an SOS matrix."""
-        constraint = self.nonnegative(p, sparsity=sparsity, cone=cone)
-        self._requirements[-1] = replace(self._requirements[-1], pointwise=False)
-        return constraint
-
-    def nonnegative(
-        self,
-        p: object,
-        on: object = (),
-        *,
-        degree: int | None = None,
-        products: bool | None = None,
-        sparsity: str = "auto",
-        cone: str = "sos",
-    ) -> Constraint:
-        """Require p = s0 + sum s_i g_i + sum q_j h_j, so that p >= 0 where the relations `on` hold.
-
-        A matrix is then positive semidefinite there. The options are those of `minimize`.
-        """
-        place = self._place()
-        expression, vector = (
-            quadratic_form(p, place) if isinstance(p, sympy.MatrixBase) else (as_expression(p, place), [])
-        )
-        inequalities, equalities = as_constraints(() if on is None else on, f"{place}, on", [expression])
-        symbols = [
-            s for s in self._variables([expression, *inequalities, *equalities], place) if s not in vector
-        ]
-        options = Options(degree, products, sparsity, cone, range(len(symbols), len(symbols) + len(vector)))
-        reader = Reader(symbols + vector, self._unknowns)
-        gs, hs = (
-            tuple(reader.polynomial(g, f"{place}, on") for g in kind) for kind in (inequalities, equalities)
-        )
-        self._requirements.append(
-            Requirement(Claim(reader.affine(expression, place), gs, hs), options, pointwise=True)
-        )
-        self._constraints.append(
-            Constraint(len(self._constraints), symbols + vector, inequalities, equalities)
-        )
-        return self._constraints[-1]
-
-    def equal(self, left: object, right: object = 0) -> Constraint:
-        """Require two polynomials to be the same."""
-        place = self._place()
-        gap = difference(left, right, place)
-        symbols = self._variables([gap], place)
-        claim = Claim(Reader(symbols, self._unknowns).affine(gap, place), zero=True)
-        self._requirements.append(Requirement(claim, Options()))
-        self._constraints.append(Constraint(len(self._constraints), symbols, (), ()))
-        return self._constraints[-1]
-
-    def require(self, *relations: object) -> None:
-        """Require relations such as a + b <= 1 or sympy.Eq(a, 2), for all values of any variables."""
-        if any(isinstance(r, sympy.Basic) and r.has(sympy.Lt, sympy.Gt) for r in relations):
-            raise InputError(f"{self._place()}: a strict inequality cannot be required; use >= with a margin")
-        inequalities, equalities = as_constraints(relations, self._place())
-        before = len(self._constraints)
-        try:
-            for g in inequalities:
-                self.nonnegative(g)
-            for h in equalities:
-                self.equal(h)
-        except InputError:
-            del self._constraints[before:], self._requirements[before:]
-            raise
-
-    def maximize(self, objective: object) -> None:
-        """Set the objective, which is affine in the unknowns and has no variables."""
-        self._set_objective(objective, 1)
-
-    def minimize(self, objective: object) -> None:
-        """Set the objective, which is affine in the unknowns and has no variables."""
-        self._set_objective(objective, -1)
-
-    def _set_objective(self, objective: object, sign: int) -> None:
-        expression = as_expression(objective, "objective")
-        if variables := self._variables([expression], "objective"):
-            raise InputError(
-                f"objective: it depends on the variable {variables[0]}; substitute a value or integrate"
-            )
-        parts = Reader([], self._unknowns).affine(expression, "objective")
-        self._objective, self._sign = (
-            {key: sign * part.leading_coefficient() for key, part in parts.items()},
-            sign,
-        )
-
-    def _place(self) -> str:
-        return f"constraint {len(self._constraints) + 1}"
-
-    def _variables(self, expressions: Sequence[sympy.Expr], place: str) -> list[sympy.Expr]:
-        variables = [symbol for symbol in symbols_in(expressions) if symbol not in self._unknowns]
-        for symbol in variables:
-            if isinstance(symbol, Unknown):
-                raise InputError(f"{place}: the unknown {symbol.name} belongs to another Program")
-        return variables
+    def __init__(self, *, bilinear: bool = False) -> None:
+        super().__init__(bilinear=bilinear)
+        self._identity = uuid4().hex[:8]
 
     @property
     def size(self) -> Size:
         """The size of the semidefinite program, found without building it."""
-        return size_of_layouts(
-            [one.identity.layout for one in relaxed(self._requirements)], len(self._unknowns)
-        )
+        return size_of_relaxations(relaxed(self._requirements), len(self._unknowns))
 
-    def solve(self, *, solver: str | None = None, time_limit: float | None = None) -> Solution:
-        """Find rational values that meet every constraint exactly, with an objective near the best."""
-        effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
-        with one_thread():
-            answer = solve_requirements(self._requirements, len(self._unknowns), self._objective, effort)
-        return Solution(answer, self._unknowns, self._constraints, self._sign)
+    def solve(
+        self,
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        exact: bool = True,
+        fixed: object = None,
+    ) -> Solution:
+        """Find rational values that meet every constraint exactly, with an objective near the best.
 
-    def _conic(self) -> tuple[Conic, list[float]]:
-        system = lowered(self._requirements, len(self._unknowns))[1]
-        weights = {key: w * system.units[key] for key, w in self._objective.items() if key is not None}
-        return system.sdp.conic(weights), floats(system.units)
+        With no objective, the values lie well inside the constraints.
+
+        Args:
+            solver: "CLARABEL", "SCS", "SCHUR" or another of cvxpy's. By default it is chosen by size.
+            time_limit: In seconds.
+            exact: If False, stop at the solver's floats. The status is then "numerical" or "unknown",
+                and nothing is proved.
+            fixed: A dict, or a list of pairs, that gives values to unknowns, polynomials or matrices.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> constraint = program.sos(x**2 - 2 * x + (c := program.scalar()))
+        >>> program.solve(exact=False).status, program.solve(fixed={c: 0}).status
+        ('numerical', 'infeasible')
+        """
+        values = self._values_of(fixed, "fixed")
+        with _effort(solver, time_limit) as effort:
+            return self._solution(solve_task(self._task(values), effort, exact).fixing(values))
+
+    def bisect(
+        self,
+        low: object,
+        high: object,
+        *,
+        fixed: object = None,
+        tolerance: float = 1e-3,
+        progress: bool = True,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        exact: bool = True,
+    ) -> Solution:
+        """Optimise an objective that is one unknown, between `low` and `high`, by trying values for it.
+
+        That unknown may multiply others, and occur in sets. Where a value works, every worse one should.
+        The search is in floats, to a relative `tolerance`, and its last step is exact. `progress` shows
+        a bar if it takes long. The other options are those of `solve`.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program(bilinear=True)
+        >>> level = program.scalar("level")
+        >>> constraint = program.nonnegative(x**2 - x**4, on=[x**2 <= level])
+        >>> program.maximize(level)
+        >>> program.bisect(0, 4)[level]
+        1
+        """
+        weights = {key: weight for key, weight in self._objective.items() if key is not None}
+        values = self._values_of(fixed, "fixed")
+        if len(weights) != 1 or weights.keys() & values.keys():
+            raise InputError("objective: to bisect, maximize or minimize one unknown, which is not fixed")
+        ((level, weight),) = weights.items()
+        ends = _number(low, "low"), _number(high, "high")
+        if ends[0] >= ends[1]:
+            raise InputError(f"low: {low} is not below high, {high}")
+        with _effort(solver, time_limit) as effort:
+            ends = ends if weight > 0 else (ends[1], ends[0])
+            answer = bisection(
+                self._task, values, level, ends, _tolerance(tolerance), effort, exact, progress
+            )
+        return self._solution(answer)
+
+    def alternate(
+        self,
+        start: object,
+        *,
+        rounds: int = 30,
+        tolerance: float = 1e-4,
+        progress: bool = True,
+        solver: str | None = None,
+        time_limit: float | None = None,
+        exact: bool = True,
+    ) -> Solution:
+        """Improve the objective of a bilinear program, by holding the two factors of its products in turn.
+
+        `start` gives feasible values, as `fixed` does, for one factor of every product. Each round finds
+        the other factors with these held, and then the reverse. It stops after `rounds`, or when two
+        rounds gain less than a relative `tolerance`. Only the last step is exact, and the result is
+        feasible but need not be the best. The other options are those of `bisect`.
+
+        >>> import sosclosure as sc
+        >>> program = sc.Program(bilinear=True)
+        >>> a, b = program.scalar("a"), program.scalar("b")
+        >>> program.require(a * b >= 1, a + b <= 2.5, a >= 0)
+        >>> program.maximize(a)
+        >>> round(float(program.alternate({a: 1})[a]), 2)
+        2.0
+        """
+        values, rounds = self._values_of(start, "start"), whole_number("rounds", rounds, 1)
+        if self._stated_objective is sympy.S.Zero:
+            raise InputError(
+                "objective: alternation needs one to improve; to find a solution, maximize a margin"
+            )
+        group = {unknown for unknown, key in self._unknowns.items() if key in values}
+        products = [one._form for one in self._constraints if isinstance(one, Statement) and one._fault]
+        others = {self._unknowns[one] for one in partners(products, group) if one in self._unknowns}
+        if not others or others & values.keys():
+            raise InputError(
+                "start: give values for one factor of each product of unknowns, and not for both"
+            )
+        with _effort(solver, time_limit) as effort:
+            answer = alternation(
+                self._task, values, others, self._sign, rounds, _tolerance(tolerance), effort, exact, progress
+            )
+        return self._solution(answer)
+
+    def _solution(self, answer: Answer) -> Solution:
+        if answer.status == "solved" and self._has_unchecked_parts:
+            answer = replace(answer, status="numerical", message=answer.message.replace(CHECKED, _UNCHECKED))
+        objective = self._stated_objective if isinstance(self._stated_objective, sympy.Expr) else None
+        return Solution(answer, self._unknowns, self._constraints, self._sign, objective)
 
     def to_cvxpy(self) -> tuple[Any, dict[sympy.Expr, Any]]:
-        """A cvxpy problem, and the cvxpy expression of each unknown. What it yields is not checked."""
+        """A cvxpy problem, and the cvxpy expression of each unknown.
+
+        Solve it, or one with more constraints or another objective, and give that to `from_cvxpy`.
+        """
         import cvxpy
 
-        from sosclosure.sos.backend.cvxpy_form import gram_constraints
+        _, system = self._task({}).reduced()
+        _, _, u, constraints = cvxpy_parts(system, len(self._unknowns), self._variable_name())
+        goal = self._goal({})
+        gain = goal.objective(u)
+        objective = cvxpy.Maximize(gain) if self._sign > 0 else cvxpy.Minimize(-gain)
+        problem = cvxpy.Problem(objective, constraints + goal.constraints(u))
+        return problem, {unknown: u[k] for unknown, k in self._unknowns.items()}
 
-        conic, units = self._conic()
-        x = cvxpy.Variable(max(1, len(conic.objective)))
-        goal = conic.objective @ x[: len(conic.objective)] if conic.objective.any() else 0
-        goal += floats([self._objective.get(None, fmpq(0))])[0]
-        objective = cvxpy.Maximize(goal) if self._sign > 0 else cvxpy.Minimize(-goal)
-        problem = cvxpy.Problem(objective, gram_constraints(conic, x))
-        return problem, {unknown: units[k] * x[k] for unknown, k in self._unknowns.items()}
+    def _variable_name(self) -> str:
+        return f"sos_{self._identity}_{len(self._unknowns)}_{len(self._constraints)}"
+
+    def from_cvxpy(self, problem: Any) -> Solution:
+        """The solution of a solved problem from `to_cvxpy`, rounded to rationals and checked exactly.
+
+        The check covers this program's constraints. Rounding moves the point a little, so constraints
+        that were added in cvxpy hold only approximately.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> constraint = program.sos(x**2 - 2 * x + (c := program.scalar()))
+        >>> program.minimize(c)
+        >>> problem, unknowns = program.to_cvxpy()
+        >>> value = problem.solve(solver="CLARABEL")
+        >>> solution = program.from_cvxpy(problem)
+        >>> solution.status, bool(1 <= solution[c] < 1.0001)
+        ('solved', True)
+        """
+        x = solved_variable(problem, self._variable_name())
+        with _effort(None, None) as effort:
+            return self._solution(answer_at(self._task({}), x, problem.status, effort))
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the program in SDPA's sparse format. The first line relates its optimum to the objective."""
-        conic, _ = self._conic()
+        if self._task({}).goal is not None:
+            raise InputError(
+                "the SDPA format holds a linear objective only, and nothing of cvxpy's; use to_cvxpy"
+            )
+        system = lowered(self._requirements, len(self._unknowns))[1]
+        weights = {key: w * system.units[key] for key, w in self._objective.items() if key is not None}
         offset = self._sign * self._objective.get(None, fmpq(0))
-        write_text(path, sdpa_text(conic, f"objective = {offset} {'+' if self._sign > 0 else '-'} optimum"))
+        title = f"objective = {offset} {'+' if self._sign > 0 else '-'} optimum"
+        write_text(path, sdpa_text(system.sdp.conic(weights), title))
+
+    def latex(self) -> str:
+        r"""The program in full, as an `aligned` environment. A notebook shows it with long sums cut short.
+
+        >>> import sympy, sosclosure as sc
+        >>> program = sc.Program()
+        >>> constraint = program.sos(sympy.Symbol("x") ** 2 + program.scalar())
+        >>> print(program.latex())
+        \begin{aligned}
+        \text{find} \quad & c \\
+        \text{such that} \quad & (1) \quad x^{2} + c \text{ is SOS}
+        \end{aligned}
+        """
+        return render("latex", self)
+
+    def _repr_latex_(self) -> str | None:
+        return f"$${render('latex', self, abridged=True)}$$" if self._constraints else None
 
     def __repr__(self) -> str:
         return f"<Program: {len(self._unknowns)} unknown scalars, {len(self._constraints)} constraints>"
+
+
+@contextmanager
+def _effort(solver: str | None, time_limit: float | None) -> Iterator[Effort]:
+    effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
+    with solving(effort.solver):
+        yield effort
+
+
+def _number(value: object, place: str) -> fmpq:
+    if (expression := as_expression(value, place)).free_symbols:
+        raise InputError(f"{place}: expected a number, not {brief(expression)}")
+    return Reader([]).polynomial(expression, place).leading_coefficient()
+
+
+def _tolerance(value: object) -> float:
+    if not 0 < (number := float(_number(value, "tolerance"))) < 1:
+        raise InputError(f"tolerance: must lie between 0 and 1, not {value}")
+    return number

@@ -8,8 +8,8 @@ from sos.sos_helpers import assert_identity
 from sympy import Rational
 
 from sosclosure.errors import InputError
-from sosclosure.sos import requirements
 from sosclosure.sos.program import Program
+from sosclosure.sos.programs import attempts
 
 x, y, z = sympy.symbols("x y z")
 
@@ -107,13 +107,13 @@ def test_a_program_whose_only_solution_is_irrational_is_unknown():
 
 
 def test_a_wrong_point_from_the_search_is_not_reported(monkeypatch):
-    def spoilt(*arguments):
-        best = honest(*arguments)
-        best.point.free[0] -= 100
-        return best
+    def spoilt(*arguments, **options):
+        point = honest(*arguments, **options)
+        point.free[0] -= 100
+        return point
 
-    honest = requirements.optimum
-    monkeypatch.setattr(requirements, "optimum", spoilt)
+    honest = attempts.feasible_point
+    monkeypatch.setattr(attempts, "feasible_point", spoilt)
     program = Program()
     program.sos(x**2 + program.scalar())
     assert program.solve().status == "unknown"

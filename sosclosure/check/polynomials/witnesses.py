@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement, islice
 from math import prod
 from operator import add
 
@@ -18,19 +18,35 @@ MAX_CANDIDATES = 5000
 class Claim:
     """That sum(unknown * part) + parts[None] is zero, or else is nonnegative on a set by a certificate.
 
-    With no constraints, the certificate is a sum of squares of any degree.
+    With no constraints, the certificate is a sum of squares of any degree. On the set, `nonzero` do not
+    vanish and `whole` take integer values. Certificates ignore those two, and so cover a larger set.
     """
 
     parts: Mapping[int | None, Poly]
     inequalities: tuple[Poly, ...] = ()
     equalities: tuple[Poly, ...] = ()
+    nonzero: tuple[Poly, ...] = ()
+    whole: tuple[Poly, ...] = ()
     zero: bool = False
 
     def moved(self, frame: Frame) -> "Claim":
-        every = frame.apply([*self.parts.values(), *self.inequalities, *self.equalities])
-        first, second = len(self.parts), len(self.parts) + len(self.inequalities)
-        parts = dict(zip(self.parts, every, strict=False))
-        return Claim(parts, tuple(every[first:second]), tuple(every[second:]), self.zero)
+        kinds = (self.inequalities, self.equalities, self.nonzero, self.whole)
+        every = iter(frame.apply(chain(self.parts.values(), *kinds)))
+        parts = {key: next(every) for key in self.parts}
+        gs, hs, nonzero, whole = (tuple(islice(every, len(kind))) for kind in kinds)
+        return Claim(parts, gs, hs, nonzero, whole, self.zero)
+
+    def covers(self, point: Sequence[fmpq]) -> bool:
+        """Whether the point is in the set."""
+        return (
+            all(g(*point) >= 0 for g in self.inequalities)
+            and all(h(*point) == 0 for h in self.equalities)
+            and all(q(*point) != 0 for q in self.nonzero)
+            and all(q(*point).q == 1 for q in self.whole)
+        )
+
+    def value(self, unknowns: Sequence[fmpq]) -> Poly:
+        return sum(part if key is None else part * unknowns[key] for key, part in self.parts.items())
 
 
 @dataclass(frozen=True)
@@ -48,8 +64,7 @@ class Functional:
 
 def is_negative_at(claim: Claim, point: Sequence[fmpq]) -> bool:
     """Whether the point is in the set and the claim, which has no unknowns, fails there."""
-    inside = all(g(*point) >= 0 for g in claim.inequalities) and all(h(*point) == 0 for h in claim.equalities)
-    return inside and set(claim.parts) == {None} and claim.parts[None](*point) < 0
+    return claim.covers(point) and set(claim.parts) == {None} and claim.parts[None](*point) < 0
 
 
 def refutes(claims: Sequence[Claim], functionals: Sequence[Functional]) -> bool:

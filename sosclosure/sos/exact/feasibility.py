@@ -1,11 +1,13 @@
 """Finds an exact solution of a system, reducing it to a face where it has no interior."""
 
+from typing import NamedTuple
+
 from flint import fmpq
 
 from sosclosure.sos.exact.faces import likely_faces
 from sosclosure.sos.exact.projection import Projection
 from sosclosure.sos.exact.pruning import pruned
-from sosclosure.sos.exact.rational_sdp import FINE, FINEST, Effort, Sdp, Vector, approximate
+from sosclosure.sos.exact.rational_sdp import FINE, FINEST, Approximation, Effort, Sdp, Vector, approximate
 from sosclosure.sos.exact.rounding import ExactPoint, rounded
 from sosclosure.sos.exact.system import ONE, System, combine
 
@@ -33,10 +35,36 @@ def _most_interior(sdp: Sdp) -> Sdp:
     return Sdp(columns, {trace: total}, sdp.height + 1, sdp.free + 1, (1, *sdp.orders))
 
 
-def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoint | None:
+class Centre(NamedTuple):
+    """x / weight is a solution, with eigenvalues of at least margin / weight. x is empty on failure."""
+
+    found: Approximation
+    x: list[fmpq]
+    margin: fmpq
+    weight: fmpq
+
+
+def _centre(sdp: Sdp, centring: Sdp, effort: Effort, tolerance: float | None) -> Centre:
+    found = approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True)
+    if not found.x:
+        return Centre(found, [], fmpq(0), fmpq(0))
+    margin, x = found.x[sdp.free], found.x[: sdp.free] + found.x[sdp.free + 2 :]
+    for k in sdp.diagonal:
+        x[k] += margin
+    return Centre(found, x, margin, margin + found.x[sdp.free + 1])
+
+
+def float_centre(sdp: Sdp, effort: Effort) -> Centre:
+    return _centre(sdp, _most_interior(sdp), effort, None)
+
+
+def feasible_point(
+    given: System, effort: Effort, *, depth: int = 0, start: Centre | None = None
+) -> ExactPoint | None:
     """A point inside the smallest face that was found, which is the point's `system`.
 
-    Floats are tried first, then multiple precision. None proves nothing.
+    Floats are tried first, then multiple precision. None proves nothing. `start` is the `float_centre`
+    of a system that is pruned already.
     """
     system = pruned(given)
     if system is None or effort.expired:
@@ -54,17 +82,14 @@ def feasible_point(given: System, effort: Effort, *, depth: int = 0) -> ExactPoi
         precise = tolerance is not None
         if (precise or depth) and not effort.affords(centring.cost(tolerance)):
             break
-        _, found, _, error = approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True)
-        if not found and precise:
+        centre = _centre(sdp, centring, effort, tolerance) if precise or start is None else start
+        (_, x, margin, weight), error = centre, centre.found.error
+        if not x and precise:
             break
-        if not found:
+        if not x:
             continue
-        margin, weight = found[sdp.free], found[sdp.free] + found[sdp.free + 1]
         if float(margin) < -max(100 * error, 0 if precise else 1e-6):
             return None
-        x = found[: sdp.free] + found[sdp.free + 2 :]
-        for k in sdp.diagonal:
-            x[k] += margin
         if float(margin) > error / 10 and weight > 0:
             point = rounded(system, [value / weight for value in x], float(margin / weight), coarse=True)
             if point is not None:

@@ -1,5 +1,6 @@
 """Finds an exact solution of a system whose objective is close to the best."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -10,8 +11,8 @@ from sosclosure.sos.exact.faces import simplest_within
 from sosclosure.sos.exact.feasibility import feasible_point, identity_image
 from sosclosure.sos.exact.pruning import pruned
 from sosclosure.sos.exact.rational_sdp import FINE, Approximation, Effort, Vector, approximate
-from sosclosure.sos.exact.rounding import ExactPoint, rounded
-from sosclosure.sos.exact.system import ONE, System, combine, magnitude
+from sosclosure.sos.exact.rounding import ExactPoint, RoughPoint, rounded, rounded_towards
+from sosclosure.sos.exact.system import ONE, Row, System, combine, magnitude
 from sosclosure.sos.lowering.identity import floats
 from sosclosure.sos.lowering.monomials import Monomial
 
@@ -52,12 +53,22 @@ def simple_value(value: fmpq, estimate: fmpq, doubt: fmpq, scale: fmpq) -> fmpq 
     return candidate if candidate > value and candidate.q**2 * radius < min(ONE, scale) / 30 else None
 
 
+def scaled_objective(system: System, objective: Vector) -> tuple[Vector, fmpq]:
+    """Weights of size 1 on the system's own scalars, and what they were divided by."""
+    weights = {k: weight * system.units[k] for k, weight in objective.items() if weight}
+    scale = two_to(magnitude(weights.values()))
+    return {k: weight / scale for k, weight in weights.items()}, scale
+
+
+def moments_of(system: System, y: Sequence[fmpq], scale: fmpq) -> dict[Row, fmpq]:
+    return {row: value * scale / system.scales[row[0]] for row, value in zip(system.rows, y, strict=True)}
+
+
 class _Search:
     def __init__(self, system: System, objective: Vector, offset: fmpq, effort: Effort) -> None:
-        weights = {k: weight * system.units[k] for k, weight in objective.items() if weight}
-        self.scale = two_to(magnitude(weights.values()))
-        self.weights = {k: weight / self.scale for k, weight in weights.items()}
+        self.weights, self.scale = scaled_objective(system, objective)
         self.offset, self.effort, self.best = offset, effort, Optimum()
+        self.rough: RoughPoint | None = None
 
     def value(self, x: list[fmpq]) -> fmpq:
         return self.offset + self.scale * sum(weight * x[k] for k, weight in self.weights.items())
@@ -75,22 +86,20 @@ class _Search:
         doubt = self.scale * rationals([found.error])[0]
         self.best.estimate, self.best.doubt = self.value(found.x), doubt
         if self.best.moments is None:
-            self.best.moments = {
-                row: y * self.scale / system.scales[row[0]]
-                for row, y in zip(system.rows, found.y, strict=True)
-            }
+            self.best.moments = moments_of(system, found.y, self.scale)
 
-    def climb(self, system: System, *, precise: bool) -> bool:
+    def climb(self, system: System, *, precise: bool, start: Approximation | None = None) -> bool:
         """Solves, then gives up as little of the objective as rounding needs."""
         sdp = system.sdp
         tolerance = max(FINE, floats([min(ONE, 1 / self.scale)])[0] * 1e-14) if precise else None
-        found = approximate(sdp, self.weights, self.effort, tolerance)
+        found = start or approximate(sdp, self.weights, self.effort, tolerance)
         self.best.seems_unbounded |= found.status == "unbounded"
         if not found.x or found.error > 1e-2 * max(
             1.0, abs(floats([(self.value(found.x) - self.offset) / self.scale])[0])
         ):
             return False
         self.note(system, found)
+        self.rough = RoughPoint(system, found.x, found.error)
         if self.offer(rounded(system, found.x, found.error / 1e4, coarse=False)):
             return True
         for margin in (m * found.error for m in (3, 100, 1e4) if m * found.error < 0.01):
@@ -117,8 +126,10 @@ class _Search:
             self.offer(feasible_point(pinned, self.effort.at_most(SNAPPING_WORK)))
 
 
-def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> Optimum:
-    """Maximises offset + sum(objective[k] * unknown k)."""
+def optimum(
+    given: System, objective: Vector, effort: Effort, offset: fmpq, start: Approximation | None = None
+) -> Optimum:
+    """Maximises offset + sum(objective[k] * unknown k). `start` is the answer in floats, if it is known."""
     search = _Search(given, objective, offset, effort)
     system = pruned(given)
     if system is None:
@@ -126,7 +137,7 @@ def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> O
     if not search.weights:
         search.offer(feasible_point(system, effort))
         return search.best
-    climbed = search.climb(system, precise=False)
+    climbed = search.climb(system, precise=False, start=start)
     if search.shortfall > 1:
         inside = feasible_point(system, effort.at_most(refinement_work(search.shortfall) if climbed else inf))
         if search.offer(inside) and inside is not None:
@@ -137,6 +148,8 @@ def optimum(given: System, objective: Vector, effort: Effort, offset: fmpq) -> O
                 system.sdp.cost(FINE)
             ):
                 search.climb(system, precise=True)
+            if search.shortfall > 1 and search.rough is not None and search.rough.system is system:
+                search.offer(rounded_towards(inside, search.rough.x))
     search.snap(system)
     search.best.accurate = search.shortfall <= 100
     return search.best

@@ -126,6 +126,10 @@ class Effort:
         share._parent = self
         return share
 
+    def afresh(self, work: float | None = None) -> "Effort":
+        """An effort of its own, for one step of many. Only the time is shared."""
+        return Effort(self._granted if work is None else work, self.time_left, self.solver)
+
     def renew(self) -> None:
         """Restores half of what there was at the start, for a search of the opposite answer."""
         self.work = max(self.work, self._granted / 2)
@@ -137,12 +141,16 @@ class Effort:
 
 
 class Approximation(NamedTuple):
-    """x and y are empty unless the status is "solved" or "inaccurate". `error` is a guess at theirs."""
+    """x and y are empty unless the status is "solved" or "inaccurate". `error` is a guess at theirs.
+
+    `said` is the status in the solver's own words.
+    """
 
     status: Status
     x: list[fmpq]
     y: list[fmpq]
     error: float
+    said: str | None = None
 
 
 def approximate(
@@ -174,8 +182,9 @@ def approximate(
         return Approximation("failed", [], [], inf)
     conic = sdp.conic(objective)
     point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+    said = point.message or point.status
     if point.x is None or point.y is None:
-        return Approximation(point.status, [], [], inf)
+        return Approximation(point.status, [], [], inf, said)
     return Approximation(
-        point.status, rationals(point.x / conic.scales()), rationals(point.y), conic.error(point)
+        point.status, rationals(point.x / conic.scales()), rationals(point.y), conic.error(point), said
     )

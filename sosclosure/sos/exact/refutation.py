@@ -6,7 +6,7 @@ from dataclasses import replace
 from flint import fmpq
 
 from sosclosure.check.polynomials.bounds import Frame
-from sosclosure.check.polynomials.witnesses import Claim, Functional, refutes
+from sosclosure.check.polynomials.witnesses import Claim, Functional
 from sosclosure.errors import LimitError
 from sosclosure.sos.exact.feasibility import feasible_point
 from sosclosure.sos.exact.rational_sdp import Effort
@@ -24,7 +24,7 @@ def refutation(
     unknowns: int,
     effort: Effort,
 ) -> list[Functional] | None:
-    """One functional for each claim, accepted by the checker. Lossy options are ignored."""
+    """One functional for each claim, for the checker to judge. Lossy options are ignored."""
     try:
         relaxations = [
             relax(claim, frame, replace(chosen, sparsity="dense", cone="sos"))
@@ -43,11 +43,10 @@ def refutation(
     for (index, monomial), value in zip(system.rows, point.free, strict=True):
         if value:
             values[index][unpack(monomial, len(frames[index].scale))] = value / system.scales[index]
-    functionals = [
+    return [
         Functional(relaxation.frame, own, relaxation.degree + 2 * bool(chosen.vector), relaxation.products)
         for relaxation, own, chosen in zip(relaxations, values, options, strict=True)
     ]
-    return functionals if refutes(claims, functionals) else None
 
 
 def _alternative(system: System) -> System:

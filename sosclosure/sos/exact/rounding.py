@@ -8,9 +8,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat
 
 from sosclosure.check.squares import Squares
-from sosclosure.sos.backend.arithmetic import two_to
+from sosclosure.sos.backend.arithmetic import rationals, two_to
 from sosclosure.sos.exact.projection import Projection
-from sosclosure.sos.exact.rational_sdp import Vector
+from sosclosure.sos.exact.rational_sdp import Vector, dense
 from sosclosure.sos.exact.system import ONE, System, combine, normalised
 from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
 from sosclosure.sos.lowering.monomials import Terms, unpack
@@ -33,6 +33,17 @@ class ExactPoint(NamedTuple):
 
     def values(self) -> list[fmpq]:
         return [value * unit for value, unit in zip(self.free, self.system.units, strict=True)]
+
+    def vector(self) -> list[fmpq]:
+        """The point as the solver would give it, to the accuracy of floats."""
+        x = list(self.free)
+        for order, factors in zip(self.system.sdp.orders, self.factors, strict=True):
+            matrix = np.zeros((order, order))
+            for weight, vector in factors:
+                column = floats(dense(vector, order))
+                matrix += floats([weight])[0] * np.outer(column, column)
+            x += rationals(matrix[np.tril_indices(order)])
+        return x
 
     def squares(self) -> dict[tuple[int, int], list[tuple[fmpq, Terms]]]:
         """(weight, q) pairs for each identity and factor."""
@@ -61,6 +72,35 @@ class ExactPoint(NamedTuple):
             free = [[next(rest) for _ in range(block.order)] for block in identity.layout.free]
             result.append(gather(identity, numbered, free))
         return result
+
+
+class RoughPoint(NamedTuple):
+    """A solver's point, which meets the system to about `error`."""
+
+    system: System
+    x: list[fmpq]
+    error: float
+
+    def values(self) -> list[fmpq]:
+        """The free scalars. Noise becomes zero, or a coefficient that has to vanish would not."""
+        noise = min(10 * self.error, 1e-8)
+        pairs = zip(self.x, self.system.units, strict=False)
+        return [value * unit if abs(float(value)) > noise else fmpq(0) for value, unit in pairs]
+
+    def spectra(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [np.linalg.eigh([floats(row) for row in m]) for m in self.system.sdp.matrices(self.x)]
+
+    def clipped(self) -> ExactPoint:
+        """The point without its negative eigenvalues. It is in the cones, but off the equations."""
+        factors = [
+            [
+                (weight, dict(enumerate(rationals(vector))))
+                for weight, vector in zip(rationals(values), vectors.T, strict=True)
+                if weight > 0
+            ]
+            for values, vectors in self.spectra()
+        ]
+        return ExactPoint(self.system, self.x[: self.system.sdp.free], factors)
 
 
 def _batched(squares: Sequence[tuple[fmpq, Terms]], generators: int) -> Iterable[Squares]:
@@ -111,6 +151,16 @@ def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -
             factors.append(found)
         else:
             return ExactPoint(system, exact[: sdp.free], factors)
+    return None
+
+
+def rounded_towards(inside: ExactPoint, x: Sequence[fmpq]) -> ExactPoint | None:
+    """An exact solution on the way from x, which may lie just outside the cones, to an interior point."""
+    centre = inside.vector()
+    for share in (two_to(-bits) for bits in range(33, 0, -2)):
+        mixed = [value + share * (other - value) for value, other in zip(x, centre, strict=True)]
+        if (point := rounded(inside.system, mixed, float(share) / 1e3, coarse=False)) is not None:
+            return point
     return None
 
 

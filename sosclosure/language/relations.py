@@ -1,0 +1,90 @@
+"""Sets of the SOS toolbox, from sympy's relations and from what was declared of the symbols."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import sympy
+from flint import fmpq_mpoly
+
+from sosclosure.errors import InputError
+from sosclosure.language.polynomials import Reader, brief, difference, symbols_in
+
+
+class Set(NamedTuple):
+    """Where `relations` hold: expressions that are >= 0, that are 0, that are not 0, and that are whole."""
+
+    relations: list[sympy.Basic]
+    inequalities: list[sympy.Expr]
+    equalities: list[sympy.Expr]
+    nonzero: list[sympy.Expr]
+    whole: list[sympy.Expr]
+
+    def polynomials(self, reader: Reader, place: str) -> list[tuple[fmpq_mpoly, ...]]:
+        """The four kinds of expression, in the order in which a `Claim` takes them."""
+        return [tuple(reader.polynomial(g, place) for g in kind) for kind in self[1:]]
+
+
+def read_set(given: object, place: str, about: Sequence[sympy.Expr] = ()) -> Set:
+    """Reads relations. With `about`, what was declared of the symbols, there and here, counts as well.
+
+    It has to, since sympy turns x >= 0 into `true` if x was declared positive.
+    """
+    found = Set([], [], [], [], [])
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    pending: list[Any] = list(given) if several else [] if given is None else [given]  # type: ignore[call-overload]
+    if isinstance(given, set | frozenset):
+        pending.sort(key=str)
+    for relation in pending:
+        if isinstance(relation, sympy.And):
+            pending += relation.args
+        elif relation is not sympy.true:
+            _add_relation(found, relation, place)
+    for symbol in symbols_in([*about, *found.inequalities, *found.equalities]) if about else ():
+        _add_assumptions(found, symbol)
+    return found
+
+
+def _add_relation(found: Set, relation: Any, place: str) -> None:
+    if relation is sympy.false:
+        found.inequalities.append(sympy.Integer(-1))
+    elif isinstance(relation, sympy.Eq):
+        found.equalities.append(difference(relation.lhs, relation.rhs, place))
+    elif isinstance(relation, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
+        found.inequalities.append(difference(relation.gts, relation.lts, place))
+        if isinstance(relation, sympy.Gt | sympy.Lt):
+            found.nonzero.append(found.inequalities[-1])
+    elif isinstance(relation, bool):
+        raise InputError(
+            f"{place}: got {relation}, as Python's == gives; write sympy.Eq(a, b) for an equality"
+        )
+    else:
+        raise InputError(
+            f"{place}: {brief(relation)!r} is not a sympy relation such as g >= 0 or sympy.Eq(h, 0), "
+            "nor an And of them"
+        )
+    found.relations.append(relation)
+
+
+def _add_assumptions(found: Set, symbol: sympy.Expr) -> None:
+    declared = {fact for fact, holds in symbol.assumptions0.items() if holds}
+    denied = symbol.assumptions0.keys() - declared
+    for wrong_side, closed, strict in (("negative", sympy.Ge, sympy.Gt), ("positive", sympy.Le, sympy.Lt)):
+        if wrong_side in denied or f"extended_{wrong_side}" in denied:
+            _add_relation(found, (strict if "zero" in denied else closed)(symbol, 0, evaluate=False), "")
+    if "zero" in denied:
+        found.nonzero.append(symbol)
+    if "integer" in declared:
+        found.whole.append(
+            symbol / 2 if "even" in declared else (symbol + 1) / 2 if "odd" in declared else symbol
+        )
+    # No rational point is known to be prime, irrational and the like, so none is taken to be in the set.
+    signs = [sign for sign in (1, -1) if ("negative" if sign < 0 else "positive") not in denied] or [0]
+    typical: tuple[Any, ...] = (
+        (0, 2, 4) if "even" in declared else (1, 3, 9) if "odd" in declared else (0, 1, 2, 4)
+    )
+    typical += () if "integer" in declared else (sympy.S.Half,)
+    samples = [sympy.S(sign * k) for sign in signs for k in typical if k or "zero" not in denied]
+    if any(
+        getattr(k, f"is_{fact}", None) != (fact in declared) for k in samples for fact in declared | denied
+    ):
+        found.nonzero.append(sympy.S.Zero)

@@ -1,0 +1,122 @@
+"""Objectives that are not linear, and cvxpy's own variables and constraints.
+
+They steer the solver only. The point that it finds is rounded and checked like any other.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.errors import InputError
+from sosclosure.sos.backend.arithmetic import rationals
+from sosclosure.sos.backend.conic import Conic
+from sosclosure.sos.backend.quiet import muted_descriptors, muted_thread
+from sosclosure.sos.backend.size import attempt_with
+from sosclosure.sos.exact.rational_sdp import Approximation, Effort
+from sosclosure.sos.exact.system import System
+from sosclosure.sos.lowering.identity import floats
+
+_CLARABEL_MEMORY = 1.5e9
+
+
+@dataclass(frozen=True)
+class Goal:
+    """From the unknowns as a cvxpy vector: a concave expression to maximise, and further constraints."""
+
+    objective: Callable[[Any], Any]
+    constraints: Callable[[Any], list[Any]] = lambda unknowns: []
+
+    def value(self, values: Sequence[fmpq]) -> fmpq | None:
+        import cvxpy
+
+        with np.errstate(all="ignore"):
+            return _rational(self.objective(cvxpy.Constant(np.array(floats(values) or [0.0]))).value)
+
+
+def nearest(target: np.ndarray, units: np.ndarray) -> Goal:
+    import cvxpy
+
+    return Goal(lambda unknowns: -cvxpy.norm(cvxpy.multiply(unknowns - target, 1 / units)))
+
+
+def cvxpy_parts(system: System, unknowns: int, name: str | None = None) -> tuple[Conic, Any, Any, list[Any]]:
+    """The system in floats, cvxpy's variable for it, the unknowns in that variable, and the constraints."""
+    import cvxpy
+
+    from sosclosure.sos.backend.cvxpy_form import gram_constraints
+
+    conic = system.sdp.conic({})
+    x = cvxpy.Variable(max(1, len(conic.objective)), name=name)
+    units = np.array(floats(system.units[:unknowns]) or [0.0])
+    return conic, x, cvxpy.multiply(units, x[: len(units)]), gram_constraints(conic, x)
+
+
+def solved_variable(problem: Any, name: str) -> Any:
+    """The variable of this name in a problem that the user has solved."""
+    import cvxpy
+
+    if not isinstance(problem, cvxpy.Problem):
+        raise InputError(f"problem: expected the cvxpy problem from to_cvxpy, not {type(problem).__name__}")
+    x = next((variable for variable in problem.variables() if variable.name() == name), None)
+    if x is None:
+        raise InputError("problem: it does not come from this program as it now stands; call to_cvxpy again")
+    if problem.status is None:
+        raise InputError("problem: it has not been solved; call its solve method first")
+    return x
+
+
+def read_point(conic: Conic, x: Any, status: str) -> Approximation:
+    """What cvxpy left in the variable. Its status is never taken for more than an opinion."""
+    for word in ("infeasible", "unbounded"):
+        if status.startswith(word):
+            return Approximation(word, [], [], inf, status)
+    if x.value is None or not np.isfinite(x.value).all():
+        return Approximation("failed", [], [], inf, status)
+    stored = x.value[: len(conic.objective)]
+    error = float(np.abs(conic.matrix @ stored - conic.rhs).max(initial=1e-10))
+    return Approximation("solved", rationals(stored / conic.scales()), [], error, status)
+
+
+def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> tuple[Approximation, fmpq | None]:
+    """The solver's point, and the objective there."""
+    import cvxpy
+
+    conic, x, values, constraints = cvxpy_parts(system, unknowns)
+    problem = cvxpy.Problem(cvxpy.Maximize(goal.objective(values)), constraints + goal.constraints(values))
+    effort.spend(system.sdp.cost())
+    small = attempt_with("CLARABEL", conic.free, conic.orders, len(conic.rhs)).memory < _CLARABEL_MEMORY
+    solver = effort.solver or ("CLARABEL" if small else "SCS")
+    if solver == "SCHUR":
+        raise InputError("solver: SCHUR takes linear objectives only, and no cvxpy constraints; try CLARABEL")
+    said = "the time limit was reached"
+    for tolerance in (1e-10, 1e-8):
+        if effort.expired:
+            break
+        try:
+            with warnings.catch_warnings(), muted_descriptors(), muted_thread():
+                warnings.simplefilter("ignore")
+                problem.solve(solver=solver, **_settings(solver, tolerance, effort.time_left))
+        except cvxpy.SolverError as error:
+            said = str(error)
+            continue
+        found = read_point(conic, x, problem.status)
+        if found.x and len(conic.rhs) and len(conic.objective):
+            found = found._replace(y=rationals(constraints[0].dual_value))
+        return found, _rational(problem.value) if found.x else None
+    return Approximation("failed", [], [], inf, said), None
+
+
+def _settings(solver: str, tolerance: float, time_limit: float | None) -> dict[str, Any]:
+    if solver == "CLARABEL":
+        tolerances = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
+        return tolerances | {"max_threads": 1, "time_limit": time_limit or inf}
+    return {"eps": 1e-8, "time_limit_secs": time_limit or 0} if solver == "SCS" else {}
+
+
+def _rational(value: Any) -> fmpq | None:
+    return rationals([float(value)])[0] if value is not None and isfinite(value) else None

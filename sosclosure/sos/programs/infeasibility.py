@@ -1,0 +1,164 @@
+"""Looks for a witness that a program has no solution: points at which it fails, or dual functionals."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from scipy.optimize import linprog
+
+from sosclosure.check.polynomials.programs import Sample, fails_at_points, has_no_certificates
+from sosclosure.check.squares import Poly
+from sosclosure.sos.backend.arithmetic import rationals
+from sosclosure.sos.bounds.local import negative_point
+from sosclosure.sos.exact.rational_sdp import Effort
+from sosclosure.sos.exact.refutation import refutation
+from sosclosure.sos.exact.system import ONE
+from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.requirements import Requirement
+
+_ROUNDS = 12
+_MOST_UNKNOWNS = 400
+
+
+def why_infeasible(requirements: Sequence[Requirement], unknowns: int, effort: Effort) -> str | None:
+    """The reason, if the checker accepts a witness."""
+    samples = _failing_samples(requirements, effort)
+    if samples and fails_at_points([one.claim for one in requirements], samples):
+        failing = list(dict.fromkeys(requirements[sample.claim].name for sample in samples))
+        who = (
+            f"{failing[0]} fails"
+            if len(failing) == 1
+            else f"one of {', '.join(failing[:6])}{', ...' * (len(failing) > 6)} fails"
+        )
+        if len(samples) == 1:
+            return (
+                f"{who} at a point{_shown(requirements[samples[0].claim], samples[0].point)}, checked exactly"
+            )
+        return f"whatever the unknowns are, {who} at a point, checked exactly"
+    closed = [one for one in requirements if one.demand.needs_certificate]
+    claims, frames, options = (
+        [getattr(one, name) for one in closed] for name in ("claim", "frame", "options")
+    )
+    functionals = refutation(claims, frames, options, unknowns, effort) if closed else None
+    if functionals and has_no_certificates([one.demand for one in closed], functionals):
+        on_sets = any(one.is_on_set for one in closed)
+        return (
+            f"no certificate {'of the stated degrees ' * on_sets}exists, by an exactly checked dual witness"
+        )
+    return None
+
+
+def _shown(requirement: Requirement, point: Sequence[fmpq]) -> str:
+    pairs = zip(requirement.variables, point, strict=False)
+    text = ", ".join(
+        f"{variable} = {x}" for k, (variable, x) in enumerate(pairs) if k not in requirement.options.vector
+    )
+    return f" ({text})" if 0 < len(text) <= 80 else ""
+
+
+class _Table:
+    """Points of the requirements' sets. At each, a requirement is one linear inequality in the unknowns."""
+
+    def __init__(self, requirements: Sequence[Requirement]) -> None:
+        self.requirements = requirements
+        self.keys = sorted({key for one in requirements for key in one.claim.parts if key is not None})
+        self.rows: dict[tuple[int, tuple[fmpq, ...]], list[fmpq]] = {}
+
+    def add(self, source: int, point: Sequence[fmpq]) -> None:
+        """Sets often meet in few points, so each point is offered to every requirement."""
+        variables = self.requirements[source].variables
+        named: Mapping[Hashable, fmpq] = dict(zip(variables, point, strict=False))
+        for number, one in enumerate(self.requirements):
+            if number == source:
+                self._add(number, tuple(point))
+            elif one.variables and all(variable in named for variable in one.variables):
+                self._add(number, tuple(named[variable] for variable in one.variables))
+
+    def _add(self, number: int, point: tuple[fmpq, ...]) -> None:
+        claim = self.requirements[number].claim
+        if (number, point) not in self.rows and claim.covers(point):
+            parts = claim.parts
+            self.rows[number, point] = [
+                parts[key](*point) if key in parts else fmpq(0) for key in (*self.keys, None)
+            ]
+
+    def farkas(self) -> list[Sample] | list[fmpq] | None:
+        """Samples that add up to a negative constant or, if there are none, unknowns that meet every row."""
+        places = [place for place, row in self.rows.items() if any(row)]
+        signs = [
+            (place, sign)
+            for place in places
+            for sign in (1, -1)[: 1 + self.requirements[place[0]].claim.zero]
+        ]
+        rows = [[sign * value for value in self.rows[place]] for place, sign in signs]
+        # The row 1 >= 0 keeps the margin finite.
+        matrix = np.array([*map(floats, rows), [0.0] * len(self.keys) + [1.0]])
+        if not np.isfinite(matrix).all():
+            return None
+        matrix /= np.abs(matrix).max(axis=1, keepdims=True).clip(1e-300)
+        units = np.abs(matrix[:-1]).max(axis=0, initial=0)
+        units[units == 0] = 1
+        matrix[:-1] /= units
+        equations = np.vstack([matrix[:, :-1].T, np.ones(len(matrix))])
+        found = linprog(matrix[:, -1], A_eq=equations, b_eq=[0] * len(self.keys) + [1], method="highs-ds")
+        if found.x is None:
+            return None
+        if found.fun >= -1e-9:
+            return rationals(-found.eqlin.marginals[:-1] * units[-1] / units[:-1])
+        used = [k for k in range(len(rows)) if found.x[k] > 0]
+        # The weights that cancel the unknowns and leave -1. At a vertex they are unique.
+        exact = [
+            [rows[k][j] for k in used] + [-ONE * (j == len(self.keys))] for j in range(len(self.keys) + 1)
+        ]
+        echelon = [row for row in fmpq_mat(exact).rref()[0].tolist() if any(row[:-1])]
+        weights = {used[row.index(1)]: row[-1] for row in echelon if row[-1]}
+        return [Sample(*signs[k][0], signs[k][1] * weight) for k, weight in weights.items()]
+
+
+def _failing_samples(requirements: Sequence[Requirement], effort: Effort) -> list[Sample] | None:
+    """Cutting planes: find unknowns that do at the points so far, and add a point at which they do not."""
+    for number, one in enumerate(requirements):
+        if len(one.claim.parts) == 1 and (point := _failing_point(one, one.claim.parts[None], effort)):
+            return [Sample(number, point, ONE)]
+    table = _Table(requirements)
+    if not 0 < len(table.keys) <= _MOST_UNKNOWNS:
+        return None
+    for number, one in enumerate(requirements):
+        for point in _first_points(one, effort):
+            table.add(number, point)
+    for _ in range(_ROUNDS):
+        found = None if effort.expired else table.farkas()
+        if not found or isinstance(found[0], Sample):
+            return found
+        count, values = len(table.rows), dict(zip(table.keys, found, strict=True))
+        for number, one in enumerate(requirements):
+            if point := _failing_point(one, one.fixing(values).claim.parts[None], effort):
+                table.add(number, point)
+        if len(table.rows) == count:
+            break
+    return None
+
+
+def _failing_point(requirement: Requirement, p: Poly, effort: Effort) -> Sequence[fmpq] | None:
+    claim = replace(requirement.claim, parts={None: p})
+    for thorough in (False, True):
+        if not effort.expired and (point := negative_point(claim, requirement.frame, thorough=thorough)):
+            return point
+    return None
+
+
+def _first_points(requirement: Requirement, effort: Effort) -> Iterator[Sequence[fmpq]]:
+    """The origin, the centre, corners and axes of the frame, a cloud about it, and some point of the set."""
+    frame, claim = requirement.frame, requirement.claim
+    count, generator = min(4 * len(claim.parts), 300) + 8, np.random.default_rng(0)
+    shape = (count, len(frame.scale))
+    yield [fmpq(0)] * len(frame.scale)
+    yield frame.centre
+    lattice, cloud = 64 * generator.integers(-1, 2, size=shape), generator.integers(-64, 65, size=shape)
+    for row in np.unique(np.vstack([lattice, cloud, cloud[::4] * 4]), axis=0):
+        if effort.expired:
+            return
+        yield [c + s * fmpq(int(k), 64) for c, s, k in zip(frame.centre, frame.scale, row, strict=True)]
+    if requirement.is_on_set and (point := _failing_point(requirement, 0 * claim.parts[None] - 1, effort)):
+        yield point

@@ -1,0 +1,266 @@
+"""The statement of a program: its constraints and its objective."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import sympy
+from flint import fmpq
+
+from sosclosure.errors import InputError
+from sosclosure.language.polynomials import Reader, as_expression, as_matrix
+from sosclosure.language.relations import read_set
+from sosclosure.runtime.quantities import whole_number
+from sosclosure.sos.handles import Constraint
+from sosclosure.sos.lowering.relaxation import Options
+from sosclosure.sos.programs.attempts import Task
+from sosclosure.sos.programs.goals import Goal
+from sosclosure.sos.programs.statements import Statement, equality, positivity, variables_in
+from sosclosure.sos.programs.unknowns import Unknowns, is_cvxpy, is_free_variable, monomials
+from sosclosure.sos.requirements import Requirement
+
+_BILINEAR = "; or use Program(bilinear=True), with `bisect` or `alternate`"
+
+
+def log_det(matrix: object) -> sympy.Expr:
+    """The logarithm of the determinant of a symmetric matrix that is affine in the unknowns, to maximise.
+
+    `sympy.log(matrix.det())` means the same, but takes long to write out beyond a few rows.
+
+    >>> import sosclosure as sc
+    >>> program = sc.Program()
+    >>> p = program.matrix(2, psd=True)
+    >>> program.require(p.trace() <= 2)
+    >>> program.maximize(sc.log_det(p))
+    >>> round(float(program.solve()[p[0, 0]]), 3)
+    1.0
+    """
+    if (read := as_matrix(matrix, "matrix")) is None or not read.is_symmetric():
+        raise InputError("matrix: expected a symmetric matrix")
+    return sympy.log(sympy.Determinant(read))
+
+
+class Model(Unknowns):
+    """The part of `Program` that holds constraints and an objective. Bad input leaves it unchanged."""
+
+    def __init__(self, *, bilinear: bool = False) -> None:
+        super().__init__()
+        self._bilinear = bilinear
+        self._constraints: list[Constraint] = []
+        self._cvxpy_constraints: list[Any] = []
+        self._stated_objective: Any = sympy.S.Zero
+        # `_objective` is to be maximised, and is empty unless the stated one is affine.
+        self._objective: dict[int | None, fmpq] = {}
+        self._sign, self._is_linear = 1, True
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        """The constraints so far, each with its `name`, its `expression` and the relations `on`."""
+        return list(self._constraints)
+
+    @property
+    def _requirements(self) -> list[Requirement]:
+        return [constraint._requirement({}) for constraint in self._constraints]
+
+    def _add(self, constraint: Constraint) -> Constraint:
+        if isinstance(constraint, Statement) and constraint._fault and not self._bilinear:
+            raise InputError(constraint._fault + _BILINEAR)
+        self._constraints.append(constraint)
+        return constraint
+
+    def _place(self, name: object = None) -> str:
+        return self._name(f"constraint {len(self._constraints) + 1}" if name is None else name, "")
+
+    def sos_polynomial(
+        self, variables: object, degree: int, *, min_degree: int = 0, name: str | None = None
+    ) -> sympy.Expr:
+        """A new unknown polynomial, as from `polynomial`, and the constraint that it is a sum of squares.
+
+        >>> import sympy, sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.sos_polynomial(sympy.Symbol("x"), 2), program.constraints
+        (x**2*s_2 + x*s_1 + s_0, [<Constraint s>])
+        """
+        terms, name = monomials(variables, degree, min_degree), self._name(name, "s")
+        self.sos(p := self._combination(terms, name), name=name)
+        return p
+
+    def matrix(
+        self,
+        rows: int,
+        columns: int | None = None,
+        *,
+        symmetric: bool = False,
+        psd: bool = False,
+        variables: object = (),
+        degree: int = 0,
+        name: str | None = None,
+    ) -> sympy.Matrix:
+        """A new sympy matrix of unknowns, which is square unless `columns` is given.
+
+        With `variables` and `degree`, its entries are polynomials. With `psd` it is symmetric and
+        positive semidefinite or, if it has variables, an SOS matrix.
+
+        >>> import sosclosure as sc
+        >>> sc.Program().matrix(2, psd=True, name="P")
+        Matrix([
+        [P_0,0, P_0,1],
+        [P_0,1, P_1,1]])
+        """
+        height = whole_number("rows", rows, 1)
+        width = height if columns is None else whole_number("columns", columns, 1)
+        if (symmetric or psd) and width != height:
+            raise InputError(f"columns: a symmetric matrix is square, not {height} x {width}")
+        terms, name = monomials(variables, degree, 0, height * width), self._name(name, "M")
+        matrix = self._matrix(height, width, symmetric or psd, terms, name)
+        if psd:
+            self.sos(matrix, name=name)
+        return matrix
+
+    def sos(
+        self, p: object, *, sparsity: str = "auto", cone: str = "sos", name: str | None = None
+    ) -> Constraint:
+        """Require a sum of squares or, of a symmetric matrix, an SOS matrix: M(x) = H(x)'H(x).
+
+        `sparsity` and `cone` are those of `minimize`. Returns the constraint.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> program.sos(sympy.Matrix([[1, x], [x, x**2 + program.scalar()]]))
+        <Constraint 1>
+        """
+        options = Options(sparsity=sparsity, cone=cone)
+        return self._add(positivity(self._place(name), p, (), self._unknowns, options, "sos"))
+
+    def nonnegative(
+        self,
+        p: object,
+        on: object = (),
+        *,
+        degree: int | None = None,
+        products: bool | None = None,
+        sparsity: str = "auto",
+        cone: str = "sos",
+        name: str | None = None,
+    ) -> Constraint:
+        """Require p = s0 + sum s_i g_i + sum q_j h_j, so that p >= 0 where the relations `on` hold.
+
+        A matrix is then positive semidefinite there. The options are those of `minimize`. With no
+        `degree`, any that is cheap may be used. Returns the constraint.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> program.nonnegative(program.scalar() - x**3, on=[x >= 0, x <= 1], name="above")
+        <Constraint above>
+        """
+        options = Options(degree, products, sparsity, cone)
+        return self._add(positivity(self._place(name), p, on, self._unknowns, options, "nonnegative"))
+
+    def equal(self, left: object, right: object = 0, *, name: str | None = None) -> Constraint:
+        """Require two polynomials, or two matrices of them, to be the same. Returns the constraint.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> constraint = program.equal((q := program.polynomial(x, 2, min_degree=1)).diff(x), 2 * x + 3)
+        >>> program.solve()[q]
+        x**2 + 3*x
+        """
+        return self._add(equality(self._place(name), left, right, self._unknowns))
+
+    def require(self, *relations: object) -> None:
+        """Require relations such as a + b <= 1 or sympy.Eq(a, 2), for all values of any variables.
+
+        Constraints of cvxpy's are taken too, and are not checked exactly: see `link`.
+
+        >>> import sympy, sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.require((a := program.scalar()) >= 1, a <= 1)
+        >>> program.solve()[a]
+        1
+        """
+        given = [r for one in relations for r in (one if isinstance(one, list | tuple) else [one])]
+        foreign: list[Any] = [r for r in given if is_cvxpy(r)]
+        if not all(hasattr(r, "violation") and r.is_dcp() for r in foreign):
+            raise InputError(f"{self._place()}: of cvxpy's objects, only convex constraints can be required")
+        found = read_set([r for r in given if not is_cvxpy(r)], self._place())
+        if found.nonzero:
+            raise InputError(f"{self._place()}: a strict inequality cannot be required; use >= with a margin")
+        before = len(self._constraints)
+        try:
+            for g in found.inequalities:
+                self.nonnegative(g)
+            for h in found.equalities:
+                self.equal(h)
+        except InputError:
+            del self._constraints[before:]
+            raise
+        self._cvxpy_constraints += foreign
+
+    def maximize(self, objective: object) -> None:
+        """Set an objective that is concave in the unknowns and has no variables, as for `minimize`."""
+        self._set_objective(objective, 1)
+
+    def minimize(self, objective: object) -> None:
+        """Set an objective that is convex in the unknowns and has no variables.
+
+        It is built from affine and quadratic terms, norms, Abs, Max, Min, exp, log and `log_det`, by
+        cvxpy's rules. It may also be an expression of cvxpy's: see `link`.
+
+        >>> import sympy, sosclosure as sc
+        >>> program = sc.Program()
+        >>> v = program.matrix(2, 1)
+        >>> program.require(3 * v[0] + 4 * v[1] >= 25)
+        >>> program.minimize(v.norm())
+        >>> round(float(program.solve().objective), 4)
+        5.0
+        """
+        self._set_objective(objective, -1)
+
+    def _set_objective(self, objective: Any, sign: int) -> None:
+        parts = None
+        if not is_cvxpy(objective):
+            matrix = as_matrix(objective, "objective")
+            objective = as_expression(
+                matrix[0] if matrix is not None and len(matrix) == 1 else objective, "objective"
+            )
+            if variables := variables_in([objective], self._unknowns, "objective"):
+                raise InputError(
+                    f"objective: it depends on the variable {variables[0]}; substitute a value or integrate"
+                )
+            with suppress(InputError):
+                parts = Reader([], self._unknowns).affine(objective, "objective")
+        if parts is None:
+            from sosclosure.sos.programs.objectives import checked_objective
+
+            matrices = [
+                c.expression
+                for c in self._constraints
+                if isinstance(c, Statement) and c._stated.options.vector
+            ]
+            objective = checked_objective(objective, sign, self._unknowns, matrices)
+        self._stated_objective, self._sign, self._is_linear = objective, sign, parts is not None
+        self._objective = {key: sign * part.leading_coefficient() for key, part in (parts or {}).items()}
+
+    def _task(self, fixed: Mapping[int, fmpq]) -> Task:
+        requirements = [constraint._requirement(fixed) for constraint in self._constraints]
+        tied = bool(self._links or self._cvxpy_constraints)
+        if tied or not self._is_linear:
+            return Task(requirements, len(self._unknowns), {}, self._goal(fixed), tied)
+        known = sum(
+            w * (1 if k is None else fixed[k]) for k, w in self._objective.items() if k is None or k in fixed
+        )
+        free = {key: weight for key, weight in self._objective.items() if key not in fixed}
+        return Task(requirements, len(self._unknowns), free | {None: fmpq(0) + known})
+
+    def _goal(self, fixed: Mapping[int, fmpq]) -> Goal:
+        from sosclosure.sos.programs.objectives import ties, translated
+
+        return Goal(
+            lambda u: self._sign * translated(self._stated_objective, self._unknowns, u),
+            lambda u: self._cvxpy_constraints + ties(self._links, fixed, self._unknowns, u),
+        )
+
+    @property
+    def _has_unchecked_parts(self) -> bool:
+        """Whether cvxpy constrains the unknowns, outright or through the kind of thing that is linked."""
+        return bool(self._cvxpy_constraints) or not all(is_free_variable(one) for one, _ in self._links)
