@@ -1,14 +1,14 @@
 """From syntax trees to exact expressions and sets."""
 
-import difflib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 from flint import fmpq
 
 from sosclosure.algebra import sets
-from sosclosure.algebra.expressions import Call, Expr, call, constant
+from sosclosure.algebra.expressions import Expr, Monomial, call, constant
+from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.limits import (
     MAX_COMPARISONS,
     MAX_DEGREE,
@@ -20,48 +20,36 @@ from sosclosure.algebra.limits import (
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, at_least, at_most, negate
 from sosclosure.errors import InputError
-from sosclosure.language import partial
+from sosclosure.language import partial, powers
+from sosclosure.language.advice import LISTED_NUMBERS, function_name, unknown_name
+from sosclosure.language.advice import suggestion as suggestion
 from sosclosure.language.partial import Parsed, nonzero
+from sosclosure.language.sums import plain_sum
 from sosclosure.language.syntax import RELATIONS, Node, nodes
-from sosclosure.language.tokens import decimal_value, error_at, shown
-
-FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "min", "max", "choice")
+from sosclosure.language.tokens import decimal_value, error_at, is_name
 
 Names = Mapping[str, Expr | Parsed[Any]]
-# Given a number of options n, a new variable that ranges over [0, n].
-Chooser = Callable[[int], Expr]
+# For a choice among n options, a variable of its own that ranges over [0, n].
+Chooser = Callable[[Node], Expr]
 
 _PI = ("pi", "π")
-_ADVICE = {
-    "e": "for Euler's number write exp(1)",
-    "inf": "leave an infinite bound out",
-    "oo": "leave an infinite bound out",
-    "pow": "write a power as x**2",
-    "sign": "write (1 if x > 0 else -1 if x < 0 else 0)",
-    "sat": "write min(max(x, low), high)",
-    "clip": "write min(max(x, low), high)",
-    "log10": "write log(x)/log(10)",
-    "sinh": "write (exp(x) - exp(-x))/2",
-    "cosh": "write (exp(x) + exp(-x))/2",
-}
-
-
-def suggestion(word: str, known: Iterable[str], noun: str) -> str:
-    """The likely fix for a word that is not among the known ones."""
-    names = list(known)
-    spellings = {name.lower(): name for name in names}
-    if close := difflib.get_close_matches(word.lower()[:100], spellings, 1):
-        return f"did you mean {shown(spellings[close[0]])}?"
-    listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
-    return f"the {noun} are {listed}" if names else f"there are no {noun}"
 
 
 class Reader:
-    """Gives trees their meaning. The limits on work apply to all that one reader reads."""
+    """Gives trees their meaning. The limits on work apply to all that one reader reads.
 
-    def __init__(self, names: Names) -> None:
+    If `ordered`, `and` and `or` have a value only where Python's would. With `all_powers`, u**v has a
+    value wherever it is real, and `hints` say which whole v to expect. Without, it needs u > 0 unless
+    v is a plain number, and `narrowed_powers` lists the (u, v) that may have lost a point by that.
+    """
+
+    def __init__(
+        self, names: Names, *, ordered: bool = True, all_powers: bool = False, hints: Facts | None = None
+    ) -> None:
         self.meter = Meter()
+        self.narrowed_powers: list[tuple[Expr, Expr]] = []
         self._names = names
+        self._ordered, self._all_powers, self._hints = ordered, all_powers, hints
         self._everywhere = Ranges({}, refine=False)
         self._faults: list[tuple[Formula, InputError]] = []
 
@@ -75,15 +63,18 @@ class Reader:
         """The expression or set that a tree stands for."""
         self._faults = []
         meanings: dict[Node, Parsed[Any]] = {}
-        order = list(nodes(tree))
+
+        def read_at_once(node: Node) -> bool:
+            if (value := plain_sum(node, self._single_term, self.meter)) is not None:
+                meanings[node] = Parsed(value)
+            return value is not None
+
+        order = list(nodes(tree, read_at_once))
         refuse_above(MAX_COMPARISONS, sum(node.kind in RELATIONS for node in order), "comparisons in a set")
         for node in order:
-            operands = [
-                check(operand, meanings[operand])
-                for operand, check in zip(node.operands, _operand_checks(node, meanings), strict=True)
-            ]
+            operands = [] if node in meanings else _operands(node, meanings)
             try:
-                meaning = meanings[node] = self._meaning(node, operands, chooser)
+                meaning = meanings[node] = meanings.get(node) or self._meaning(node, operands, chooser)
                 self._measure(meaning, node is tree or node.kind in ("call", "if", "/", "**"))
             except InputError as error:
                 raise error_at(node.place, str(error), type(error)) from None
@@ -94,7 +85,8 @@ class Reader:
         return meanings[tree]
 
     def _measure(self, meaning: Parsed[Any], may_nest: bool) -> None:
-        self.meter.comparisons(meaning.defined)
+        if meaning.defined != TRUE:
+            self.meter.comparisons(meaning.defined)
         if not isinstance(meaning.value, Expr):
             self.meter.comparisons(meaning.value)
         elif may_nest:
@@ -111,7 +103,8 @@ class Reader:
             case "not":
                 return partial.complement(operands[0])
             case "and" | "all" | "or" | "any":
-                join = partial.conjunction if node.kind in ("and", "or") else partial.unordered_conjunction
+                in_order = self._ordered and node.kind in ("and", "or")
+                join = partial.conjunction if in_order else partial.unordered_conjunction
                 if node.kind in ("and", "all"):
                     return join(operands, self.meter)
                 return partial.complement(join(list(map(partial.complement, operands)), self.meter))
@@ -120,7 +113,7 @@ class Reader:
             case "call" if self._function(node) == "choice":
                 if chooser is None:
                     raise InputError("choice(...) may only be written directly in the dynamics")
-                return partial.chosen(chooser(len(operands)), operands, self.meter)
+                return partial.chosen(chooser(node), operands, self.meter)
         value, defined = self._strict(node, [operand.value for operand in operands])
         return Parsed(value, all_of([*(operand.defined for operand in operands), defined]))
 
@@ -151,6 +144,8 @@ class Reader:
                 return self._power(node, *args)
             case "call":
                 return self._call(node, self._function(node), args)
+            case "@":
+                raise InputError("matrices may only be used in a problem; write a product with *")
         return Parsed(self._comparison(node.kind, *args))
 
     def _comparison(self, relation: str, left: Expr, right: Expr) -> Formula:
@@ -164,6 +159,8 @@ class Reader:
         return Parsed(call("inv", divisor), self._domain(node, nonzero(divisor), "this divides by zero"))
 
     def _power(self, node: Node, base: Expr, exponent: Expr) -> Parsed[Expr]:
+        if self._all_powers:
+            exponent = powers.undisguised(exponent, self.meter)
         if exponent.is_rational:
             refuse_above(MAX_EXPONENT, abs(exponent.offset).ceil(), "on an exponent")
         if exponent.is_rational and exponent.offset.q <= 2:
@@ -177,18 +174,31 @@ class Reader:
                 return Parsed(value, defined)
             inverse, divides = self._reciprocal(node, base if size.q == 1 else root)
             return Parsed(self.meter.power(inverse, int(size.p)), all_of([defined, divides]))
-        fault = "a power that is not a multiple of 1/2 needs a positive base"
-        value = call("exp", self.meter.times(exponent, _logarithm(base)))
         positive = at_least(base, strict=True)
-        if self._everywhere.truth(at_least(exponent, strict=True)) and not self._everywhere.truth(positive):
+        value = powers.positive_power(base, exponent, self.meter)
+        defined = positive
+        if self._everywhere.truth(positive):
+            return Parsed(value, self._domain(node, defined, ""))
+        if self._everywhere.truth(at_least(exponent, strict=True)):
             # A positive power of 0 is 0.
-            return Parsed(
-                sets.select(positive, value, constant(0)), self._domain(node, at_least(base), fault)
-            )
-        return Parsed(value, self._domain(node, positive, fault))
+            value, defined = sets.select(positive, value, constant(0)), at_least(base)
+        fault = "a power that is not a whole number needs a positive base"
+        if not exponent.variables and not powers.may_be_whole(exponent):
+            return Parsed(value, self._domain(node, defined, fault))
+        if self._all_powers:
+            cases = powers.whole_numbers(self._hints.range(exponent)) if self._hints else range(0)
+            value, defined = powers.real_power(base, exponent, cases, self.meter)
+            return Parsed(value, self._domain(node, defined, fault))
+        self.narrowed_powers.append((base, exponent))
+        never = self._everywhere.truth(defined) is False
+        return Parsed(value, FALSE if never else self._domain(node, defined, fault))
 
     def _call(self, node: Node, name: str, args: Sequence[Expr]) -> Parsed[Expr]:
         self.meter.spend(sum(20 + 3 * len(arg.terms) for arg in args))
+        if name == "clip":
+            if self._everywhere.truth(at_most(args[1], args[2])) is False:
+                raise InputError("the lower bound is above the upper one; write clip(x, low, high)")
+            return Parsed(call("min", call("max", args[0], args[1]), args[2]))
         if name in ("min", "max"):
             while len(args) > 1:
                 pairs = [args[index : index + 2] for index in range(0, len(args), 2)]
@@ -231,44 +241,22 @@ class Reader:
             return self._pi()
         if name.lower() in ("true", "false"):
             return Parsed(TRUE if name.lower() == "true" else FALSE)
-        known = [*self._names, "pi"]
-        products = (
-            f"{name[:cut]}*{name[cut:]}"
-            for cut in range(1, min(len(name), 40))
-            if {name[:cut], name[cut:]} <= {*known}
-        )
-        if name in FUNCTIONS:
-            advice = f"it is a function, so write {name}(...)"
-        elif product := next(products, None):
-            advice = f"for a product write {shown(product)}"
-        else:
-            advice = _ADVICE.get(name.lower()) or suggestion(name, known, "names")
-        raise InputError(f"the name {shown(name)} is not defined; {advice}")
+        raise unknown_name(name, dict.fromkeys([*filter(is_name, self._names), "pi"]))
+
+    def _single_term(self, name: str) -> tuple[Monomial, fmpq] | None:
+        meaning = self._names.get(name)
+        value, defined = meaning if isinstance(meaning, Parsed) else (meaning, TRUE)
+        if not isinstance(value, Expr) or len(value.terms) != 1 or (defined is not TRUE and defined != TRUE):
+            return None
+        return next(iter(value.terms.items()))
 
     def _function(self, node: Node) -> str:
-        written, count = node.text, len(node.operands)
-        name = {"ln": "log"}.get(written.lower(), written.lower())
-        if written not in FUNCTIONS and (written in self._names or written in _PI):
-            raise InputError(
-                f"{shown(written)} is not a function; for a product write {shown(written + '*(...)')}"
-            )
-        if name not in FUNCTIONS:
-            advice = _ADVICE.get(name) or suggestion(name, FUNCTIONS, "functions")
-            raise InputError(f"there is no function {shown(written)}; {advice}")
-        if name in ("min", "max", "choice"):
-            if count < 2:
-                raise InputError(f"{name} takes two or more arguments, as in {name}(x, 0)")
-        elif count != 1:
-            raise InputError(f"{name} takes one argument, not {count}; decimals are written with a point")
-        return name
+        return function_name(node.text, len(node.operands), node.text in self._names or node.text in _PI)
 
 
-def _logarithm(base: Expr) -> Expr:
-    """log(base), so that exp(1)**x is exp(x)."""
-    for inner in base.generators:
-        if isinstance(inner, Call) and inner.name == "exp" and base.terms == {((inner, 1),): fmpq(1)}:
-            return inner.args[0]
-    return call("log", base)
+def _operands(node: Node, meanings: Mapping[Node, Parsed[Any]]) -> list[Parsed[Any]]:
+    checks = zip(node.operands, _operand_checks(node, meanings), strict=True)
+    return [check(operand, meanings[operand]) for operand, check in checks]
 
 
 def _operand_checks(node: Node, meanings: Mapping[Node, Parsed[Any]]) -> list[Callable[..., Parsed[Any]]]:
@@ -298,9 +286,5 @@ def _as_set(node: Node, meaning: Parsed[Any]) -> Parsed[Formula]:
 
 def _as_listed_set(node: Node, meaning: Parsed[Any]) -> Parsed[Formula]:
     if isinstance(meaning.value, Expr):
-        raise error_at(
-            node.place,
-            "a list may only hold conditions; write an interval as low <= x <= high, "
-            "a decimal with a point, and several next values as choice(a, b)",
-        )
+        raise error_at(node.place, LISTED_NUMBERS)
     return meaning

@@ -1,4 +1,6 @@
-"""Reading expressions and sets from text. Nothing is evaluated."""
+"""Reading one expression or set, from text or from sympy. Nothing is evaluated."""
+
+from typing import Any
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.sets import Formula
@@ -9,11 +11,11 @@ from sosclosure.language.trees import tree_of
 __all__ = ["Parsed", "parse_expression", "parse_set"]
 
 
-def parse_expression(text: str, names: Names) -> Parsed[Expr]:
+def parse_expression(given: Any, names: Names) -> Parsed[Expr]:
     """Read an expression such as "x/2 + sin(y)", in which `names` gives each name its meaning."""
-    return Reader(names).expression(tree_of(text))
+    return Reader(names).expression(tree_of(given))
 
 
-def parse_set(text: str, names: Names) -> Parsed[Formula]:
+def parse_set(given: Any, names: Names) -> Parsed[Formula]:
     """Read a set such as "0 <= x <= 1 or y > 2", in which `names` gives each name its meaning."""
-    return Reader(names).region(tree_of(text))
+    return Reader(names).region(tree_of(given))

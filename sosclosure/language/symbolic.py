@@ -1,4 +1,4 @@
-"""The bridge to and from sympy."""
+"""Expressions and sets in sympy."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +9,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from sosclosure.algebra.expressions import Call, Expr, variable
 from sosclosure.algebra.sets import And, Atom, Formula
 from sosclosure.language.cases import cases
-from sosclosure.language.meaning import Reader
-from sosclosure.language.partial import Parsed
 from sosclosure.language.polynomials import to_rational
-from sosclosure.language.trees import Symbols, tree_of
 
 _FUNCTIONS = {"abs": sympy.Abs, "pi": lambda: sympy.pi, "inv": lambda divisor: 1 / divisor}
 _RELATIONS = {
@@ -23,27 +20,16 @@ _RELATIONS = {
 }
 
 
-def expression_from_sympy(expr: Any, symbols: Symbols | None = None) -> Parsed[Expr]:
-    """A sympy expression or a number, with each symbol as a variable.
-
-    `symbols` gains the symbols met, by name. Share it between calls to catch two symbols with one name.
-    """
-    symbols = {} if symbols is None else symbols
-    tree = tree_of(expr, symbols)
-    return Reader({name: variable(name) for name in symbols}).expression(tree)
-
-
-def set_from_sympy(condition: Any, symbols: Symbols | None = None) -> Parsed[Formula]:
-    """A sympy relation, or a list of them that must all hold. See `expression_from_sympy`."""
-    symbols = {} if symbols is None else symbols
-    tree = tree_of(condition, symbols)
-    return Reader({name: variable(name) for name in symbols}).region(tree)
-
-
 def to_sympy(expr: Expr | Formula, symbols: Mapping[str, sympy.Symbol] | None = None) -> Any:
     """An expression or a set in sympy. A variable that `symbols` lacks becomes a plain Symbol."""
     writer = _Writer(symbols or {})
     return writer.expression(expr) if isinstance(expr, Expr) else writer.condition(expr)
+
+
+def is_zero(expr: Expr) -> bool:
+    """Whether sympy's rules reduce a constant to 0."""
+    value = to_sympy(expr).doit()
+    return bool(value == 0 or sympy.simplify(sympy.expand_log(value, factor=True)) == 0)
 
 
 class _Writer:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from sosclosure.algebra.limits import MAX_SYNTAX_DEPTH
@@ -13,19 +13,19 @@ RELATIONS = ("<", "<=", "==", "!=", ">=", ">")
 
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 10)
 _BINDING = {"if": _IF, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_BINDING |= {"**": _POWER, "raised": _POWER} | dict.fromkeys(RELATIONS, _COMPARE)
+_BINDING |= {"@": _PRODUCT, "**": _POWER, "raised": _POWER} | dict.fromkeys(RELATIONS, _COMPARE)
 _CHAINS = {_OR: "or", _AND: "and", _SUM: "+", _PRODUCT: "*"}
 _CLOSING = {"(": ")", "[": "]"}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False, slots=True)
 class Node:
     """A syntax tree. Text and sympy objects both become one, so that they mean the same.
 
     Leaves are "number" and "name" (with `text`), "pi", "true", "false" and "undefined". Operators are
     `+ * and or` (any number of operands), `- / not` (one: `/` is the reciprocal), `**` and the relations
     (two), "if" (condition, then, otherwise), "call" (with `text`), and "all" and "any", which are `and`
-    and `or` with no order among their operands.
+    and `or` with no order among their operands. "@" (two) is gone once arrays are written out.
     """
 
     kind: str
@@ -38,41 +38,44 @@ def syntax_tree(text: str, within: str = "") -> Node:
     return _Parser(tokenize(text, within)).tree()
 
 
-def nodes(root: Node) -> Iterator[Node]:
-    """Each node once, after its operands."""
-    seen = {root}
-    path = [(root, iter(root.operands))]
-    while path:
-        operand = next(path[-1][1], None)
-        if operand is None:
-            yield path.pop()[0]
-        elif operand not in seen:
-            seen.add(operand)
-            path.append((operand, iter(operand.operands)))
+def nodes(root: Node, is_leaf: Callable[[Node], bool] | None = None) -> Iterator[Node]:
+    """Each node once, after its operands. Those of a node that `is_leaf` are passed over."""
+    seen = set()
+    path = [(root, iter([root]))]
+    while True:
+        for operand in path[-1][1]:
+            if operand not in seen:
+                seen.add(operand)
+                if operand.operands and not (is_leaf and is_leaf(operand)):
+                    path.append((operand, iter(operand.operands)))
+                    break
+                yield operand
+        else:
+            finished = path.pop()[0]
+            if not path:
+                return
+            yield finished
 
 
 class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens = tokens
         self._index = 0
+        self._next = tokens[0]
+        # The kind of the next token, after an operand. No name can stand there, so AND is `and`.
+        self._operator = ""
         self._depth = 0
 
     def tree(self) -> Node:
         return _listed(self._items(None))
 
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._index]
-
     def _take(self) -> Token:
-        self._index += 1
-        return self._tokens[self._index - 1]
-
-    @property
-    def _operator(self) -> str:
-        """The kind of the next token, after an operand. No name can stand there, so AND is `and`."""
         token = self._next
-        return token.text.lower() if token.kind == "name" and token.text.lower() in KEYWORDS else token.kind
+        self._index += 1
+        following = self._next = self._tokens[self._index] if token.kind != "end" else token
+        word = following.text.lower() if following.kind == "name" else ""
+        self._operator = word if word in KEYWORDS else following.kind
+        return token
 
     def _items(self, opening: Token | None, function: str = "") -> list[Node]:
         """Expressions between commas, up to the closing bracket or the end."""
@@ -86,6 +89,8 @@ class _Parser:
         if self._next.kind != closing:
             raise self._unexpected(opening)
         self._take()
+        if function.lower() == "clip" and len(items) == 3:
+            return items
         # In max(0,1-x) the comma can only separate the arguments, but max(0,5) is surely a slip.
         two_arguments = len(items) == 2 and function.lower() in ("min", "max", "choice")
         plain_numbers = all(node.kind in ("number", "-") for item in items[:2] for node in _spine(item))
@@ -141,10 +146,14 @@ class _Parser:
         while _BINDING.get(self._operator) == level:
             token = self._take()
             operand = self._expression(level)
-            operands.append(
-                Node(token.kind, (operand,), place=token.place) if token.kind in "-/" else operand
-            )
-        return Node(_CHAINS[level], tuple(operands), place=first.place)
+            if token.kind == "@":
+                left = Node("*", tuple(operands), place=first.place) if operands[1:] else operands[0]
+                operands = [Node("@", (left, operand), place=token.place)]
+            else:
+                operands.append(
+                    Node(token.kind, (operand,), "", token.place) if token.kind in "-/" else operand
+                )
+        return Node(_CHAINS[level], tuple(operands), "", first.place) if operands[1:] else operands[0]
 
     def _comparisons(self, left: Node) -> Node:
         links = []
@@ -191,7 +200,7 @@ class _Parser:
         elif "\n" in token.space_before or self._operator == "not":
             advice = "join conditions with 'and' or 'or'"
         elif last.kind == "name" and token.kind == "[":
-            advice = "there are no indices, so name the variables x1, x2 and so on"
+            advice = "there are no indices; the entries of a vector x are x1, x2 and so on"
         elif last.text in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs"):
             advice = f"write {last.text}(...)"
         elif last.kind == token.kind == "number":

@@ -28,7 +28,7 @@ _SPELLINGS = {
     "not": "! ~ ¬",
     "(": "( （",
     ")": ") ）",
-    **{symbol: symbol for symbol in "[],√"},
+    **{symbol: symbol for symbol in "[],√@"},
 }
 _SYMBOLS = {spelling: meaning for meaning, group in _SPELLINGS.items() for spelling in group.split()}
 _ADVICE = {
@@ -113,14 +113,15 @@ def tokenize(text: str, within: str = "") -> list[Token]:
             word = plain_name(word)
             kind = word if word in KEYWORDS else kind
         tokens.append(Token(kind, word, place, space))
-        refuse_above(MAX_TOKENS, len(tokens), "numbers, names and operators in one expression or set")
+        if len(tokens) > MAX_TOKENS:
+            refuse_above(MAX_TOKENS, len(tokens), "numbers, names and operators in one expression or set")
         space = ""
     return [*tokens, Token("end", "", f"{within}{prefix}column {len(text) - line_start + 1}", "")]
 
 
 def decimal_value(text: str) -> fmpq:
     """The exact value of a decimal such as -1.5e-3, or of a superscript."""
-    text = re.sub("[−–]", "-", plain_name(text)).replace("_", "").lower()
+    text = plain_name(text).replace("−", "-").replace("–", "-").replace("_", "").lower()
     mantissa, _, exponent = text.partition("e")
     whole, _, fraction = mantissa.partition(".")
     refuse_above(MAX_DIGITS, max(len(whole + fraction), len(exponent)), "digits in an exact number")

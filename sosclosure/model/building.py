@@ -1,54 +1,33 @@
 """From what a user states, in a file or in Python, to a system and a specification."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
-from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.limits import refuse_above
-from sosclosure.algebra.ranges import Ranges
-from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, atoms, negate, variables_of
+from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, variables_of
 from sosclosure.automata import ltl
 from sosclosure.automata.buchi import Automaton
-from sosclosure.automata.limits import MAX_HOA_BYTES
 from sosclosure.automata.translate import violations
 from sosclosure.errors import InputError
-from sosclosure.language.meaning import suggestion
-from sosclosure.language.partial import Parsed, chosen, where_defined
+from sosclosure.language.advice import suggestion
+from sosclosure.language.meaning import Reader
+from sosclosure.language.partial import Parsed, chosen
+from sosclosure.language.syntax import Node
 from sosclosure.language.tokens import plain_name, shown
-from sosclosure.language.trees import is_sympy
+from sosclosure.language.trees import flattened, is_sympy
+from sosclosure.model.bounds import intervals
+from sosclosure.model.declared import Declared
+from sosclosure.model.domains import along_runs, members
 from sosclosure.model.limits import MAX_DEFINITIONS, MAX_DISTURBANCES, MAX_LABELS, MAX_MAPS, MAX_VARIABLES
-from sosclosure.model.scope import Scope, at, entries
+from sosclosure.model.scope import Scope
+from sosclosure.model.statement import Statement
 from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
-from sosclosure.runtime.textfiles import read_text
+from sosclosure.model.tables import at, entries, key_names, rows, vector_name
 
-
-@dataclass(frozen=True)
-class Statement:
-    """A problem as it was given. `kind` is the key of the property, and `claim` its value."""
-
-    dynamics: Any
-    initial: Any
-    state: Any
-    kind: str
-    claim: Any
-    labels: Any
-    disturbances: Any
-    define: Any
-
-    def with_automaton_read(self) -> "Statement":
-        """The same statement, no longer depending on a HOA file."""
-        if self.kind != "hoa" or isinstance(self.claim, Automaton):
-            return self
-        with at("spec.hoa"):
-            if not isinstance(self.claim, str | os.PathLike):
-                raise InputError('must be the path of a HOA file, such as "bad.hoa"')
-            text = read_text(self.claim, MAX_HOA_BYTES)
-            with at(str(self.claim)):
-                return replace(self, claim=Automaton.from_hoa(text))
+# A table's values, by the names that each key stands for.
+_Rows = dict[tuple[str, ...], Any]
 
 
 class Builder:
@@ -56,74 +35,118 @@ class Builder:
 
     def __init__(self, statement: Statement) -> None:
         self.scope = Scope()
-        # Where an alternative of the initial set seems to hold, but the set is undefined.
+        # Where the text of the initial or the state set is neither true nor false.
         self.left_out: dict[str, Formula] = {}
+        # The sets as they were written, and what the assumptions of sympy symbols add to them.
+        self.written: dict[str, Node] = {}
+        self.added: dict[str, Formula] = {}
         self._statement = statement
         self._bounds: dict[str, Formula] = {}
+        self._choices: dict[Node, Expr] = {}
         self._domains: list[Formula] = []
         self._set_domains: list[Formula] = []
+        self._initial = self._state = TRUE
 
     def build(self) -> tuple[System, Specification]:
         given, scope = self._statement, self.scope
-        maps = self._maps()
-        variables = tuple(next(iter(maps.values())))
-        disturbances = entries(given.disturbances, "disturbances", MAX_DISTURBANCES, scope.symbols)
-        for table, names in (("dynamics", variables), ("disturbances", disturbances)):
-            for name in names:
-                scope.declare(name, table)
-        scope.define(entries(given.define, "define", MAX_DEFINITIONS, scope.symbols))
-        for name, bounds in disturbances.items():
-            with at(f"disturbances.{name}"):
-                self._bounds[name] = self._interval(name, bounds)
-        update = self._update(maps, variables)
-        if given.initial is None:
+        maps, variables = self._maps()
+        unknowns = self._declare(given["parameters"], "parameters", MAX_VARIABLES - len(variables))
+        disturbances = self._declare(given["disturbances"], "disturbances", MAX_DISTURBANCES)
+        scope.define(entries(given["define"], "define", MAX_DEFINITIONS, scope.symbols))
+        self._bounds = intervals(scope, disturbances, "disturbances")
+        parameters = intervals(scope, unknowns, "parameters")
+        if given["initial"] is None:
             raise InputError('sets.initial: is missing; say where runs start, as in initial = "0 <= x <= 1"')
-        initial = self._where_defined(given.initial, "initial")
-        everywhere = given.state is None or given.state is True
-        state = TRUE if everywhere else self._where_defined(given.state, "state")
+        self._initial = all_of([self._members("initial"), *parameters.values()])
+        everywhere = given["state"] is None or given["state"] is True
+        self._state = all_of([TRUE if everywhere else self._members("state"), *parameters.values()])
+        self.left_out["initial"] = all_of([self.left_out["initial"], self._state])
+        update = self._update(maps, variables)
         spec = self._specification()
-        disturbance_set, defined = all_of(self._bounds.values()), all_of([*self._domains, *self._set_domains])
-        inputs, readable = tuple(self._bounds), all_of(self._set_domains)
-        return System(variables, update, initial, state, inputs, disturbance_set, defined, readable), spec
+        system = System(
+            variables=(*variables, *parameters),
+            update=(*update, *map(variable, parameters)),
+            initial=self._initial,
+            state=self._state,
+            disturbances=tuple(self._bounds),
+            disturbance_set=all_of(self._bounds.values()),
+            defined=all_of([*self._domains, *self._set_domains]),
+            readable=all_of(self._set_domains),
+            parameters=tuple(parameters),
+        )
+        return self._as_declared(system), spec
 
-    def _maps(self) -> dict[str, dict[str, Any]]:
-        """Each map's next values by variable, under the place that names the map in messages."""
-        dynamics = self._statement.dynamics
+    def _declare(self, table: Any, place: str, limit: int) -> _Rows:
+        found = rows(table, place, limit, self.scope.symbols)
+        for name in (name for names in found for name in names):
+            self.scope.declare(name, place)
+        self._declare_vectors(table, place)
+        return found
+
+    def _declare_vectors(self, table: Mapping[Any, Any], place: str) -> None:
+        for key in table:
+            if name := vector_name(key):
+                self.scope.declare_vector(name, key_names(key, {}), place)
+
+    def _maps(self) -> tuple[dict[str, _Rows], tuple[str, ...]]:
+        """Each map's next values, under the place that names the map in messages, and the variables."""
+        dynamics = self._statement["dynamics"]
         tables = {"dynamics": dynamics}
         if isinstance(dynamics, list | tuple) and dynamics:
             with at("dynamics"):
                 refuse_above(MAX_MAPS, len(dynamics), "maps")
             tables = {f"dynamics (map {number})": table for number, table in enumerate(dynamics, 1)}
         maps = {
-            place: entries(table, place, MAX_VARIABLES, self.scope.symbols) for place, table in tables.items()
+            place: rows(table, place, MAX_VARIABLES, self.scope.symbols) for place, table in tables.items()
         }
-        variables = dict.fromkeys(name for table in maps.values() for name in table)
+        variables = dict.fromkeys(name for table in maps.values() for names in table for name in names)
         if not variables:
             raise InputError('dynamics: is empty; give each variable its next value, as in x = "x/2"')
+        for name in variables:
+            self.scope.declare(name, "dynamics")
         for place, table in maps.items():
-            if missing := next((name for name in variables if name not in table), None):
+            present = {name for names in table for name in names}
+            if missing := next((name for name in variables if name not in present), None):
                 raise InputError(
                     f"{place}: has no next value for {shown(missing)}; every map needs the same variables, "
                     f'so write {missing} = "{missing}" if it stays as it is'
                 )
-        return maps
+            self._declare_vectors(tables[place], "dynamics")
+        return maps, tuple(variables)
 
-    def _update(self, maps: dict[str, dict[str, Any]], variables: tuple[str, ...]) -> tuple[Expr, ...]:
-        reader = self.scope.reader
+    def _update(self, maps: dict[str, _Rows], variables: tuple[str, ...]) -> tuple[Expr, ...]:
+        meter = self.scope.reader.meter
         mode = self._selector("mode", len(maps)) if len(maps) > 1 else None
+        keys = {(place, name): names for place, table in maps.items() for names in table for name in names}
+        # Trees are large, so each is made when it is needed and then dropped.
+        waiting: dict[tuple[str, str], Node] = {}
         update = []
         for name in variables:
             options = []
             for place, table in maps.items():
                 with at(f"{place}.{name}"):
-                    tree = self.scope.tree(table[name])
-                    options.append(reader.expression(tree, partial(self._selector, f"choice_{name}")))
+                    if (place, name) not in waiting:
+                        names = keys[place, name]
+                        trees = self.scope.trees(table[names], len(names))
+                        waiting |= {(place, each): tree for each, tree in zip(names, trees, strict=True)}
+                    options.append(self._next_value(name, waiting.pop((place, name))))
             with at(f"dynamics.{name}"):
-                value, defined = options[0] if mode is None else chosen(mode, options, reader.meter)
-                reader.meter.shape(value)
+                value, defined = options[0] if mode is None else chosen(mode, options, meter)
+                meter.shape(value)
             update.append(value)
             self._domains.append(defined)
         return tuple(update)
+
+    def _next_value(self, name: str, tree: Node) -> Parsed[Expr]:
+        def chooser(choice: Node) -> Expr:
+            # The entries of a vector may share a choice, and a second reading meets the same ones.
+            if choice not in self._choices:
+                self._choices[choice] = self._selector(f"choice_{name}", len(choice.operands))
+            return self._choices[choice]
+
+        return along_runs(
+            self.scope, lambda reader: reader.expression(tree, chooser), self._initial, self._state
+        )
 
     def _selector(self, wish: str, options: int) -> Expr:
         refuse_above(MAX_DISTURBANCES, len(self._bounds) + 1, "disturbances and choices")
@@ -131,69 +154,56 @@ class Builder:
         self._bounds[name] = all_of([at_least(variable(name)), at_most(variable(name), options)])
         return variable(name)
 
-    def _interval(self, name: str, bounds: Any) -> Formula:
-        if not isinstance(bounds, list | tuple):
-            raise InputError("must be a pair of bounds with no quotes around it, such as [-0.1, 0.1]")
-        if len(bounds) != 2:
-            raise InputError(
-                f"must be [low, high], but has {len(bounds)} entries; decimals are written with a point, "
-                "and a finite set of values as choice(a, b, c) in the dynamics"
-            )
-        low, high = self._bound(bounds[0], "the lower bound"), self._bound(bounds[1], "the upper bound")
-        ordered = Ranges({}).truth(at_most(low, high))
-        if not ordered:
-            relation = "cannot be shown to be at most" if ordered is None else "is above"
-            raise InputError(
-                f"the lower bound {shown(low.text())} {relation} the upper bound {shown(high.text())}; "
-                "write [low, high]"
-            )
-        return all_of([at_least(variable(name), low), at_most(variable(name), high)])
-
-    def _bound(self, given: Any, place: str) -> Expr:
-        with at(place):
-            value, defined = self.scope.reader.expression(self.scope.tree(given))
-            if moving := (*value.variables, *variables_of(defined)):
+    def _region(self, tree: Node, reader: Reader) -> Parsed[Formula]:
+        region = reader.region(tree)
+        for name in variables_of(region.defined) + variables_of(region.value):
+            if name in self._bounds:
                 raise InputError(
-                    f"must be a constant, but depends on {shown(moving[0])}; "
-                    "scale a disturbance with constant bounds in the dynamics instead"
+                    f"a set cannot depend on the disturbance {shown(name)}; "
+                    "keep its value in a state variable and use that"
                 )
-            if not Ranges({}).truth(defined):
-                raise InputError("cannot be shown to be defined; simplify it")
-        return value
-
-    def _set(self, given: Any, place: str) -> Parsed[Formula]:
-        with at(place):
-            if isinstance(given, list | tuple) and not given:
-                raise InputError('an empty list may mean everything or nothing; write "true" or "false"')
-            region = self.scope.reader.region(self.scope.tree(given))
-            for name in variables_of(region.defined) + variables_of(region.value):
-                if name in self._bounds:
-                    raise InputError(
-                        f"a set cannot depend on the disturbance {shown(name)}; "
-                        "keep its value in a state variable and use that"
-                    )
         return region
 
-    def _where_defined(self, given: Any, key: str) -> Formula:
-        """The initial or the state set, without the points at which its text has no value."""
-        region = self._set(given, f"sets.{key}")
-        if _has_varying_power(region.value) and Facts().assume(negate(region.defined)) is not None:
+    def _members(self, key: str) -> Formula:
+        """The initial or the state set."""
+        with at(f"sets.{key}"):
+            tree = self.written[key] = self.scope.tree(self._statement[key])
+            inside, self.left_out[key] = members(self.scope, partial(self._region, tree))
+        return inside
+
+    def _set(self, given: Any, place: str) -> Parsed[Formula]:
+        """A set of the property."""
+        with at(place):
+            tree = self.written[place.removeprefix("spec.")] = self.scope.tree(given)
+            return along_runs(self.scope, partial(self._region, tree), self._initial, self._state)
+
+    def _as_declared(self, system: System) -> System:
+        declared = Declared(self.scope.symbols, self.scope.meanings)
+        system = declared.narrowed(system, not any(map(is_sympy, flattened(self._statement["initial"]))))
+        self.added = declared.added
+        self.scope.remarks |= dict.fromkeys(declared.remarks)
+        sets = [self._statement[self._statement.kind], *self._statement["labels"].values()]
+        if declared.added["state"] != TRUE and any(
+            is_sympy(s) and s in (True, False) for s in flattened(sets)
+        ):
             raise InputError(
-                f"sets.{key}: a power with a varying exponent is read only for a positive base, so this "
-                "set could lose points; state that first, as in 'x > 0 and x**n <= 1'"
+                "spec: sympy has reduced a condition to true or false by the assumptions of its symbols, "
+                "but runs may break those; create the symbols with real=True only, or write the set as text"
             )
-        self.left_out[key] = all_of([region.value, negate(region.defined)])
-        return where_defined(region)
+        return system
 
     def _used(self, region: Parsed[Formula]) -> Formula:
         self._set_domains.append(region.defined)
         return region.value
 
     def _specification(self) -> Specification:
-        kind, claim = self._statement.kind, self._statement.claim
+        kind = self._statement.kind
+        claim = self._statement[kind]
         labels = self._labels()
         if kind in ("unsafe", "finitely_often"):
             region = self._used(self._set(claim, f"spec.{kind}"))
+            if self.scope.is_bare_vector_comparison(claim):
+                raise InputError(f"spec.{kind}: say which entries are meant, with any(...) or all(...)")
             return Safety(region) if kind == "unsafe" else Persistence(region)
         with at(f"spec.{kind}"):
             formula = None
@@ -211,7 +221,7 @@ class Builder:
         return Temporal({name: self._used(labels[name]) for name in labels if name in used}, claim, formula)
 
     def _labels(self) -> dict[str, Parsed[Formula]]:
-        table = self._statement.labels
+        table = self._statement["labels"]
         with at("labels"):
             if not isinstance(table, Mapping):
                 raise InputError("must be a table (in Python, a dict) from names to sets")
@@ -227,14 +237,3 @@ class Builder:
             spellings.add(plain_name(name))
             labels[name] = self._set(given, f"labels.{name}")
         return labels
-
-
-def _has_varying_power(region: Formula) -> bool:
-    """Whether exp(v*log(u)) occurs with a v that varies. At u <= 0, u**v may or may not have a value."""
-    exponents = (c.args[0] for atom in atoms(region) for c in atom.term.calls if c.name == "exp")
-    monomials = ([variable(g) for g, _ in monomial] for exponent in exponents for monomial in exponent.terms)
-    return any(
-        sum(bool(factor.variables) for factor in factors) > 1
-        and any(inner.name == "log" for factor in factors for inner in factor.calls)
-        for factors in monomials
-    )

@@ -1,6 +1,6 @@
 """Limits on problems, beside those on expressions. They may be raised but never lowered."""
 
-MAX_PROBLEM_BYTES = 2_000_000
+MAX_PROBLEM_BYTES = 32_000_000
 MAX_VARIABLES = 1_000
 MAX_DISTURBANCES = 5_000
 MAX_DEFINITIONS = 20_000

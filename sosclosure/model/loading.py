@@ -8,17 +8,15 @@ from typing import Any
 
 from sosclosure.algebra.limits import MAX_NESTING, refuse_above
 from sosclosure.errors import InputError
-from sosclosure.language.meaning import suggestion
+from sosclosure.language.advice import suggestion
 from sosclosure.language.syntax import Node
 from sosclosure.language.tokens import shown
 from sosclosure.model.limits import MAX_PROBLEM_BYTES
-from sosclosure.model.problem import Problem, redefined
-from sosclosure.model.scope import at
+from sosclosure.model.problem import Problem
+from sosclosure.model.statement import SECTIONS, TABLES, is_hoa_text, redefined
+from sosclosure.model.tables import at
 from sosclosure.model.toml import read_toml
 from sosclosure.runtime.textfiles import read_text
-
-_TABLES = ("dynamics", "sets", "spec", "labels", "define", "disturbances", "template")
-_KEYS = {"sets": ("initial", "state"), "spec": ("unsafe", "finitely_often", "ltl", "hoa")}
 
 
 def load(path: str | os.PathLike[str], *, define: Mapping[Any, Any] | None = None) -> Problem:
@@ -27,15 +25,15 @@ def load(path: str | os.PathLike[str], *, define: Mapping[Any, Any] | None = Non
         raise InputError(f"expected the path of a problem file, not {type(path).__name__}")
     text, file = read_text(path, MAX_PROBLEM_BYTES), Path(path)
     with at(str(path)):
-        tables = _known(read_toml(text), _TABLES, "")
+        tables = _known(read_toml(text), (*TABLES, *SECTIONS, "template"), "")
         if "dynamics" not in tables:
             raise InputError('has no [dynamics] table, which gives each variable its next value: x = "x/2"')
         given = {key: value if key == "template" else _with_truths(value) for key, value in tables.items()}
-        for table, keys in _KEYS.items():
+        for table, keys in SECTIONS.items():
             given |= _known(given.pop(table, {}), keys, table)
         if isinstance(given.get("ltl"), Node):
             given["ltl"] = given["ltl"].kind
-        if isinstance(given.get("hoa"), str):
+        if isinstance(given.get("hoa"), str) and not is_hoa_text(given["hoa"]):
             given["hoa"] = _beside(file, given["hoa"])
         if define is not None:
             given["define"] = redefined(given.get("define", {}), define)
@@ -52,7 +50,7 @@ def _known(table: Any, keys: Sequence[str], place: str) -> dict[str, Any]:
         for written, value in table.items():
             key = re.sub(r"[-\s]", "_", written.strip().lower())
             if key not in keys:
-                home = next((name for name, known in _KEYS.items() if key in known), None)
+                home = next((name for name, known in SECTIONS.items() if key in known), None)
                 if home:
                     advice = f"it belongs under [{home}]"
                 elif place or isinstance(value, dict | list):

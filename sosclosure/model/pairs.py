@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.sets import FALSE
+from sosclosure.errors import InputError
 from sosclosure.language.meaning import Reader
 from sosclosure.language.partial import Parsed
 from sosclosure.language.trees import tree_of
 from sosclosure.model.problem import Problem
-from sosclosure.model.scope import at
 from sosclosure.model.system import Persistence, Safety, Temporal
+from sosclosure.model.tables import at
 
 
 def second_names(problem: Problem) -> tuple[str, ...]:
@@ -32,7 +34,14 @@ def function_reader(problem: Problem, second: Sequence[str] | None = None) -> Ca
     pairs = zip(second or second_names(problem), problem.system.variables, strict=True)
     sets = {name: Parsed(region) for name, region in _sets(problem).items()}
     reader = Reader(sets | dict(problem.names) | {alias: variable(name + "'") for alias, name in pairs})
-    return lambda function: reader.expression(tree_of(function, {})).value
+
+    def read(function: Any) -> Expr:
+        value, defined = reader.expression(tree_of(function, {}))
+        if defined == FALSE:
+            raise InputError("a power that is not a multiple of 1/2 needs a positive base here")
+        return value
+
+    return read
 
 
 def read_functions(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
+import inspect
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -13,13 +13,11 @@ from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.sets import TRUE
 from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError
-from sosclosure.language.meaning import suggestion
+from sosclosure.language.advice import suggestion
 from sosclosure.language.printing import formula_text
-from sosclosure.language.tokens import shown
-from sosclosure.model.building import Builder, Statement
+from sosclosure.model.building import Builder
 from sosclosure.model.fingerprint import fingerprint
-from sosclosure.model.limits import MAX_DEFINITIONS
-from sosclosure.model.scope import entries
+from sosclosure.model.statement import Statement
 from sosclosure.model.system import Persistence, Safety, Specification, System
 from sosclosure.runtime.rendering import render
 
@@ -36,7 +34,7 @@ class Problem:
         Problem(dynamics={x: x / 2}, initial=[0 <= x, x <= 1], unsafe=x >= 2)
 
     Expressions and sets are sympy objects, numbers, or text as in problem files. A list of sets is
-    their intersection.
+    their intersection, and a dict such as {x: (0, 1)} is a box. A tuple of symbols as a key takes an array.
 
     dynamics: each state variable's next value, or a list of such maps, of which each step takes any.
     initial, state: where runs start, and where they should stay (by default, anywhere).
@@ -45,7 +43,8 @@ class Problem:
         the bad traces, and the path of a HOA file with such an automaton.
     labels: the set for each proposition of the formula or automaton.
     disturbances: (low, high) for each input that is chosen afresh at each step.
-    define: named numbers, expressions and sets.
+    parameters: (low, high) for each unknown that is constant along a run.
+    define: named numbers, expressions, sets, vectors and matrices.
     template: the form of the certificate, kept as it is for the search.
     """
 
@@ -69,40 +68,39 @@ class Problem:
         hoa: str | os.PathLike[str] | None = None,
         labels: Mapping[Any, Any] | None = None,
         disturbances: Mapping[Any, Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
         define: Mapping[Any, Any] | None = None,
         template: Mapping[str, Any] | None = None,
         name: str = "problem",
     ) -> None:
-        claims = {
+        parts = {
+            "dynamics": dynamics,
+            "initial": initial,
+            "state": state,
             "unsafe": unsafe,
             "finitely_often": finitely_often,
             "ltl": ltl,
             "hoa": hoa,
             "automaton": automaton,
+            "labels": labels,
+            "disturbances": disturbances,
+            "parameters": parameters,
+            "define": define,
         }
-        kinds = [kind for kind, claim in claims.items() if claim is not None]
-        if len(kinds) != 1:
-            raise InputError(
-                f"spec: has {' and '.join(kinds) or 'no property'}; give exactly one of unsafe, "
-                "finitely_often, ltl and hoa (or, in Python, automaton)"
-            )
+        self._build(Statement.of(parts), template, name)
+
+    def _build(self, statement: Statement, template: Any, name: Any) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: must be text, not {type(name).__name__}")
         if not isinstance(template, Mapping | None):
             raise InputError("template: must be a table (in Python, a dict)")
         self.name, self.template = name, dict(template or {})
-        tables = ({} if table is None else table for table in (labels, disturbances, define))
-        self._build(
-            Statement(dynamics, initial, state, kinds[0], claims[kinds[0]], *tables).with_automaton_read()
-        )
-
-    def _build(self, statement: Statement) -> None:
         builder = Builder(statement)
         self.system, self.spec = builder.build()
         self.names = builder.scope.expressions(self.system.variables)
-        self._left_out = builder.left_out
-        self._symbols = builder.scope.symbols
-        self._statement = Statement(**{key: _snapshot(value) for key, value in vars(statement).items()})
+        self._statement, self._symbols = statement, builder.scope.symbols
+        self._written, self._added = builder.written, builder.added
+        self._left_out, self._remarks = builder.left_out, tuple(builder.scope.remarks)
         vars(self).pop("fingerprint", None)
 
     @property
@@ -117,10 +115,30 @@ class Problem:
         """A hexadecimal digest of the system and the property, the same in every process."""
         return fingerprint(self.system, self.spec)
 
-    def replace(self, *, define: Mapping[Any, Any]) -> Problem:
-        """The same problem with other values for some of its definitions."""
+    def replace(self, **changes: Any) -> Problem:
+        """The same problem with some parts changed. This one stays as it is.
+
+        changes: any keywords of `Problem`. None removes a part, and a new property takes the place of the
+            old one. `define` changes the entries that it names, and may add some along with another
+            change. So does another table that names only entries that exist; otherwise it is the whole
+            new table. A definition that is named in `parameters` or `disturbances` becomes one of those.
+
+        >>> import sosclosure as sc
+        >>> problem = sc.Problem({"x": "a*x"}, define={"a": 0.5}, initial="x == 1", unsafe="x >= 2")
+        >>> problem.replace(define={"a": 0.9}, finitely_often="x >= 0.1")
+        Problem 'problem'
+          x' = 0.9*x
+          initial: x == 1
+          finitely_often: x >= 0.1
+        """
+        keywords = inspect.signature(Problem).parameters
+        if unknown := next((key for key in changes if key not in keywords), None):
+            raise TypeError(
+                f"replace() has no keyword {unknown!r}; {suggestion(unknown, keywords, 'keywords')}"
+            )
+        template, name = changes.pop("template", self.template), changes.pop("name", self.name)
         other = copy.copy(self)
-        other._build(dataclasses.replace(self._statement, define=redefined(self._statement.define, define)))
+        other._build(self._statement.changed(changes), template, name)
         other._symbols = self._symbols | other._symbols
         return other
 
@@ -150,23 +168,6 @@ class Problem:
 
     def _repr_markdown_(self) -> str:
         return render("markdown", self)
-
-
-def redefined(definitions: Any, changes: Mapping[Any, Any]) -> dict[Any, Any]:
-    """Definitions with some values changed. A name that they lack is an error."""
-    old, new = (entries(table, "define", MAX_DEFINITIONS, {}) for table in (definitions, changes))
-    for name in new:
-        if name not in old:
-            advice = suggestion(name, old, "definitions")
-            raise InputError(f"define: there is no definition {shown(name)} to change; {advice}")
-    return {key: new.get(name, old[name]) for key, name in zip(definitions, old, strict=True)}
-
-
-def _snapshot(value: Any) -> Any:
-    """A copy that the caller's later changes to lists and dicts do not reach."""
-    if isinstance(value, Mapping):
-        return {key: _snapshot(item) for key, item in value.items()}
-    return list(map(_snapshot, value)) if isinstance(value, list | tuple) else value
 
 
 def _some(lines: list[str]) -> list[str]:

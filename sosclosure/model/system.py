@@ -33,6 +33,8 @@ class System:
     defined: Formula = TRUE
     # The part of `defined` that is about the sets of the specification.
     readable: Formula = TRUE
+    # The last of the variables, which never change. Their bounds are in the initial and state sets.
+    parameters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

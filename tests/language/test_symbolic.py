@@ -10,11 +10,19 @@ from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import rational
 from sosclosure.errors import InputError, LimitError
 from sosclosure.language.parsing import parse_expression, parse_set
-from sosclosure.language.symbolic import expression_from_sympy, set_from_sympy, to_sympy
+from sosclosure.language.symbolic import to_sympy
 
 x, y = sp.symbols("x y")
 NAMES = {name: variable(name) for name in "xy"}
 GRID = [(a, b) for a in range(-2, 4) for b in range(-2, 4)]
+
+
+def expression_from_sympy(expr):
+    return parse_expression(expr, NAMES)
+
+
+def set_from_sympy(condition):
+    return parse_set(condition, NAMES)
 
 
 def at(a, b):

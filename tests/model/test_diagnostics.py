@@ -47,7 +47,7 @@ def test_thin_sets_are_not_called_empty(initial):
         ({"initial": "0 <= x <= 1"}, "outside the state set"),
         ({"initial": "x**2 + y**2 <= 4.1"}, "outside the state set"),
         ({"initial": "0 <= x <= 2*pi/3 and y == 0"}, "outside the state set"),
-        ({"initial": "y == 0 and (1 <= sqrt(x) <= 1.1 or x == -1)"}, "undefined, such as x = -1, y = 0"),
+        ({"initial": "y == 0 and -1 <= x <= 2 and sqrt(x) >= 1"}, "undefined, such as x = -0.5, y = 0"),
         ({"unsafe": ["x < -1", "x > 1"]}, "unsafe never holds"),
         ({"finitely_often": "x > 2"}, "finitely_often never holds"),
         ({"ltl": "G (a -> F b)", "labels": {"a": "x*y > 4", "b": "x*y >= 4"}}, "the label 'a' never holds"),

@@ -1,0 +1,129 @@
+"""Syntax trees as text again: what the user wrote, with nothing multiplied out."""
+
+from collections.abc import Sequence
+
+from sosclosure.language.syntax import RELATIONS, Node, nodes
+
+# How tightly each kind of text holds together.
+_IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
+
+_Text = tuple[str, int]
+
+
+class Notation:
+    """The spellings of problem files. A subclass may typeset them instead."""
+
+    # sympy's And and Or have no order, which matters only where one of their parts is undefined.
+    keeps_unordered = False
+
+    def name(self, text: str) -> str:
+        """A name, or one of pi, true and false."""
+        return text
+
+    def number(self, text: str) -> str:
+        return text
+
+    def operator(self, kind: str) -> str:
+        """One of `* / @ and or not` or a relation, with the space around it."""
+        return kind if kind in ("*", "/") else "not " if kind == "not" else f" {kind} "
+
+    def brackets(self, text: str) -> str:
+        return f"({text})"
+
+    def power(self, base: str, exponent: str, is_atom: bool) -> str:
+        return f"{base}**{exponent if is_atom else self.brackets(exponent)}"
+
+    def call(self, name: str, arguments: Sequence[str]) -> str:
+        return name + self.brackets(", ".join(arguments))
+
+    def branch(self, condition: str, then: str, otherwise: str) -> str:
+        return f"{then} if {condition} else {otherwise}"
+
+
+def tree_text(tree: Node, notation: Notation | None = None) -> str:
+    """Text that reads back as the same expression or set."""
+    printer = _Printer(notation or Notation())
+    for node in nodes(tree):
+        printer.texts[node] = printer.text(node)
+    return printer.texts[tree][0]
+
+
+class _Printer:
+    def __init__(self, notation: Notation) -> None:
+        self.texts: dict[Node, _Text] = {}
+        self._notation = notation
+
+    def text(self, node: Node) -> _Text:
+        kind, operands, write = node.kind, node.operands, self._notation
+        match kind:
+            case "number":
+                negative = node.text.startswith("-")
+                return "-" * negative + write.number(node.text.lstrip("-")), _SIGN if negative else _ATOM
+            case "name" | "pi" | "true" | "false":
+                return write.name(node.text or kind), _ATOM
+            case "undefined":
+                return f"1{write.operator('/')}0", _PRODUCT
+            case "call":
+                return write.call(node.text, [self.texts[operand][0] for operand in operands]), _ATOM
+            case "all" | "any" if write.keeps_unordered:
+                return write.call(kind, [self.texts[operand][0] for operand in operands]), _ATOM
+            case "+" | "*" | "and" | "or" | "all" | "any" if len(operands) == 1 and operands[0].kind != "/":
+                return self.texts[operands[0]]
+            case "+":
+                return self._sum(operands), _SUM
+            case "*" | "/":
+                return self._product(operands if kind == "*" else [node]), _PRODUCT
+            case "@":
+                return self._joined(kind, operands, _SIGN), _SUM
+            case "-":
+                return "-" + self._inside(operands[0], _PRODUCT), _PRODUCT
+            case "**":
+                exponent, level = self.texts[operands[1]]
+                return write.power(self._inside(operands[0], _ATOM), exponent, level == _ATOM), _POWER
+            case "not":
+                return write.operator(kind) + self._inside(operands[0], _ATOM), _NOT
+            case "if":
+                condition, then = (self._inside(operand, _OR) for operand in operands[:2])
+                return write.branch(condition, then, self.texts[operands[2]][0]), _IF
+            case "or" | "any":
+                return self._joined("or", operands, _NOT), _OR
+            case "and" | "all":
+                return self._conjunction(operands)
+        return self._joined(kind, operands, _SUM), _COMPARE
+
+    def _inside(self, node: Node, level: int) -> str:
+        text, own = self.texts[node]
+        return text if own >= level else self._notation.brackets(text)
+
+    def _joined(self, kind: str, operands: Sequence[Node], level: int) -> str:
+        return self._notation.operator(kind).join(self._inside(operand, level) for operand in operands)
+
+    def _sum(self, operands: Sequence[Node]) -> str:
+        first, *rest = (self._inside(operand, _PRODUCT) for operand in operands)
+        return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest)
+
+    def _product(self, operands: Sequence[Node]) -> str:
+        text = ""
+        for operand in operands:
+            if operand.kind == "/":
+                text = (
+                    (text or "1") + self._notation.operator("/") + self._inside(operand.operands[0], _POWER)
+                )
+            elif not text:
+                text = self._inside(operand, _PRODUCT)
+            else:
+                text = ("-" if text == "-1" else text + self._notation.operator("*")) + self._inside(
+                    operand, _POWER
+                )
+        return text
+
+    def _conjunction(self, operands: Sequence[Node]) -> _Text:
+        """Comparisons that share a side, as `0 <= x <= 1` does, are a chain again."""
+        texts: list[str] = []
+        for before, part in zip([None, *operands], operands, strict=False):
+            linked = before and before.kind in RELATIONS and part.kind in RELATIONS
+            if before and linked and before.operands[1] is part.operands[0]:
+                texts[-1] += self._notation.operator(part.kind) + self._inside(part.operands[1], _SUM)
+            else:
+                texts.append(self._inside(part, _AND))
+        return self._notation.operator("and").join(texts), _AND if texts[1:] else _COMPARE

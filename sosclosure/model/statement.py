@@ -1,0 +1,117 @@
+"""A problem as it was given, before anything is read into it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sosclosure.automata.buchi import Automaton
+from sosclosure.automata.limits import MAX_HOA_BYTES
+from sosclosure.errors import InputError
+from sosclosure.language.advice import suggestion
+from sosclosure.language.tokens import shown
+from sosclosure.language.trees import as_lists
+from sosclosure.model.limits import MAX_DEFINITIONS
+from sosclosure.model.tables import at, entries, spelled
+from sosclosure.runtime.textfiles import read_text
+
+# The layout of a problem file. Reading, writing and `replace` all follow these, and each name is also a
+# keyword of `Problem`. The keys of TABLES are the user's own names, and those of SECTIONS are fixed.
+TABLES = ("define", "parameters", "disturbances", "dynamics", "labels")
+SECTIONS = {"sets": ("initial", "state"), "spec": ("unsafe", "finitely_often", "ltl", "hoa")}
+PROPERTIES = (*SECTIONS["spec"], "automaton")
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`parts` has what was given, by keyword. The caller's later changes to it do not reach this copy."""
+
+    parts: Mapping[str, Any]
+
+    @staticmethod
+    def of(parts: Mapping[str, Any]) -> Statement:
+        given = {key: _snapshot(value) for key, value in parts.items() if value is not None}
+        kinds = [kind for kind in PROPERTIES if kind in given]
+        if len(kinds) != 1:
+            raise InputError(
+                f"spec: has {' and '.join(kinds) or 'no property'}; give exactly one of unsafe, "
+                "finitely_often, ltl and hoa (or, in Python, automaton)"
+            )
+        if "hoa" in given:
+            with at("spec.hoa"):
+                given["hoa"] = _automaton(given["hoa"])
+        return Statement(given)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.parts.get(key, {} if key in TABLES else None)
+
+    @property
+    def kind(self) -> str:
+        """The keyword of the property."""
+        return next(kind for kind in PROPERTIES if kind in self.parts)
+
+    def changed(self, changes: Mapping[str, Any]) -> Statement:
+        """See `Problem.replace`."""
+        parts = dict(self.parts)
+        if any(changes.get(kind) is not None for kind in PROPERTIES):
+            del parts[self.kind]
+        for key, value in changes.items():
+            if key == "define":
+                parts[key] = redefined(self[key], value, may_add=len(changes) > 1)
+            elif key not in PROPERTIES or value is not None or key == self.kind:
+                parts[key] = _merged(self[key], value) if key in TABLES else value
+        # A definition that has become a parameter or a disturbance is no longer one.
+        for table in ("parameters", "disturbances"):
+            if isinstance(changes.get(table), Mapping):
+                taken = set(map(spelled, changes[table]))
+                parts["define"] = {
+                    k: v for k, v in parts.get("define", {}).items() if spelled(k) not in taken
+                }
+        return Statement.of(parts)
+
+
+def redefined(definitions: Any, changes: Any, may_add: bool = False) -> dict[Any, Any]:
+    """Definitions with some values changed. A name that they lack is likely to be a slip."""
+    old, new = (entries(table, "define", MAX_DEFINITIONS, {}) for table in (definitions, changes))
+    for name in new:
+        if name not in old and not may_add:
+            advice = suggestion(name, old, "definitions")
+            raise InputError(f"define: there is no definition {shown(name)} to change; {advice}")
+    kept = {key: new.get(name, old[name]) for key, name in zip(definitions, old, strict=True)}
+    return kept | {key: new[name] for key, name in zip(changes, new, strict=True) if name not in old}
+
+
+def is_hoa_text(text: str) -> bool:
+    return "--BODY--" in text
+
+
+def _merged(old: Any, new: Any) -> Any:
+    """A table with some entries changed, or else the new table as a whole."""
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping) and new):
+        return new
+    values = {spelled(key): value for key, value in new.items()}
+    if len(values) < len(new) or len(new) == len(old) or not values.keys() <= set(map(spelled, old)):
+        return new
+    return {key: values.get(spelled(key), value) for key, value in old.items()}
+
+
+def _automaton(given: Any) -> Automaton:
+    """Read at once, so that the problem no longer depends on a file."""
+    if isinstance(given, Automaton):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError('must be the path of a HOA file, such as "bad.hoa"')
+    if isinstance(given, str) and is_hoa_text(given):
+        return Automaton.from_hoa(given)
+    text = read_text(given, MAX_HOA_BYTES)
+    with at(str(given)):
+        return Automaton.from_hoa(text)
+
+
+def _snapshot(value: Any) -> Any:
+    value = as_lists(value)
+    if isinstance(value, Mapping):
+        return {key: _snapshot(item) for key, item in value.items()}
+    return list(map(_snapshot, value)) if isinstance(value, list | tuple) else value
