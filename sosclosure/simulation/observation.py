@@ -1,7 +1,9 @@
 """What simulated runs suggest. It steers the search and proves nothing."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -16,17 +18,58 @@ from sosclosure.simulation.floats import Floats, Points
 from sosclosure.simulation.runs import simulate
 from sosclosure.simulation.sampling import points_at, sample
 
-_STEPS = 300
+# The runs and steps of ever longer simulations.
+_LENGTHS = ((96, 300), (64, 1200), (32, 4800))
+_MOST_VALUES = 2_000_000
 _MOST_NEWTON_VARIABLES = 40
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
+def _runs(system: System) -> Floats:
+    """Runs, for as long as they go somewhere new. States are nan once a run has left the state set."""
+    for runs, steps in _LENGTHS:
+        states = simulate(system, runs=runs, steps=steps).states
+        inside = points_at(system.variables, states).holds(system.state) & np.isfinite(states).all(axis=-1)
+        states = np.where(np.logical_and.accumulate(inside, axis=0)[..., None], states, np.nan)
+        if not inside[-1].any() or states.size > _MOST_VALUES / 4:
+            break
+        (low, high), (first_low, first_high) = _envelope(states), _envelope(states[: steps // 2])
+        if high.max() - low.min() > 1e12 or (first_high - first_low >= 0.95 * (high - low)).all():
+            break
+    return states
+
+
+def _envelope(states: Floats) -> tuple[Floats, Floats]:
+    rows = states.reshape(-1, states.shape[-1])
+    return np.fmin.reduce(rows), np.fmax.reduce(rows)
+
+
 def _visited(system: System) -> tuple[Floats, Floats]:
     """The states that runs reach before they leave the state set, and those of the first half of the time."""
-    states = simulate(system, runs=96, steps=_STEPS).states
-    inside = points_at(system.variables, states).holds(system.state) & np.isfinite(states).all(axis=-1)
-    so_far = np.logical_and.accumulate(inside, axis=0)
-    return states[so_far], states[: _STEPS // 2][so_far[: _STEPS // 2]]
+    states = _runs(system)
+    early = states[: len(states) // 2]
+    return states[~np.isnan(states[..., 0])], early[~np.isnan(early[..., 0])]
+
+
+class Extent(NamedTuple):
+    """A box around the runs, a positive width for each side, and the steps it takes to cross the box."""
+
+    low: Floats
+    high: Floats
+    widths: Floats
+    crossing: float
+
+
+def extent(system: System, names: Sequence[str]) -> Extent | None:
+    """Of some variables. None if no run was found, or runs seem to diverge."""
+    states = _runs(system)[..., [system.variables.index(name) for name in names]]
+    if np.isnan(states).all() or np.nanmax(abs(states)) > 1e12:
+        return None
+    low, high = _envelope(states)
+    widths = np.maximum(high - low, 1e-3 * np.maximum(-low, high))
+    widths = np.where(widths > 1e-100, widths, widths.max() if widths.max() > 1e-100 else 1.0)
+    speed = np.nan_to_num(abs(np.diff(states, axis=0)) / widths).max()
+    return Extent(low, high, widths, float(1 / speed) if speed > 1e-4 else 1.0)
 
 
 def enters(system: System, region: Formula) -> bool:
@@ -75,6 +118,14 @@ class SampledSteps:
 
     def step(self, source: Formula, target: Formula) -> bool:
         return bool((self._inside & self._before.holds(source) & self._after.holds(target)).any())
+
+
+def padded(values: Floats, room: float) -> Interval:
+    """An interval with round ends around some values, wider by about a share `room` on each side."""
+    low, high = float(values.min()), float(values.max())
+    pad = room * max(high - low, 0.01 * max(-low, high), 1e-9)
+    step = fmpq(10) ** floor(log10(pad))
+    return Interval(round_down(rational(low - pad), step), round_up(rational(high + pad), step))
 
 
 def likely_box(system: System, room: float) -> Formula:

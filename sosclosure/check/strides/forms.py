@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat
 
-from sosclosure.algebra.expressions import PIECEWISE, Call, Expr
+from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, variable
 
 NOTHING, EITHER_SIGN, UP_TO_HALF = arb(0), arb(0, 1), arb(0.25, 0.25)
 
@@ -28,6 +28,7 @@ _SMOOTH: dict[str, Callable[[arb], tuple[arb, arb, arb]]] = {
 }
 # Where a kink's test is t, its first branch exceeds its second by this many times t.
 _KINKS = {"max": 1, "min": -1, "abs": 2}
+_ROUGH: dict[str, Callable[..., arb]] = {"max": arb.max, "min": arb.min, "abs": abs}
 
 
 class Form(NamedTuple):
@@ -55,6 +56,18 @@ class Forms:
         )
         self._slopes: dict[str, list[arb]] = {}
         self._ranges: dict[Expr, arb] = {}
+
+    def rough_range(self, expr: Expr) -> arb:
+        """The range on the box around the zonotope, which is quick and often enough."""
+        return _sum(_derivatives(expr)[0], list(map(self._rough, expr.generators)))
+
+    def _rough(self, generator: str) -> arb:
+        if generator in self._parts or not isinstance(generator, Call):
+            centre, offset = self._parts[generator]
+            return centre + offset
+        if generator.name in _KINKS:
+            return _ROUGH[generator.name](*map(self.rough_range, generator.args))
+        return self.range(variable(generator))
 
     def range(self, expr: Expr) -> arb:
         if expr.is_variable:

@@ -92,8 +92,11 @@ class Strider:
 def _truth(forms: Forms, known: set[str], atom: Atom) -> bool | None:
     if not known.issuperset(atom.term.variables):
         return None
-    excess = forms.range(atom.term) - atom.bound
-    return atom.is_lower if excess > 0 else not atom.is_lower if excess < 0 else None
+    for enclose in (forms.range,) if atom.term.is_variable else (forms.rough_range, forms.range):
+        excess = enclose(atom.term) - atom.bound
+        if (above := excess > 0) or excess < 0:
+            return above == atom.is_lower
+    return None
 
 
 def stride_claims(product: Product, strides: Mapping[int, int]) -> Iterator[Claim]:
