@@ -16,8 +16,8 @@ from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
-from sosclosure.results.certificate import Certificate
 from sosclosure.results.impossibility import method_of, sentence
+from sosclosure.results.reach import certificate_of
 from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.runtime.quantities import seconds
@@ -95,7 +95,7 @@ def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any)
         return Result(problem=problem, verdict="unknown", _proof=proof, **fields)
     certificate = None
     if isinstance(proof, Proof) and finding.verdict != "refuted":
-        certificate = Certificate(problem, proof.property)
+        certificate = certificate_of(problem, proof.property)
     fields.setdefault("method", "counterexample" if certificate is None else certificate.kind)
     if certificate is not None:
         fields.setdefault("outcome", "found")

@@ -174,6 +174,8 @@ def _engine(proof: Any, options: Options) -> str:
         return options.engine
     if not isinstance(proof.property, Argument):
         return "sos"
+    if proof.property.reach is not None:
+        return "powers"
     halves = [half for half in (proof.property, proof.property.safety) if half]
     steps = (step for half in halves for evidence in half.evidence.values() for step in evidence)
     by_squares = any(half.certificates for half in halves) or any(

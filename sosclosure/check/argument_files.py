@@ -1,12 +1,14 @@
 """Arguments and their evidence as JSON values."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
 from sosclosure.algebra.enclosures import Enclosure
 from sosclosure.algebra.expressions import Call
 from sosclosure.algebra.intervals import Interval
 from sosclosure.algebra.sets import Atom
+from sosclosure.check.affine.files import read_reach, write_reach
 from sosclosure.check.arguments import Argument
 from sosclosure.check.charts import Axis, Chart
 from sosclosure.check.emptiness import (
@@ -45,6 +47,7 @@ class Writer(Encoder):
             "evidence": self.evidence(argument.evidence),
             **({"safety": self.argument(argument.safety)} if argument.safety else {}),
             **self.added("strides", tuple(argument.strides.items()), lambda _, pairs: list(map(list, pairs))),
+            **self.added("reach", argument.reach, partial(write_reach, write_evidence=self.evidence)),
         }
 
     def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
@@ -92,7 +95,8 @@ class Reader(Decoder):
         safety = self.argument(data["safety"]) if "safety" in data else None
         pairs = self.added(data, "strides", lambda _, pairs: typed(pairs, list)) or ()
         strides = {typed(n, int): typed(steps, int) for n, steps in pairs}
-        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides)
+        reach = self.added(data, "reach", partial(read_reach, read_evidence=self.evidence))
+        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides, reach)
 
     def certificate(self, data: Any) -> Certificate:
         rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))

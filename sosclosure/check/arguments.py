@@ -7,6 +7,7 @@ from functools import partial
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.limits import MAX_DEGREE, Meter, refuse_above
 from sosclosure.algebra.sets import Formula, atoms
+from sosclosure.check.affine.rule import Reach, reach_claims
 from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence
 from sosclosure.check.images import Stepper, as_box, is_covered
@@ -33,6 +34,8 @@ class Argument:
     safety: "Argument | None" = None
     # The nodes that take many steps at once, each with its number of steps.
     strides: Mapping[int, int] = field(default_factory=dict)
+    # Matrix powers, in place of nodes and certificates.
+    reach: Reach | None = None
 
 
 def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
@@ -44,6 +47,11 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
     if argument.safety is not None:
         yield from argument_claims(system, monitor.only_forbidden(), argument.safety)
         monitor = monitor.only_recurrent()
+    if argument.reach is not None:
+        if argument.nodes or argument.certificates:
+            raise Rejected("an argument by matrix powers has no nodes and no certificates")
+        yield from reach_claims(system, monitor, argument.reach)
+        return
     product = Product(system, monitor, argument.nodes)
     _check_nodes(product)
     if argument.strides and argument.certificates:

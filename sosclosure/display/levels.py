@@ -184,5 +184,6 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
             handles.append(Patch(label=names[state], **look))
     count = sum(map(len, groups.values()))
     subject = f"a proof by {count:,} box{'es' * (count != 1)}" if count else "sets and runs"
+    subject = "bounds on the reachable states" if certificate.kind == "reachability" else subject
     style.set_title(ax, scene.problem.name, subject, scene.slice_text("boxes and runs" if count else "runs"))
     style.add_legend(ax, handles)

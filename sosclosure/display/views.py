@@ -1,15 +1,24 @@
 """The renderer for each view of each type. `runtime.rendering` calls these by name."""
 
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import Any
 
 from sosclosure.api.validate import Validation
+from sosclosure.check.proofs import Proof
 from sosclosure.display.automata import svg as svg
 from sosclosure.display.escaping import markdown_text
+from sosclosure.display.reach import ReachConditions, reach_markdown
 from sosclosure.display.statements import Conditions
 from sosclosure.display.summaries import certificate_markdown, paragraphs, problem_markdown, result_markdown
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.reach import ReachCertificate
 
-conditions = Conditions
+
+def conditions(certificate: Certificate, proof: Proof) -> Sequence[str]:
+    if isinstance(certificate, ReachCertificate):
+        return ReachConditions(certificate._claims)
+    return Conditions(certificate, proof)
 
 
 @singledispatch
@@ -26,6 +35,7 @@ def _validation_markdown(validation: Validation) -> str:
 markdown.register(problem_markdown)
 markdown.register(result_markdown)
 markdown.register(certificate_markdown)
+markdown.register(reach_markdown)
 
 
 def latex(thing: object, **options: Any) -> str:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 
-from sosclosure.algebra.sets import FALSE, any_of, negate
+from sosclosure.algebra.sets import FALSE, TRUE, any_of, negate
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.model.system import System
+from sosclosure.search.affine.powers import PowerSearch, is_piecewise_affine
 from sosclosure.search.attempts import CertificateSearch
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
@@ -37,6 +38,7 @@ class Task:
         self._whole = self._certificate_search(whole_nodes(monitor))
         self._goals = self._whole.open_goals
         self._hopeless = cache(self._is_entered)
+        self._powers = PowerSearch(system, monitor)
         self._level = -1
         self.argument: Argument | None = None
 
@@ -57,14 +59,17 @@ class Task:
     def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
         refinable = self._options.narrow and self._options.formulation != "paper"
         polynomial = [self._on_whole, self._on_labels] if refinable else [self._on_whole]
+        if self._options.may_use_boxes and self._goals and (level or self._powers_first):
+            yield self._by_powers
         if refinable and len(self._goals) > 1:
             yield self._by_halves
         elif not self._options.may_use_boxes or not self._goals:
             yield from polynomial
         elif self._boxes_first and level < 2:
-            yield from (self._outright, self._by_flowpipes, *polynomial, self._by_cells)
+            yield from (self._outright, self._by_flowpipes, self._by_powers, *polynomial, self._by_cells)
         elif level == 0:
-            yield from (self._on_whole, self._by_flowpipes, self._by_complement, self._on_labels)
+            yield from (self._on_whole, self._by_flowpipes, self._by_powers)
+            yield from (self._by_complement, self._on_labels)
         else:
             yield from (self._by_flowpipes, self._by_complement, self._by_cells, *polynomial)
 
@@ -83,6 +88,18 @@ class Task:
         """What never happens and what happens finitely often may need quite different nodes."""
         safety, liveness = (half.advance(level) for half in self._halves)
         return safety and liveness and replace(liveness, safety=safety)
+
+    @property
+    def _powers_first(self) -> bool:
+        """A few variables on a state set are the paper's setting, where a certificate is worth the wait."""
+        large = len(self._system.variables) > MANY_VARIABLES
+        free = self._system.state == TRUE or (large and is_piecewise_affine(self._system))
+        return free and self._options.degree is None
+
+    def _by_powers(self, level: int) -> Argument | None:
+        self._journal.begin("matrix powers")
+        reach = self._powers.advance(level)
+        return reach and Argument((), reach=reach)
 
     def _on_whole(self, level: int) -> Argument | None:
         return self._whole.advance(level, self._hopeless)

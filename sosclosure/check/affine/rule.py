@@ -1,0 +1,97 @@
+"""The proof rule: bounds that hold for k steps from each start, and again k steps after they have held."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.intervals import REALS, Interval
+from sosclosure.algebra.sets import Formula, all_of, at_least, at_most, negate
+from sosclosure.check.affine.forms import Bounds
+from sosclosure.check.affine.powers import Enclosures, Linearised, Ranges
+from sosclosure.check.affine.starts import starts
+from sosclosure.check.affine.unrolling import restated
+from sosclosure.check.affine.watching import Letter, Watch
+from sosclosure.check.claims import Claim
+from sosclosure.check.emptiness import Evidence
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.errors import Rejected
+from sosclosure.model.system import System
+
+MAX_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Reach:
+    """`bounds` are on each variable that matters, and on any other linear terms. `steps` is the k.
+
+    A step on which a test has another sign than in `sides` is a reset: runs start afresh where it leads.
+    Matrices are rounded to `bits` binary places, and the monitor reads the hull of `block` steps at once.
+    `consequences` holds, for some of the monitor's sets, a superset whose faces show better that the
+    reachable states miss it, with the evidence that it is a superset.
+    """
+
+    steps: int
+    bounds: Mapping[Expr, Interval]
+    sides: Mapping[Expr, bool] = field(default_factory=dict)
+    bits: int = 64
+    block: int = 1
+    consequences: Mapping[Formula, tuple[Formula, Evidence]] = field(default_factory=dict)
+
+    @property
+    def region(self) -> Formula:
+        return all_of(
+            compare(term, end)
+            for term, side in self.bounds.items()
+            for compare, end in zip((at_least, at_most), side, strict=True)
+            if end is not None
+        )
+
+
+def watch_of(system: System, monitor: Monitor, reach: Reach) -> Watch:
+    """With each set of the monitor written as its intersection with its consequence."""
+
+    def both(region: Formula) -> Formula:
+        return all_of([region, *reach.consequences.get(region, ())[:1]])
+
+    edges = tuple({r: both(guard) for r, guard in leaving.items()} for leaving in monitor.edges)
+    forbidden, recurrent = (tuple(map(both, sets)) for sets in (monitor.forbidden, monitor.recurrent))
+    return Watch(system, replace(monitor, edges=edges, forbidden=forbidden, recurrent=recurrent))
+
+
+def reach_claims(system: System, monitor: Monitor, reach: Reach) -> Iterator[Claim]:
+    """If these hold, no run is bad for the monitor."""
+    if not 1 <= reach.block <= reach.steps <= MAX_STEPS or not 8 <= reach.bits <= 512:
+        raise Rejected("the number of steps, of steps in a block or of bits is out of range")
+    for number, (region, (consequence, evidence)) in enumerate(reach.consequences.items()):
+        yield Claim(f"consequence {number}", all_of([region, negate(consequence)]), evidence)
+    watch = watch_of(system, monitor, reach)
+    model = Linearised(watch, reach.bounds, reach.sides)
+    main = all_of(at_least(u) if side else at_most(u, strict=True) for u, side in reach.sides.items())
+    yield from restated(watch, model, reach.region, main, *_follow(watch, model, reach))
+
+
+def _follow(watch: Watch, model: Linearised, reach: Reach) -> tuple[list[list[Letter]], Letter | None]:
+    """The letters after each source, and the letter of all later states unless the monitor stops first."""
+
+    def read(ranges: Ranges) -> Letter:
+        if not all(bound.contains(ranges[term]) for term, bound in reach.bounds.items()):
+            raise Rejected("an enclosure leaves the bounds")
+        return watch.letter(Bounds(lambda term: ranges.get(term, REALS)))
+
+    sources = [*starts(watch.system.initial, list(watch.update)), *model.resets]
+    enclosures = Enclosures(model, sources, reach.bits)
+    words: list[list[Letter]] = [[] for _ in sources]
+    states = [set(watch.monitor.initial) for _ in sources]
+    for done in range(0, reach.steps, reach.block):
+        count = min(reach.block, reach.steps - done)
+        for n, letter in enumerate(map(read, enclosures.take(count))):
+            words[n] += [letter] * count
+            for _ in range(0 if model.resets else count):
+                states[n] = watch.after(states[n], letter)
+        if not any(states):
+            return words, None
+    later: Letter = frozenset().union(*map(read, enclosures.from_now_on()))
+    # A reset can come at any time, so the order of the letters is then unknown.
+    anytime = later.union(*(letter for word in words for letter in word)) if model.resets else later
+    watch.check_for_ever(set().union(*states), anytime)
+    return words, later

@@ -1,0 +1,84 @@
+"""What the matrix powers have shown, restated on unrolled runs so that an outside solver can confirm it.
+
+No verdict rests on this file. The variable x at step t is `x@t`.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from sosclosure.algebra.expressions import Expr, total, variable
+from sosclosure.algebra.sets import Formula, all_of, any_of, equal, negate, substitute
+from sosclosure.check.affine.powers import Linearised
+from sosclosure.check.affine.watching import Letter, Watch
+from sosclosure.check.claims import Claim
+
+
+def restated(
+    watch: Watch,
+    model: Linearised,
+    inside: Formula,
+    main: Formula,
+    words: Sequence[Sequence[Letter]],
+    later: Letter | None,
+) -> Iterator[Claim]:
+    """The base and the step of a k-induction. `words` are the letters after each initial piece and each
+    reset, and `later` is the letter after them all."""
+    start = watch.system.initial
+    first, count = len(words) - len(model.resets), len(words[0]) if words else 0
+
+    def fault(letter: Letter, t: int) -> Formula:
+        return _at(watch, any_of([negate(inside), _misfit(watch, letter)]), t)
+
+    def base(source: Formula, allowed: Sequence[Sequence[Letter]], length: int) -> Formula:
+        departures = (any_of(map(fault, word, range(length))) for word in allowed)
+        return all_of([source, _steps(watch, range(length - 1), main), *departures])
+
+    def after_reset(t: int) -> Formula:
+        return all_of([_at(watch, inside, t - 1), _steps(watch, [t - 1], negate(main))])
+
+    def quantities() -> Iterator[Expr]:
+        for row in model.conserved.tolist():
+            yield total(
+                variable(v) * (c / s.radius) for c, (v, s) in zip(row, model.box.items(), strict=True)
+            )
+
+    def unchanged(s: int, t: int) -> Formula:
+        return all_of(equal(*(q.substitute(_copy(watch, u)) for u in (s, t))) for q in quantities())
+
+    def step() -> Formula:
+        assert later is not None
+        source = any_of([_at(watch, start, -1), after_reset(-1)])
+        run = _steps(watch, range(count), all_of([inside, main]))
+        return all_of([source, unchanged(-1, 0), run, fault(later, count)])
+
+    def changed() -> Formula:
+        return all_of([_steps(watch, [0], all_of([inside, main])), negate(unchanged(0, 1))])
+
+    yield Claim("first steps", lambda: base(_at(watch, start, 0), words[:first], count), None)
+    if model.resets:
+        yield Claim("steps after a reset", lambda: base(after_reset(0), words[first:], count), None)
+    if later is not None:
+        yield Claim("later steps", step, None)
+        if model.conserved.nrows():
+            yield Claim("conserved quantities", changed, None)
+
+
+def _copy(watch: Watch, t: int) -> Mapping[str, Expr]:
+    return {name: variable(f"{name}@{t}") for name in (*watch.system.variables, *watch.system.disturbances)}
+
+
+def _at(watch: Watch, region: Formula, t: int) -> Formula:
+    return substitute(region, _copy(watch, t))
+
+
+def _misfit(watch: Watch, letter: Letter) -> Formula:
+    """The state meets a set that the letter rules out."""
+    return all_of([watch.system.disturbance_set, any_of(s for s in watch.sets if s not in letter)])
+
+
+def _steps(watch: Watch, times: Iterable[int], guard: Formula) -> Formula:
+    parts = []
+    for t in times:
+        now, following = _copy(watch, t), _copy(watch, t + 1)
+        parts.append(substitute(all_of([watch.system.disturbance_set, guard]), now))
+        parts += [equal(following[name], value.substitute(now)) for name, value in watch.update.items()]
+    return all_of(parts)

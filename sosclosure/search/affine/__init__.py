@@ -1,0 +1,1 @@
+"""Proofs for affine and piecewise affine systems that need no semidefinite program."""
