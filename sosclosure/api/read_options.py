@@ -15,8 +15,8 @@ from sosclosure.language.trees import tree_of
 from sosclosure.model.pairs import read_functions
 from sosclosure.model.problem import Problem
 from sosclosure.model.scope import at
-from sosclosure.model.system import Safety
 from sosclosure.runtime.quantities import optional_whole_number
+from sosclosure.search.fairness import as_safety
 from sosclosure.search.options import Engine, Formulation, Learner, Method, Options
 from sosclosure.synthesis.rates import Tau
 from sosclosure.synthesis.templates import Shape
@@ -59,7 +59,7 @@ def make_options(
     if learner is not None and one_of("engine", engine, get_args(Engine)) != "cegis":
         raise InputError("learner: is for the engine cegis")
     # A named method is there to be compared, so on a safety problem no invariant may do its work for it.
-    by_default = method == "auto" or (method == "closure" and not isinstance(problem.spec, Safety))
+    by_default = method == "auto" or (method == "closure" and as_safety(problem.spec) is None)
     named = isinstance(template, str)
     return Options(
         method=method,

@@ -15,6 +15,7 @@ from sosclosure.conditions.prefixes import violation_monitor
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
+from sosclosure.search.fairness import unpruned
 from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
@@ -143,6 +144,8 @@ class Strategy:
     def _property_task(self, invariant: Formula) -> Task | TripletTask:
         kind = TripletTask if self._options.method == "triplet" else Task
         monitor = monitor_of(self._spec, self._literal, self._merged)
+        if not (self._options.narrow or self._literal) and self._merged:
+            monitor = unpruned(self._spec, monitor)
         return kind(narrowed(self._system, invariant), monitor, self._options, self.journal)
 
     def _invariance_task(self, invariant: Formula, stays: bool) -> Task:
