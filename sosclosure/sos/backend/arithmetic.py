@@ -1,6 +1,7 @@
 """Matrix operations in machine floats and in multiple precision, behind one interface."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,13 +31,43 @@ class Floats:
     def times(self, left: Any, right: np.ndarray) -> np.ndarray:
         return left @ right
 
-    def inverse_factor(self, matrix: np.ndarray) -> np.ndarray:
-        """R with R matrix R' = I. Raises LinAlgError unless the matrix is positive definite."""
-        return scipy.linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0]
+    def inverse_factors(self, matrices: np.ndarray) -> np.ndarray:
+        """For each M, R with R M R' = I. Raises LinAlgError unless all are positive definite."""
+        factors = np.linalg.cholesky(matrices)
+        if matrices.shape[1] < 8:
+            return np.linalg.inv(factors)
+        return np.array([scipy.linalg.lapack.dtrtri(factor, lower=1)[0] for factor in factors])
 
-    def solver(self, matrix: np.ndarray) -> Solve:
-        factors = scipy.linalg.lu_factor(matrix, check_finite=False)
-        return lambda rhs: scipy.linalg.lu_solve(factors, rhs, check_finite=False)
+    def solver(self, lower: np.ndarray, definite: int) -> Solve:
+        """For a symmetric matrix, given by its lower triangle, whose first rows should be definite."""
+        if 10 * (len(lower) - definite) < definite:
+            with suppress(np.linalg.LinAlgError):
+                return _by_cholesky(lower, definite)
+        factors, pivots, _ = scipy.linalg.lapack.dgetrf(_symmetric(lower).T, overwrite_a=True)
+        return lambda rhs: scipy.linalg.lapack.dgetrs(factors, pivots, rhs)[0]
+
+
+def _symmetric(lower: np.ndarray) -> np.ndarray:
+    return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
+
+
+def _by_cholesky(lower: np.ndarray, definite: int) -> Solve:
+    factor, failed = scipy.linalg.lapack.dpotrf(lower[:definite, :definite].T, clean=False)
+    if failed:
+        raise np.linalg.LinAlgError
+
+    def half(rhs: np.ndarray, transposed: bool) -> np.ndarray:
+        return scipy.linalg.lapack.dtrtrs(factor, rhs, trans=transposed)[0] if rhs.size else rhs
+
+    border = half(lower[definite:, :definite].T, True)
+    corner = np.linalg.inv(_symmetric(lower[definite:, definite:]) - border.T @ border)
+
+    def solve(rhs: np.ndarray) -> np.ndarray:
+        top = half(rhs[:definite], True)
+        bottom = corner @ (rhs[definite:] - border.T @ top)
+        return np.concatenate([half(top - border @ bottom, False), bottom])
+
+    return solve
 
 
 _to_arb = np.frompyfunc(arb, 1, 1)
@@ -65,6 +96,8 @@ class Multiprecision(Floats):
         return _matrix(dense)
 
     def times(self, left: Any, right: np.ndarray) -> np.ndarray:
+        if right.ndim == 3:
+            return np.array([self.times(*pair) for pair in zip(left, right, strict=True)])
         if isinstance(left, tuple):
             values, rows, columns, height = left
             product = np.full((height, right.shape[1]), arb(0))
@@ -72,7 +105,10 @@ class Multiprecision(Floats):
             return product
         return _array(((left if isinstance(left, arb_mat) else _matrix(left)) * _matrix(right)).mid())
 
-    def inverse_factor(self, matrix: np.ndarray) -> np.ndarray:
+    def inverse_factors(self, matrices: np.ndarray) -> np.ndarray:
+        return np.array([self._inverse_factor(matrix) for matrix in matrices])
+
+    def _inverse_factor(self, matrix: np.ndarray) -> np.ndarray:
         order = len(matrix)
         work = np.hstack([matrix, self.array(np.eye(order))])
         for k in range(order):
@@ -83,8 +119,8 @@ class Multiprecision(Floats):
             work[k + 1 :, span] -= row[1 : order - k, None] * row
         return work[:, order:]
 
-    def solver(self, matrix: np.ndarray) -> Solve:
-        square = _matrix(matrix)
+    def solver(self, lower: np.ndarray, definite: int) -> Solve:
+        square = _matrix(_symmetric(lower))
         return lambda rhs: _array(square.solve(_matrix(rhs), algorithm="approx"))
 
 

@@ -107,7 +107,7 @@ def _scs(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: fl
 
 def _schur(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float) -> _Answer:
     problem = _Problem(*packed_moment_form(conic, storage_order(conic, False)))
-    aim = tolerance if attempt.cost < 0.2 else TOLERANCE / 10
+    aim = tolerance if attempt.cost < 0.2 else max(tolerance, TOLERANCE / 10)
     problem.solve(solver=Schur(), tolerance=aim, time_limit=time_limit)
     answer = problem.answer
     x, said = np.r_[answer["eq_dual"], answer["ineq_dual"]], f"stopped at an error of {answer['error']:.0e}"

@@ -8,15 +8,15 @@ infeasibility: such programs end as "failed".
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 from math import inf, log10
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sosclosure.sos.backend.arithmetic import Floats
+from sosclosure.sos.backend.arithmetic import Floats, Solve
+from sosclosure.sos.backend.complement import Complement, Entries
 from sosclosure.sos.backend.conic import triangle
-
-_CHUNK = 1 << 19
 
 
 class Data(NamedTuple):
@@ -41,73 +41,73 @@ class Iterate(NamedTuple):
     error: float
 
 
-class _Block:
-    """The symmetric matrices A_i of one block, for the equations i that it occurs in."""
+class Pace(NamedTuple):
+    """The least factor by which a step aims to cut the gap, and how near the boundary it may go."""
 
-    def __init__(self, numbers: Floats, data: Data, start: int, order: int) -> None:
-        self.numbers, self.order = numbers, order
+    cut: float
+    least_power: int
+    reach: tuple[float, float]
+    correctors: int
+
+
+CAUTIOUS = Pace(0.02, 1, (0.85, 0.98), 1)
+# Further correctors reuse the factorisation, so they pay where that takes most of the time.
+BOLD = Pace(0.001, 2, (0.9, 0.995), 3)
+
+
+class _Batch:
+    """Neighbouring blocks of one order. Their matrices are stacked in one array."""
+
+    def __init__(self, numbers: Floats, data: Data, start: int, order: int, copies: int) -> None:
+        self.numbers, self.shape = numbers, (copies, order, order)
         low, high, _ = triangle(order)
-        self.cost = np.zeros((order, order))
+        self.end, free = start + copies * len(low), len(data.objective)
+        self.cost = np.zeros(self.shape)
         if data.costs is not None:
-            self.cost[low, high] = data.costs[start - len(data.objective) :][: len(low)] / 2
-            self.cost += self.cost.T
-        mine = (data.columns >= start) & (data.columns < start + len(low))
-        self.rows, local = np.unique(data.rows[mine], return_inverse=True)
-        i, j = low[data.columns[mine] - start], high[data.columns[mine] - start]
-        values, off = data.values[mine], i != j
-        values[off] /= 2
-        local, values = np.r_[local, local[off]], np.concatenate([values, values[off]])
-        i, j = np.r_[i, j[off]], np.r_[j, i[off]]
-        height = len(self.rows)
-        self.flat = numbers.sparse(values, local, i * order + j, (height, order**2))
-        self.transposed = numbers.sparse(values, i * order + j, local, (order**2, height))
-        self.stacks = []
-        for first in range(0, height, step := max(1, _CHUNK // order**2)):
-            part = (local >= first) & (local < first + step)
-            shape = (min(step, height - first) * order, order)
-            self.stacks.append(
-                numbers.sparse(values[part], (local[part] - first) * order + i[part], j[part], shape)
-            )
+            self.cost[:, low, high] = data.costs[start - free : self.end - free].reshape(copies, -1) / 2
+            self.cost += _transposed(self.cost)
+        mine = (data.columns >= start) & (data.columns < self.end)
+        block, place = np.divmod(data.columns[mine].astype(int) - start, len(low))
+        rows, i, j, values = data.rows[mine], low[place], high[place], data.values[mine]
+        values[off := i != j] /= 2
+        halves = zip((rows, block, i, j, values), (rows, block, j, i, values), strict=True)
+        entries = Entries(*(np.concatenate([lower, upper[off]]) for lower, upper in halves))
+        side, columns = len(data.rhs) + free, (entries.block * order + entries.i) * order + entries.j
+        self.flat = numbers.sparse(entries.value, entries.equation, columns, (side, self.cost.size))
+        self.transposed = numbers.sparse(entries.value, columns, entries.equation, (self.cost.size, side))
+        self.complement = Complement(numbers, entries, order, copies, side)
 
-    def apply(self, matrix: np.ndarray) -> np.ndarray:
-        return self.numbers.times(self.flat, matrix.reshape(-1, 1))
+    def apply(self, matrices: np.ndarray) -> np.ndarray:
+        return self.numbers.times(self.flat, matrices.reshape(-1, 1))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self.numbers.times(self.transposed, y[self.rows]).reshape(self.order, self.order)
+        return self.numbers.times(self.transposed, y).reshape(self.shape)
 
-    def add_schur(self, total: np.ndarray, x: np.ndarray, z_inverse: np.ndarray) -> None:
-        """Adds trace(A_i Z^-1 A_j X) to entry (i, j)."""
-        times, n, parts = self.numbers.times, self.order, []
-        for stack in self.stacks:
-            half = times(stack, z_inverse).reshape(-1, n, n).transpose(0, 2, 1).reshape(-1, n)
-            parts.append(times(self.flat, times(half, x).reshape(-1, n * n).T))
-        if parts:
-            total[np.ix_(self.rows, self.rows)] += np.hstack(parts)
+
+def _transposed(matrices: np.ndarray) -> np.ndarray:
+    return matrices.transpose(0, 2, 1)
 
 
 class _Method:
     def __init__(self, data: Data, numbers: Floats, size: float) -> None:
-        self.numbers = numbers
+        self.numbers, self.rank = numbers, sum(data.orders)
         self.height, start = len(data.rhs), len(data.objective)
         self.rhs = np.concatenate([data.rhs, data.objective])[:, None]
         # The equations and the free scalars make one symmetric system, in (y, -u).
-        self.border = numbers.array(np.zeros((len(self.rhs),) * 2))
-        free = data.columns < start
-        rows, columns = data.rows[free], self.height + data.columns[free]
-        self.border[rows, columns] = self.border[columns, rows] = data.values[free]
+        free, side = data.columns < start, len(self.rhs)
+        rows, columns, values = data.rows[free], self.height + data.columns[free], data.values[free]
+        self.border = columns.astype(int) * side + rows, values
         self.coupling = numbers.sparse(
-            np.concatenate([data.values[free]] * 2),
-            np.r_[rows, columns],
-            np.r_[columns, rows],
-            self.border.shape,
+            np.concatenate([values] * 2), np.r_[rows, columns], np.r_[columns, rows], (side, side)
         )
         self.blocks = []
-        for order in data.orders:
-            self.blocks.append(_Block(numbers, data, start, order))
-            start += order * (order + 1) // 2
-        self.xs = [numbers.array(size * np.eye(order)) for order in data.orders]
-        self.zs = [numbers.array(size * np.eye(order)) for order in data.orders]
+        for order, equal in groupby(data.orders):
+            self.blocks.append(_Batch(numbers, data, start, order, len(list(equal))))
+            start = self.blocks[-1].end
+        self.xs = [numbers.array(size * np.eye(b.shape[1]) + np.zeros(b.shape)) for b in self.blocks]
+        self.zs = [x.copy() for x in self.xs]
         self.w = numbers.array(np.zeros(self.rhs.shape))
+        self.system = numbers.array(np.zeros(side**2 + 1))
 
     def defect(self, xs: Sequence[np.ndarray], w: np.ndarray) -> np.ndarray:
         """A(X) + F u - rhs, then objective - F' y."""
@@ -115,36 +115,40 @@ class _Method:
         total[: self.height] -= self.rhs[: self.height]
         total[self.height :] += self.rhs[self.height :]
         for block, x in zip(self.blocks, xs, strict=True):
-            total[block.rows] += block.apply(x)
+            total += block.apply(x)
         return total
 
     def measure(self) -> Iterate:
-        self.slacks = [
-            block.adjoint(self.w) - block.cost - z for block, z in zip(self.blocks, self.zs, strict=True)
-        ]
+        self.slacks = [b.adjoint(self.w) - b.cost - z for b, z in zip(self.blocks, self.zs, strict=True)]
         products = self.rhs * self.w
         dual, primal = products[: self.height].sum(), -products[self.height :].sum()
         primal += _inner([block.cost for block in self.blocks], self.xs)
-        gap = max(abs(float(dual - primal)), _inner(self.xs, self.zs)) / (1 + abs(float(primal)))
+        self.gap = _inner(self.xs, self.zs)
+        gap = max(abs(float(dual - primal)), self.gap) / (1 + abs(float(primal)))
         error = max(gap, _largest(self.defect(self.xs, self.w)), *map(_largest, self.slacks))
-        triangles = [x[triangle(len(x))[:2]] for x in self.xs]
+        triangles = [x[:, *triangle(x.shape[1])[:2]].ravel() for x in self.xs]
         return Iterate(
             np.concatenate([-self.w[self.height :, 0], *triangles]), self.w[: self.height, 0], error
         )
 
-    def step(self) -> None:
-        numbers, times = self.numbers, self.numbers.times
-        x_roots = [numbers.inverse_factor(x) for x in self.xs]
-        z_roots = [numbers.inverse_factor(z) for z in self.zs]
-        inverses = [times(root.T, root) for root in z_roots]
-        system = self.border.copy()
+    def factored(self, inverses: Sequence[np.ndarray]) -> Solve:
+        numbers, side, system = self.numbers, len(self.rhs), self.system
+        system[:] = numbers.array([0.0])[0]
+        system[self.border[0]] = self.border[1]
         for block, x, inverse in zip(self.blocks, self.xs, inverses, strict=True):
-            block.add_schur(system, x, inverse)
+            block.complement.add(system, x, inverse)
         # Equations and free scalars may be linearly dependent.
-        diagonal = np.diag_indices(len(system))
-        shift = np.where(diagonal[0] < self.height, 1.0, -1.0) * numbers.epsilon**0.9
-        system[diagonal] += system[diagonal] * (4 * numbers.epsilon) + shift
-        solve = numbers.solver(numbers.tidy(system))
+        diagonal, signs = system[: -1 : side + 1], np.where(np.arange(side) < self.height, 1.0, -1.0)
+        diagonal += diagonal * (4 * numbers.epsilon) + signs * numbers.epsilon**0.9
+        return numbers.solver(numbers.tidy(system[:-1]).reshape(side, side), self.height)
+
+    def step(self, pace: Pace, passes: int) -> None:
+        """`passes` solves refine the direction."""
+        numbers, times = self.numbers, self.numbers.times
+        x_roots = [numbers.inverse_factors(x) for x in self.xs]
+        z_roots = [numbers.inverse_factors(z) for z in self.zs]
+        inverses = [times(_transposed(root), root) for root in z_roots]
+        solve = self.factored(inverses)
 
         def direction(targets: Sequence[Any], passes: int) -> tuple[list, list, np.ndarray]:
             dw, dzs = 0 * self.w, self.slacks
@@ -160,20 +164,27 @@ class _Method:
                     n - times(times(x, m), v)
                     for n, x, m, v in zip(new, self.xs, moves, inverses, strict=True)
                 ]
-            return [(n + n.T) / 2 - x for n, x in zip(new, self.xs, strict=True)], dzs, dw
+            return [(n + _transposed(n)) / 2 - x for n, x in zip(new, self.xs, strict=True)], dzs, dw
 
-        dxs, dzs, _ = direction([0] * len(self.blocks), 1)
+        dxs, dzs, dw = direction([0] * len(self.blocks), 1)
         primal, dual = min(1, self.reach(x_roots, dxs)), min(1, self.reach(z_roots, dzs))
-        gap = _inner(self.xs, self.zs)
-        ratio = max(0.0, _inner(self.moved(self.xs, dxs, primal), self.moved(self.zs, dzs, dual)) / gap)
+        left = _inner(self.moved(self.xs, dxs, primal), self.moved(self.zs, dzs, dual)) / self.gap
         shortest = min(primal, dual)
-        centre = min(1.0, max(0.02, ratio ** max(1, 3 * shortest**2))) * gap / sum(map(len, self.xs))
-        targets = [v * centre - times(times(dx, dz), v) for dx, dz, v in zip(dxs, dzs, inverses, strict=True)]
-        dxs, dzs, dw = direction(targets, 3 if numbers.epsilon > 1e-20 else 1)
-        caution = 0.85 + 0.13 * shortest
-        primal, dual = min(1, caution * self.reach(x_roots, dxs)), min(1, caution * self.reach(z_roots, dzs))
+        cut = max(0.0, left) ** max(pace.least_power, 3 * shortest**2)
+        centre = min(1.0, max(pace.cut, cut)) * self.gap / self.rank
+        for number in range(pace.correctors):
+            moves = zip(dxs, dzs, inverses, strict=True)
+            corrected = direction([v * centre - times(times(dx, dz), v) for dx, dz, v in moves], passes)
+            lengths = self.reach(x_roots, corrected[0]), self.reach(z_roots, corrected[1])
+            if number and min(1, lengths[0]) + min(1, lengths[1]) < min(1, primal) + min(1, dual):
+                break
+            (dxs, dzs, dw), (primal, dual) = corrected, lengths
+            if min(lengths) > 1:
+                break
+        caution = float(np.interp(shortest, (0, 1), pace.reach))
+        primal, dual = min(1, caution * primal), min(1, caution * dual)
         self.xs, self.zs = self.moved(self.xs, dxs, primal), self.moved(self.zs, dzs, dual)
-        self.w = numbers.tidy(self.w + dw * np.where(diagonal[0] < self.height, dual, primal)[:, None])
+        self.w = numbers.tidy(self.w + dw * np.where(np.arange(len(dw)) < self.height, dual, primal)[:, None])
 
     def moved(
         self, points: Sequence[np.ndarray], moves: Sequence[np.ndarray], length: float
@@ -184,7 +195,7 @@ class _Method:
         """The longest step that keeps every block positive semidefinite."""
         times = self.numbers.times
         least = min(
-            np.linalg.eigvalsh(times(times(root, move), root.T).astype(float))[0]
+            np.linalg.eigvalsh(times(times(root, move), _transposed(root)).astype(float)).min()
             for root, move in zip(roots, moves, strict=True)
         )
         return -1 / float(least) if least < 0 else inf
@@ -206,6 +217,7 @@ def interior_point(
     *,
     relative: float = 0.0,
     size: float = 10.0,
+    pace: Pace = CAUTIOUS,
 ) -> Iterate:
     """The best iterate, and its largest residual or relative gap. There must be at least one block.
 
@@ -225,9 +237,9 @@ def interior_point(
                 or time.monotonic() > deadline
             ):
                 break
-            method.step()
+            method.step(pace, 3 if numbers.epsilon > 1e-20 and tolerance < 1e-7 and best.error < 1e-5 else 1)
             latest = method.measure()
-            gap = _inner(method.xs, method.zs)
+            gap = method.gap
             approaching = gap < 0.9 * least_gap and best.error > 1e-3
             stalled = 0 if approaching or latest.error < 0.9 * best.error else stalled + 1
             least_gap = min(least_gap, gap)

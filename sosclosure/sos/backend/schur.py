@@ -1,5 +1,7 @@
 """The package's own interior-point method, as a cvxpy solver."""
 
+import time
+from math import inf
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +12,9 @@ from cvxpy.utilities.psd_utils import TriangleKind
 
 from sosclosure.sos.backend.arithmetic import Floats
 from sosclosure.sos.backend.conic import TOLERANCE, stored_scales
-from sosclosure.sos.backend.interior import Data, interior_point
+from sosclosure.sos.backend.interior import BOLD, Data, Iterate, interior_point
+
+_LARGE = 150
 
 
 class Schur(ConicSolver):
@@ -51,7 +55,7 @@ class Schur(ConicSolver):
         values = -entries.data * scales[entries.row]
         given = Data(entries.col, entries.row, values, data["c"], objective[:free], orders, costs)
         tolerance = solver_opts.get("tolerance", TOLERANCE)
-        x, y, error = interior_point(given, Floats(), tolerance, solver_opts.get("time_limit"))
+        x, y, error = _best_iterate(given, tolerance, solver_opts.get("time_limit") or inf)
         x = x[: len(scales)] * scales
         rough = cp.OPTIMAL_INACCURATE if error < 1e-4 else cp.SOLVER_ERROR
         return {
@@ -62,3 +66,13 @@ class Schur(ConicSolver):
             "ineq_dual": x[free:],
             "error": error,
         }
+
+
+def _best_iterate(data: Data, tolerance: float, time_limit: float) -> Iterate:
+    """A large program first gets a run with long steps, from a start that suits data of size 1."""
+    deadline, found = time.monotonic() + time_limit, []
+    if len(data.rhs) >= _LARGE:
+        found.append(interior_point(data, Floats(), tolerance, time_limit, size=1.0, pace=BOLD))
+    if not found or found[0].error > 10 * max(tolerance, TOLERANCE):
+        found.append(interior_point(data, Floats(), tolerance, deadline - time.monotonic()))
+    return min(found, key=lambda iterate: iterate.error)
