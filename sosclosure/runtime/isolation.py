@@ -131,7 +131,7 @@ class _Call:
         folder = None
         with suppress(OSError):
             folder = os.getcwd()
-        surroundings = folder, helpers.import_path(), helpers.environment(), _address_space()
+        surroundings = folder, helpers.import_path(), helpers.environment(), address_space()
         return Request(self._work, modules, *surroundings, self._share.cores or available_cores())
 
     def _follow(self, line: helpers.Line, inbox: queue.SimpleQueue[bytes | None]) -> Ending | str:
@@ -196,7 +196,7 @@ def _exchange(line: helpers.Line, request: bytes, inbox: queue.SimpleQueue[bytes
 
 
 def _death(code: int | None, seconds: float) -> Ending:
-    if _address_space():
+    if address_space():
         # Libraries abort, crash or exit when they are refused memory.
         return Ending("memory", seconds, _no_memory())
     if code == _KILLED:
@@ -208,12 +208,12 @@ def _death(code: int | None, seconds: float) -> Ending:
 
 
 def _no_memory() -> str:
-    limit = _address_space()
+    limit = address_space()
     under = f", under a limit of {limit / 1e6:,.0f} MB on the address space" if limit else ""
     return f"The {{work}} stopped for lack of memory{under}."
 
 
-def _address_space() -> int | None:
+def address_space() -> int | None:
     """The limit that `ulimit -v` sets."""
     if sys.platform == "win32":
         return None

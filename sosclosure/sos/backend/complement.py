@@ -46,7 +46,9 @@ class Complement:
     def __init__(self, numbers: Floats, entries: Entries, order: int, copies: int, side: int) -> None:
         self._numbers, self._order, self._copies, self._side = numbers, order, copies, side
         self._entries = entries
-        lines, line = np.unique((entries.block * side + entries.equation) * order + entries.i, return_inverse=True)
+        lines, line = np.unique(
+            (entries.block * side + entries.equation) * order + entries.i, return_inverse=True
+        )
         pairs, pair, heights = np.unique(lines // order, return_inverse=True, return_counts=True)
         ranked = np.lexsort((-heights, pairs // side))
         slots = np.empty(len(pairs), int)

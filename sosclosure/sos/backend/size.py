@@ -4,15 +4,22 @@ The constants were fitted to random problems on a box. They need only be right t
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from math import inf
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 from sosclosure.errors import LimitError
+from sosclosure.runtime.isolation import address_space
 
 _HUGE = 10**30
-_SECOND_ORDER_MEMORY = 1.5e9
+_SECOND_ORDER_MEMORY = 4e9
+_QUICK = 1.0
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SECOND_ORDER_SECONDS = 120.0
 
 
@@ -56,7 +63,8 @@ def attempt_with(solver: str, free: int, orders: Sequence[int], equations: int) 
         each = 2e-5 + sum(2e-6 + 2.5e-7 * t + 2e-9 * t**1.5 for t in entries)
         return Attempt(solver, 20_000 * each, stored, 20_000)
     if solver == "SCHUR":
-        each = 5e-4 * len(orders) + 1.5e-8 * (_schur_entries(orders, equations) + side**2) + 2.5e-11 * side**3
+        forming = 5e-4 * len(set(orders)) + 2e-5 * len(orders) + 2e-9 * _schur_entries(orders, equations)
+        each = forming + 3e-9 * side**2 + 1e-11 * side**3
         return Attempt(solver, 14 * each, stored + 48 * side**2)
     # Clarabel factors a dense matrix with one row for each entry of a block.
     cost = 5e-4 + sum(3e-5 * t + 5e-7 * t**2 + 3e-10 * t**3 for t in entries)
@@ -79,16 +87,19 @@ def attempts(free: int, orders: Sequence[int], equations: int) -> list[Attempt]:
     accurate = [
         attempt
         for attempt in sorted([clarabel, schur], key=lambda attempt: attempt.cost)
-        if attempt.memory < _SECOND_ORDER_MEMORY and attempt.cost < _SECOND_ORDER_SECONDS
+        if attempt.cost < _SECOND_ORDER_SECONDS
+        and attempt.memory < min(_SECOND_ORDER_MEMORY, usable_memory())
     ]
     if not accurate:
         return [scs]
-    if accurate[0].cost < 0.08:
-        return accurate
-    # SCS is far faster when it converges at all, so it gets about as long as the next solver would take.
-    share = min(1.0, accurate[0].cost / scs.cost)
+    first, *others = (attempt for attempt in accurate if attempt.cost < 5 + 3 * accurate[0].cost)
+    # SCS is far faster when it converges at all, so it gets about as long as the other solver would take.
+    share = min(1.0, max(first.cost, _QUICK / 4) / scs.cost)
     brief = scs._replace(cost=scs.cost * share, iterations=int(scs.iterations * share))
-    return [brief, *(attempt for attempt in accurate if attempt.cost < 5 + 3 * accurate[0].cost)]
+    if first.cost > _QUICK:
+        return [brief, first, *others]
+    # SCHUR cannot tell that a program is infeasible, so another must follow it.
+    return [first, *others] if others and others[0].cost < _QUICK else [first, brief, *others]
 
 
 def size_of(free: int, orders: Sequence[int], equations: int) -> Size:
@@ -97,16 +108,32 @@ def size_of(free: int, orders: Sequence[int], equations: int) -> Size:
     return Size(scalars, equations, len(orders), max(orders, default=0), first.cost, first.memory)
 
 
+@cache
+def _installed_memory() -> int:
+    """The machine's memory, or the share of it that a container has."""
+    total = psutil.virtual_memory().total
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            total = min(total, int(Path(limit).read_text(encoding="ascii")))
+    return int(total)
+
+
+def usable_memory() -> float:
+    """Half of the memory, and no more than a limit on the address space leaves."""
+    limit = address_space()
+    return min(_installed_memory() / 2, limit - psutil.Process().memory_info().vms if limit else inf)
+
+
 def refuse_if_too_large(size: Size, memory: float | None = None) -> None:
-    """Raises LimitError if the program, or a solver that needs `memory`, would take half the machine's."""
+    """Raises LimitError if the program, or a solver that needs `memory`, would take more than is usable."""
     needed = size.memory if memory is None else memory
-    if needed > 1e8 and needed > (total := psutil.virtual_memory().total) / 2:
+    if needed > 1e7 and needed > (usable := usable_memory()):
         advice = (
             "lower the degree, couple fewer variables in each term and constraint, or pass sparsity='term'"
             if needed == size.memory
             else "leave out `solver`, so that one is chosen by size"
         )
         raise LimitError(
-            f"the program has {size}, and needs about {needed / 1e9:.3g} GB of this machine's "
-            f"{total / 1e9:.3g} GB; {advice}"
+            f"the program has {size}, and needs about {needed / 1e9:.3g} GB of memory where "
+            f"{max(usable, 0) / 1e9:.3g} GB may be used; {advice}"
         )

@@ -6,18 +6,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sosclosure.errors import InputError, LimitError
-from sosclosure.runtime.isolation import in_helper
+from sosclosure.runtime.isolation import Send, address_space, in_helper, run_isolated
 from sosclosure.sos.backend.conic import TOLERANCE, Conic, Point
 from sosclosure.sos.backend.size import Attempt, attempt_with, attempts, refuse_if_too_large, size_of
 
 _CHEAP_RETRY = 0.5
+# The estimated seconds above which a solver would keep Ctrl-C or a time limit waiting.
+_PATIENCE = {"CLARABEL": 1.5, "SCHUR": 20.0, "SCS": inf}
+_PATIENCE_WITH_OTHERS = 0.1
+_INTERFACES = "sosclosure.sos.backend.interfaces"
 
 
 def _warn(message: str) -> None:
@@ -81,20 +87,17 @@ def solve(
         return _without_solver(conic)
     shape = (conic.free + conic.nonnegative, conic.orders, len(conic.rhs))
     plan = attempts(*shape) if name is None else [attempt_with(name, *shape)]
-    refuse_if_too_large(
-        size_of(*shape), plan[0].memory if name in (None, "CLARABEL", "SCS", "SCHUR") else None
-    )
+    refuse_if_too_large(size_of(*shape), plan[0].memory if name in (None, *_PATIENCE) else None)
     start, best = time.monotonic(), Point("failed", message="the time limit was reached")
     for attempt in plan:
         left = None if time_limit is None else time_limit - (time.monotonic() - start)
         if left is not None and left <= 0:
             break
-        worthwhile = (
-            tolerance < TOLERANCE and attempt.cost < _CHEAP_RETRY and conic.error(best) > TOLERANCE / 10
-        )
+        finer = tolerance < TOLERANCE and attempt.solver != "SCS" and attempt.cost < _CHEAP_RETRY
+        worthwhile = finer and conic.error(best) > TOLERANCE / 10
         if best.x is not None and best.solver != "SCS" and not worthwhile:
             break
-        point = _run(conic, attempt, left, tolerance, session, named=name is not None)
+        point = _run(_Job(conic, attempt, left, tolerance, named=name is not None), session)
         unreliable = best.x is None or (best.solver == "SCS" and point.x is None)
         if not best.solver or (
             point.status != "failed" and (unreliable or conic.error(point) < conic.error(best))
@@ -113,16 +116,44 @@ def _is_close(conic: Conic, point: Point) -> bool:
     return bool(total <= 3e-6 * abs(conic.objective @ point.x))
 
 
-def _run(
-    conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: float, session: Session, named: bool
-) -> Point:
-    """A crash is reported, and becomes a status."""
+class _Job(NamedTuple):
+    conic: Conic
+    attempt: Attempt
+    time_limit: float | None
+    tolerance: float
+    named: bool
+
+
+def _run(job: _Job, session: Session) -> Point:
+    """A long solve, or one that a limit on memory could abort, runs in a process that can be stopped."""
+    name, news = job.attempt.solver, list[Point | str]()
+    if job.attempt.cost <= _PATIENCE.get(name, _PATIENCE_WITH_OTHERS) and not address_space():
+        _work(job, news.append)
+    else:
+        limit = 1.1 * (job.time_limit or inf) + 0.2
+        ending = run_isolated(partial(_work, job), limit, news.append, [_INTERFACES])
+        said = ending.explanation("solver")
+        if ending.status == "memory":
+            raise LimitError(f"{name}: {said} Lower the degree, or allow more memory.")
+        if ending.status != "finished":
+            news = [*[said] * (ending.status == "crashed"), Point("failed", solver=name, message=said)]
+    *crashes, point = news
+    for said in map(str, crashes):
+        session.report(
+            f"{name} crashed on one program{'' if job.named else ', so others were tried'}: {said}"
+        )
+    assert isinstance(point, Point)
+    return point
+
+
+def _work(job: _Job, send: Send) -> None:
+    """Sends the words of a crash, if there is one, and then a point."""
     from sosclosure.sos.backend.interfaces import solve_with_cvxpy
 
-    name = attempt.solver
+    name = job.attempt.solver
     try:
         with one_thread("cvxpy"):
-            return solve_with_cvxpy(conic, attempt, time_limit, tolerance)
+            point = solve_with_cvxpy(job.conic, job.attempt, job.time_limit, job.tolerance)
     except TimeoutError:
         raise
     except MemoryError:
@@ -132,11 +163,12 @@ def _run(
         panic = type(error).__name__ == "PanicException"
         if not panic and not isinstance(error, Exception):
             raise
-        said = str(error) or type(error).__name__
-        if named and not panic:
+        said = str(error).strip() or type(error).__name__
+        if job.named and not panic:
             raise InputError(f"solver: {name} could not run: {said}") from error
-        session.report(f"{name} crashed on one program{'' if named else ', so others were tried'}: {said}")
-        return Point("failed", solver=name, message=said)
+        send(said)
+        point = Point("failed", solver=name, message=said)
+    send(point)
 
 
 def _without_solver(conic: Conic) -> Point:

@@ -26,6 +26,9 @@ from sosclosure.sos.lowering.monomials import Monomial, Terms
 from sosclosure.sos.lowering.relaxation import Relaxation, size_of_layouts
 
 _EMPTINESS_WORK = 4.0
+# Digits beyond those that the bound aims at are sought only where they are nearly free.
+_FULL_ACCURACY_COST = 0.025
+_ENOUGH = 1e-7
 
 
 @dataclass
@@ -69,9 +72,10 @@ class _Attempt:
         outcome, builder = self.outcome, Builder()
         (level,) = builder.unknowns(1)
         handle = builder.add(self.identity({None: self.terms, level: {0: -outcome.scale}}))
-        self.effort.spend(builder.size.cost)
+        self.effort.spend((size := builder.size).cost)
+        tolerance = TOLERANCE if size.cost < _FULL_ACCURACY_COST or size.largest_block <= 24 else _ENOUGH
         assembly, effort = builder.assemble({level: 1}), self.effort
-        point = solve(assembly.conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+        point = solve(assembly.conic, solver=effort.solver, time_limit=effort.time_left, tolerance=tolerance)
         solution = Solution(assembly, point)
         if solution.values is not None:
             value, doubt = rationals([solution.values[level], assembly.conic.error(point)])

@@ -1,0 +1,115 @@
+"""Solvers, and what they must not do to the process around them."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import sympy
+
+import sosclosure as sc
+from sosclosure.language.polynomials import ring_for
+from sosclosure.sos.backend import solvers
+from sosclosure.sos.backend.quiet import muted_descriptors, muted_thread
+from sosclosure.sos.backend.schur import Schur
+from sosclosure.sos.builder import Builder
+
+x, y, z = sympy.symbols("x y z")
+MOTZKIN = x**4 * y**2 + x**2 * y**4 + z**6 - 3 * x**2 * y**2 * z**2
+
+
+def test_schur_agrees_with_clarabel_on_any_cvxpy_problem():
+    generator, v = np.random.default_rng(0), cp.Variable(4)
+    sides = [
+        np.eye(n) + sum(v[k] * (m + m.T) for k, m in enumerate(generator.normal(size=(4, n, n)))) >> 0
+        for n in (3, 9, 3)
+    ]
+    problem = cp.Problem(cp.Minimize(np.arange(4) @ v), [*sides, v >= -0.05, cp.sum(v) == 0.01])
+    assert problem.solve(solver=Schur()) == pytest.approx(problem.solve(solver=cp.CLARABEL), abs=1e-6)
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL", "SCS", "SCHUR"])
+def test_every_solver_is_reached_through_cvxpy(solver, monkeypatch):
+    used, solve = set(), cp.Problem.solve
+
+    def watched(problem, **options):
+        used.add(options["solver"] if isinstance(options["solver"], str) else options["solver"].name())
+        return solve(problem, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", watched)
+    assert sc.minimize(x * y, [x**2 + y**2 <= 2], solver=solver).bound == -1
+    assert used == {solver} if solver else "CLARABEL" in used
+
+
+@pytest.mark.parametrize("call", [sc.minimize, sc.decompose])
+def test_a_named_solver_that_cannot_run_is_quoted(call, monkeypatch):
+    def crash(*_):
+        raise RuntimeError("the licence has expired")
+
+    monkeypatch.setattr("clarabel.DefaultSolver", crash)
+    with pytest.raises(sc.InputError, match="CLARABEL could not run: the licence has expired"):
+        call(x**4 - x + 1, solver="CLARABEL")
+
+
+def test_a_named_solver_serves_callers_that_name_none():
+    with solvers.solving("HIGHS"), pytest.raises(sc.InputError, match="HIGHS could not run"):
+        builder = Builder()
+        (u,) = ring_for([x]).gens()
+        builder.nonnegative({None: u**2 + u + 1})
+        builder.solve({})
+
+
+def test_silence_spares_other_threads(capfd):
+    ready = threading.Event()
+
+    def talk():
+        ready.wait()
+        print("mine", flush=True)
+        os.write(2, b"also mine")
+
+    (thread := threading.Thread(target=talk)).start()
+    with muted_descriptors(), muted_thread():
+        print("the solver's")
+        ready.set()
+        thread.join()
+    assert capfd.readouterr() == ("mine\n", "also mine")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
+@pytest.mark.parametrize("solver", ["SCS", "CLARABEL"])
+def test_ctrl_c_stops_a_long_solve(solver, monkeypatch):
+    run, finished = solvers._run, []
+
+    def interrupted(*arguments):
+        threading.Thread(target=lambda: (time.sleep(0.5), os.kill(os.getpid(), signal.SIGINT))).start()
+        finished.append(run(*arguments))
+
+    monkeypatch.setattr(solvers, "_run", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sc.minimize(MOTZKIN + x * y * z + x, [x**2 + y**2 + z**2 + y <= 1], 14, solver=solver)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert finished == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+def test_a_limit_on_memory_gives_a_message():
+    text = """if True:
+        import resource, psutil, sympy, sosclosure as sc
+        v, minimize = sympy.symbols("v:10"), sc.minimize
+        room = psutil.Process().memory_info().vms + 100_000_000
+        resource.setrlimit(resource.RLIMIT_AS, (room, room))
+        try:
+            minimize(sum(u**2 for u in v) * sum(v), [u**2 <= 1 for u in v], solver="CLARABEL")
+        except sc.LimitError as error:
+            print(error)
+    """
+    done = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, "memory" in done.stdout) == (0, True), done.stderr
