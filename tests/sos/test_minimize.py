@@ -122,7 +122,7 @@ def test_empty_sets(subject_to):
 def test_a_constraint_that_sympy_evaluated_is_not_lost():
     t = sympy.Symbol("t", positive=True)
     assert minimize(t**2 + t, [t >= 0]).bound == 0
-    assert minimize(t**2 + t).bound == Rational(-1, 4)
+    assert minimize(t**2 + t).bound == 0
 
 
 def test_a_failing_solver_is_replaced_with_a_warning(monkeypatch):
