@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sosclosure.api.check_proof import check_proof as check_proof
+    from sosclosure.api.formulate import formulate as formulate
     from sosclosure.api.to_closure import to_closure as to_closure
     from sosclosure.api.validate import Validation as Validation
     from sosclosure.api.validate import validate as validate
@@ -44,6 +45,7 @@ _HOMES = {
     "decompose": "sos.decompose",
     "example": "model.examples",
     "example_names": "model.examples",
+    "formulate": "api.formulate",
     "load": "model.loading",
     "log_det": "sos.programs.model",
     "minimize": "sos.minimize",

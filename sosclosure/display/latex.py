@@ -166,12 +166,16 @@ class Writer:
 
 def aligned(rows: Sequence[tuple[str, Sequence[str]]]) -> str:
     """A display of rows, each with a left side and the lines of its right side."""
+    return f"$$\n{environment(rows)}\n$$"
+
+
+def environment(rows: Sequence[tuple[str, Sequence[str]]]) -> str:
     lines = [
         rf"& \qquad {{}} {line}" if number else f"{left} & {{}} {line}"
         for left, right in rows
         for number, line in enumerate(right)
     ]
-    return "$$\n\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n$$"
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
 def prefixed(prefix: str, lines: Sequence[str]) -> list[str]:

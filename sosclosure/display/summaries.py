@@ -98,9 +98,13 @@ def certificate_markdown(certificate: Certificate) -> str:
 
 
 def function_latex(certificate: Certificate, key: Any) -> str:
-    index = certificate._index(key).replace(", ", ",")
+    return key_latex(certificate._letter, key)
+
+
+def key_latex(letter: str, key: Any) -> str:
+    index = (str(key)[1:-1] if isinstance(key, tuple) else str(key)).replace(", ", ",")
     index = re.sub(r"[a-z]{2,}", lambda word: rf"\mathrm{{{word.group()}}}", index)
-    return f"{certificate._letter}_{{{index}}}"
+    return f"{letter}_{{{index}}}"
 
 
 def state_rows(certificate: Certificate, writer: Writer) -> list[Row]:

@@ -40,9 +40,16 @@ markdown.register(reach_markdown)
 
 def latex(thing: object, **options: Any) -> str:
     # This loads the SOS toolbox, which the other views do not need.
-    from sosclosure.display.programs import latex as write
+    from sosclosure.display.formulated import latex as write
 
     return write(thing, **options)
+
+
+def program(problem: Any, proof: Any) -> Any:
+    # A result shows its program in sympy, which `verify` itself never loads.
+    from sosclosure.api.formulated.program import program_behind
+
+    return program_behind(problem, proof)
 
 
 def plot(thing: object, *args: Any, **options: Any) -> Any:

@@ -6,6 +6,7 @@ import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from sosclosure.check.counterexamples.replay import Replay
@@ -17,9 +18,12 @@ from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
 from sosclosure.runtime.isolation import Status
 from sosclosure.runtime.rendering import render
+from sosclosure.synthesis.recipes import Synthesised
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from sosclosure.sos.program import Program
 
 _WIDTH = 100
 
@@ -77,6 +81,22 @@ class Result:
         if self.certificate is None or not isinstance(self._proof, Proof):
             return ()
         return render("conditions", self.certificate, self._proof)
+
+    @cached_property
+    def program(self) -> Program | None:
+        """The SOS program that was solved for the certificate, as `formulate` would give it.
+
+        It is None if there was none: for a proof by boxes or by CEGIS, a counterexample, or a saved proof.
+
+        >>> import sosclosure as sc
+        >>> result = sc.verify(sc.example("kuramoto-1d"), method="barrier", degree=1)
+        >>> result.program.functions
+        {0: x*c_2 + c_1}
+        """
+        parts = () if self.certificate is None else self.certificate._parts
+        if not any(isinstance(part.certificate, Synthesised) for part in parts):
+            return None
+        return render("program", self.problem, self._proof)
 
     def plot(self, kind: str | None = None, **options: Any) -> Figure:
         """The natural picture for the verdict, or another. The options are those of `sosclosure.plot`."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from math import comb
+from operator import mul
 
 from flint import fmpq
 
@@ -161,6 +162,13 @@ class Hypotheses:
     @property
     def equalities(self) -> list[Poly]:
         return list(self._equations.values())
+
+    def total(self, multipliers: Multipliers) -> Poly:
+        """The polynomial that the multipliers make."""
+        ring = self._chart.ring
+        pairs = zip((1, *self.inequalities), (multipliers.free, *multipliers.inequalities), strict=True)
+        terms = [factor * squares.expand(ring) for factor, sums in pairs for squares in sums]
+        return sum([*terms, *map(mul, self.equalities, multipliers.equalities)], ring.constant(0))
 
     def evidence(
         self, multipliers: Multipliers, extra: Sequence[tuple[Atom, Sequence[Squares]]] = ()

@@ -85,11 +85,15 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Additions:
-    """What a user adds: unknowns, numbered after the templates', and identities in all of them."""
+    """What a user adds: unknowns, numbered after the templates', and identities in all of them.
+
+    `steered` says that there is an objective, or a constraint, that only cvxpy can state.
+    """
 
     unknowns: int = 0
     identities: Sequence[Identity] = ()
-    objective: Affine = field(default_factory=dict)
+    objective: Mapping[int, fmpq] = field(default_factory=dict)
+    steered: bool = False
 
     @property
     def set_a_scale(self) -> bool:
@@ -125,6 +129,8 @@ class Solved:
     solution: Solution
     values: np.ndarray | None
     margin: float | None
+    # Whether an objective seems unbounded, so that these are the values of the best gap instead.
+    unbounded: bool = False
 
     @property
     def has_margin(self) -> bool:

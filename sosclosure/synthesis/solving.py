@@ -1,7 +1,7 @@
 """Solving one program for certificates, and making its solution exact."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -22,6 +22,7 @@ from sosclosure.synthesis.program import (
     TooCostly,
 )
 from sosclosure.synthesis.rounding import Exact, Rounding, at_least_half
+from sosclosure.synthesis.templates import XI
 
 # With coefficients up to 1, the gap that keeps a solution away from the zero certificate.
 LEAST_GAP = 1e-3
@@ -70,36 +71,43 @@ class Solver:
         exact = self.made_exact(solved, solved.margin) if solved.margin and solved.has_margin else None
         return Answer(solved, solved.margin, exact, solved.is_infeasible)
 
-    def with_gap(self) -> Answer:
+    def with_gap(self, exact: bool = True) -> Answer:
         """The best gap says whether the program is feasible at all. Then the user's objective counts."""
         solved = self.solve(GAP)
-        if solved.margin is None or not solved.has_margin:
-            return Answer(solved, solved.margin, infeasible=solved.is_infeasible)
-        gap = solved.margin
+        if (gap := solved.margin) is None or not solved.has_margin:
+            return Answer(solved, gap, infeasible=solved.is_infeasible)
+        found = None
         if self.added.objective:
-            aim = self.aim(min(LEAST_GAP, gap / 2))
-            best = self.solve(aim)
-            if best.values is not None:
-                exact = self._within(self._near_the_best(best.values), aim.least_gap or gap)
-                return Answer(best, gap, exact or self._within([[]], gap))
-            solved = best if best.solution.status == "unbounded" else solved
-        return Answer(solved, gap, self._within([[]], gap))
+            least = min(LEAST_GAP, gap / 2)
+            best = self.solve(self._aim(least))
+            if best.values is None:
+                solved = replace(solved, unbounded=best.solution.status == "unbounded")
+            else:
+                solved, found = best, self._within(self._near_the_best(best.values), least) if exact else None
+        return Answer(solved, gap, (found or self._within([[]], gap)) if exact else None)
 
-    def aim(self, least_gap: float = LEAST_GAP) -> Aim:
+    def posed(self) -> tuple[Builder, Mapping[int, float]]:
+        """The one program that stands for the whole, for a solver elsewhere."""
+        return self.program.posed(self._aim(LEAST_GAP), self.added)
+
+    def _aim(self, least_gap: float) -> Aim:
         """The user's objective, or else the gap."""
-        if not self.added.objective:
+        if not self.added.objective and not self.added.steered:
             return GAP
-        weights = {unknown: float(w) for unknown, w in self.added.objective.items() if unknown is not None}
-        return Aim(GAP.shares, least_gap, weights)
+        return Aim(GAP.shares, least_gap, {k: float(weight) for k, weight in self.added.objective.items()})
 
-    def near(self, solved: Solved, accuracy: float) -> Answer:
+    def near(self, solved: Solved, accuracy: float, exact: bool) -> Answer:
         """An exact solution close to one that was found elsewhere, with errors of about `accuracy`."""
         if solved.values is None:
             return Answer(solved, None, infeasible=solved.is_infeasible)
-        gap = float(solved.values[0])
-        if gap <= max(NO_MARGIN, accuracy) and not self.added.objective:
-            return Answer(solved, gap, infeasible=True)
-        return Answer(solved, gap, self._within(_boxes(solved.values), gap) if gap > 0 else None)
+        gap = float(solved.values[XI])
+        found = self._within(_boxes(solved.values), gap) if exact and gap > NO_MARGIN else None
+        return Answer(
+            solved,
+            gap,
+            found,
+            infeasible=found is None and gap <= max(NO_MARGIN, min(accuracy, LEAST_GAP / 2)),
+        )
 
     def made_exact(self, roomy: Solved, gap: float, limits: Sequence[Affine] = ()) -> Exact | None:
         """`roomy` has the best margin within the limits, and some solution has that gap."""
@@ -116,7 +124,7 @@ class Solver:
         return next(filter(None, attempts), None)
 
     def _near_the_best(self, values: np.ndarray) -> Iterator[list[Affine]]:
-        weights: dict[int | None, fmpq] = {k: w for k, w in self.added.objective.items() if k is not None}
+        weights = self.added.objective
         best = sum(float(weight) * values[k] for k, weight in weights.items())
         for step in _steps(max(abs(best), LEAST_GAP * max(float(abs(w)) for w in weights.values()))):
             yield _around(weights, float(best), step)
@@ -127,10 +135,11 @@ def _boxes(values: np.ndarray) -> Iterator[list[Affine]]:
         yield [limit for k, value in enumerate(values) for limit in _around({k: ONE}, float(value), step)]
 
 
-def _around(weights: Affine, value: float, step: fmpq) -> list[Affine]:
+def _around(weights: Mapping[int, fmpq], value: float, step: fmpq) -> list[Affine]:
     """Limits that keep a weighted sum of unknowns within a step or two of a value."""
     low, high = round_down(rational(value), step) - step, round_up(rational(value), step) + step
-    return [{**weights, None: -low}, {**{k: -weight for k, weight in weights.items()}, None: high}]
+    ends = ((1, -low), (-1, high))
+    return [dict([(None, end), *((k, sign * w) for k, w in weights.items())]) for sign, end in ends]
 
 
 def _steps(size: float) -> list[fmpq]:

@@ -126,12 +126,13 @@ def polynomial_template(
     shape: Shape,
     degree: int,
     mixed: Mixing,
+    round_scale: bool = True,
 ) -> Template:
     """Polynomials in the scaled states. Ranked and separable, it is a ranking function in disguise."""
 
     @cache
     def scaled(node: int, second: bool) -> list[Expr]:
-        return _scaled_variables(product, node, "'" if second else "")
+        return _scaled_variables(product, node, "'" if second else "", round_scale)
 
     @cache
     def monomials(node: int, second: bool) -> list[Expr]:
@@ -201,13 +202,16 @@ def _exponents(product: Product, degree: int, mixed: Mixing, copies: int) -> Ite
         yield from sorted({m for span in spans for m in combinations_with_replacement(span, order)})
 
 
-def _scaled_variables(product: Product, node: int, suffix: str) -> list[Expr]:
-    """Roughly [-1, 1] on the node, by round numbers so that certificates print as short decimals."""
+def _scaled_variables(product: Product, node: int, suffix: str, round_scale: bool) -> list[Expr]:
+    """[-1, 1] on the node. It is only roughly so by round numbers, which print as short decimals."""
     facts = Facts().assume(product.system.state if node == START else product.inside(node))
     scaled = []
     for name in product.system.variables:
         side, centre, radius = facts.box.get(name, REALS) if facts else REALS, ZERO, ONE
-        if side.is_bounded and 1e-300 < to_float(side.radius) < 1e300:
+        is_short = side.is_bounded and max(end.height_bits() for end in side.ends) < 20
+        if is_short and side.radius and not round_scale:
+            centre, radius = side.middle, side.radius
+        elif side.is_bounded and 1e-300 < to_float(side.radius) < 1e300:
             unit = fmpq(10) ** floor(log10(to_float(side.radius)))
             radius = next((unit * k for k in (1, 2, 4, 5) if unit * k * 5 >= side.radius * 4), unit * 10)
             centre = round_nearest(side.middle, unit / 2)

@@ -1,0 +1,1 @@
+"""The program behind a certificate, as users see it in sympy. `synthesis` poses and solves it."""

@@ -1,0 +1,175 @@
+"""The solution of a certificate's program: its outcome, its multipliers, and the checker's result."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy
+from flint import fmpq
+
+from sosclosure.algebra.rationals import ZERO, rational
+from sosclosure.api.formulated.constraints import ConditionCertificate, ConditionConstraint
+from sosclosure.api.formulated.outline import Outline
+from sosclosure.check.polynomials.programs import is_solution
+from sosclosure.check.verdicts import Finding
+from sosclosure.errors import InputError
+from sosclosure.language.polynomials import to_rational
+from sosclosure.results.result import Result
+from sosclosure.sos import requirements
+from sosclosure.sos.builder import Multipliers
+from sosclosure.sos.decompositions import Certificate
+from sosclosure.sos.exact.putinar import exact_multipliers
+from sosclosure.sos.handles import Constraint, Solution
+from sosclosure.sos.lowering.relaxation import Relaxation
+from sosclosure.sos.programs.solving import UNPROVED
+from sosclosure.sos.requirements import CHECKED, Requirement
+from sosclosure.synthesis.constraints import evaluate
+from sosclosure.synthesis.engine import shown
+from sosclosure.synthesis.rounding import Exact
+from sosclosure.synthesis.solving import Answer, Solver
+from sosclosure.synthesis.templates import XI
+
+_FLOAT_BITS = 50
+_REASONS = {
+    "infeasible": "the solver finds the program infeasible, which proves nothing",
+    "numerical": "the solver's solution could not be made exact, and proves nothing",
+    "undecided": "the solver failed, or its time ran out",
+}
+
+
+class Solving(NamedTuple):
+    """A program as it stood when it was posed. `change` gives each unknown in those of the solver."""
+
+    outline: Outline
+    solver: Solver
+    change: Mapping[int, Mapping[int, fmpq]]
+    unknowns: Mapping[sympy.Expr, int]
+    conditions: Sequence[ConditionConstraint]
+    additions: Sequence[tuple[Constraint, Requirement, Relaxation]]
+    # The objective as the user wrote it, if that is in sympy, and its value to be maximised, if there is one.
+    stated: sympy.Expr | None
+    goal: Callable[[Sequence[fmpq]], fmpq | None]
+    sign: int
+    caveat: str
+
+    def seen(self, values: Sequence[fmpq]) -> list[fmpq]:
+        """The values of the user's unknowns, from those of the solver's."""
+        return [sum((weight * values[j] for j, weight in own.items()), ZERO) for own in self.change.values()]
+
+
+class FormulatedSolution(Solution):
+    """The answer to a program from `formulate`. `solution[expression]` puts in the values of the unknowns.
+
+    Attributes:
+        outcome: "found" or "impossible", each checked exactly; "infeasible" or "numerical", which are
+            only the solver's word; or "undecided".
+        margin: The best gap xi that the solver found. It is about 0 if the program is infeasible.
+        solver_status: How the solver itself says that it ended.
+        result: The `Result` that the exact checker gives, with the rest of the proof found by any means.
+
+    >>> import sosclosure as sc
+    >>> solution = sc.formulate(sc.example("interleaved"), degree=2, method="barrier").solve()
+    >>> solution.outcome, solution.result.verdict
+    ('impossible', 'unknown')
+    """
+
+    def __init__(self, state: Solving, answer: Answer, started: float, exact: bool = True) -> None:
+        self._state, self._solved, self._exact = state, answer.solved, _accepted(state, answer.exact)
+        floats = answer.solved.values
+        self._floats = None if floats is None else [rational(float(value)) for value in floats]
+        self._impossibility = state.outline.impossibility() if exact and not self._exact else None
+        point, guess = answer.solved.solution.point, self._floats and state.seen(self._floats)
+        opinion: Any = "infeasible" if answer.infeasible else "numerical" if guess else "undecided"
+        report = requirements.Answer("unknown", _REASONS[opinion], opinion=opinion, guess=guess)
+        objective = state.stated
+        if self._exact is not None:
+            unbounded = ", but the solver finds the objective unbounded" * answer.solved.unbounded
+            report = replace(
+                report, status="solved", message=CHECKED + unbounded, values=state.seen(self._exact.values)
+            )
+            report.message += state.caveat
+        elif not exact and opinion == "numerical":
+            report = replace(report, status="numerical", message=UNPROVED)
+        elif self._impossibility is not None:
+            report = replace(
+                report, status="infeasible", message="no such certificate exists, checked exactly"
+            )
+        report.margin, report.solver_status = answer.margin, point.message or point.status
+        report.estimate = state.goal(guess) if guess else None
+        constraints = [*state.conditions, *(constraint for constraint, _, _ in state.additions)]
+        super().__init__(report, state.unknowns, constraints, state.sign, objective)
+        self._seconds = time.perf_counter() - started
+
+    @cached_property
+    def result(self) -> Result:
+        outline, solver = self._state.outline, self._state.solver
+        fields: dict[str, Any] = {"margin": self.margin, "statistics": solver.statistics}
+        if self._exact is not None:
+            return outline.result(self._exact, self._seconds, **fields)
+        fields |= {"seconds": self._seconds, "outcome": self.outcome}
+        if self._impossibility is not None:
+            return outline.established(Finding("unknown"), self._impossibility, **fields)
+        if self.outcome == "numerical" and self._solved.values is not None:
+            fields["candidate"] = outline.candidate(solver.rounding.certificates(shown(self._solved.values)))
+        return outline.unknown(f"No certificate was found: {self.message}.", **fields)
+
+    def certificate(self, constraint: Constraint) -> Any:
+        """The multipliers and Gram matrices of a constraint, as for any `Program`.
+
+        They are exact if the outcome is "found". Otherwise they are floats, and `exact` is False.
+        """
+        number = self._number(constraint)
+        sums = self._exact and self._sums(number, self._exact)
+        values = self._exact.values if self._exact and sums else self._floats
+        if values is None:
+            raise InputError(f"the program has no multipliers, since {self.message}")
+        exact, sums = sums is not None, sums or self._solved.solution.multipliers(number, bits=_FLOAT_BITS)
+        seen = self._state.seen(values)
+        if isinstance(constraint, ConditionConstraint):
+            row, known = constraint._row, {u: to_rational(seen[k]) for u, k in self._state.unknowns.items()}
+            p = evaluate(row.polynomial, values, row.constraint.basic_set)
+            return ConditionCertificate(constraint, constraint.expression.xreplace(known), p, sums, exact)
+        _, requirement, relaxation = self._state.additions[number - len(self._state.conditions)]
+        p, proof = requirement.claim.value(seen), relaxation.positivity(sums)
+        return Certificate(constraint._symbols, p, *constraint._set, proof, exact=exact)
+
+    def _sums(self, number: int, exact: Exact) -> Multipliers | None:
+        """Rounding leaves a remainder that the checker bounds. An identity with none is easier to read."""
+        sums, rows = exact.multipliers[number], self._state.solver.program.rows
+        if number >= len(rows) or not rows[number].is_exact:
+            return sums
+        row = rows[number]
+        p, hypotheses = evaluate(row.polynomial, exact.values, row.constraint.basic_set), row.hypotheses
+        if sums is not None and hypotheses.total(sums) == p:
+            return sums
+        gs, hs = hypotheses.inequalities, hypotheses.equalities
+        return exact_multipliers(p, inequalities=gs, equalities=hs, degree=row.degree) or sums
+
+    def __repr__(self) -> str:
+        value = "" if (text := self._objective_text()) is None else f", objective {text}"
+        margin = "" if self.margin is None else f", margin {self.margin:.3g}"
+        return f"<Solution: {self.outcome}{margin}{value}; {self.message}>"
+
+    def _repr_latex_(self) -> None:
+        """The outcome and its doubts are best seen as text."""
+
+
+def _accepted(state: Solving, exact: Exact | None) -> Exact | None:
+    """The solution with the xi that was asked for, if the checker accepts it and all that was added."""
+    if exact is None:
+        return None
+    exact = exact.times((state.outline.options.xi or exact.values[XI]) / exact.values[XI])
+    sums = exact.multipliers[len(state.conditions) :]
+    proofs = [
+        relaxation.positivity(own)
+        for (_, _, relaxation), own in zip(state.additions, sums, strict=False)
+        if own
+    ]
+    claims = [requirement.claim for _, requirement, _ in state.additions]
+    return (
+        exact
+        if is_solution(claims, state.seen(exact.values), proofs) and state.outline.accepts(exact)
+        else None
+    )

@@ -1,0 +1,202 @@
+"""What a proof is, by its right name. Results, messages, JSON and pictures all take their words from here.
+
+A new kind of argument needs one line in `_without_functions`.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.rationals import number_text
+from sosclosure.algebra.sets import TRUE
+from sosclosure.check.arguments import Argument
+from sosclosure.check.images import as_box
+from sosclosure.check.proofs import TripletCut
+from sosclosure.conditions.condition import Certificate, Form
+from sosclosure.synthesis.recipes import Recipe, Synthesised
+
+_FORMS = {"definition": "paper", "backward": "backward", "forward": "forward", "barrier": "barrier"}
+_PHRASES = {"paper": "the paper's form", "backward": "the backward form", "forward": "the forward form"}
+_NO_FUNCTIONS = "with no certificate function"
+_MOST_TAUS = 4
+
+
+@dataclass(frozen=True)
+class Description:
+    """What was found. `str` gives it in a sentence.
+
+    Attributes:
+        kind: Such as "closure certificate", "barrier certificate", "ranking function" or "invariant boxes".
+            A closure certificate that ignores one of its states is a barrier, and is called one.
+        form: Its conditions: "paper", "backward", "forward" or "barrier". None without functions.
+        template: What the functions depend on: "target" or "source" for one state, "separable" for a sum
+            of a function of each, and "dense" for products of both. None for a barrier's one state.
+        degree: Their total degree, or None without functions.
+        induction: The k of k-induction.
+        tau: The step multipliers of its SOS program, exactly, and then tau2 and tau3 if it is ranked.
+            It is "polynomial" if they were fitted. A saved proof does not keep it, so then it is None.
+        states: What each state's number stands for.
+        invariants: The supporting invariants that the proof of the property may assume.
+
+    >>> import sosclosure as sc
+    >>> result = sc.verify(sc.example("kuramoto-1d"), method="barrier", degree=1, tau="1/2")
+    >>> print(result.description)
+    A barrier certificate of degree 1, with k = 1 and tau = 0.5.
+    """
+
+    kind: str
+    form: str | None = None
+    template: str | None = None
+    degree: int | None = None
+    induction: int | None = None
+    tau: str | None = None
+    states: tuple[str, ...] = ()
+    invariants: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        """The kind and the degree, as a heading."""
+        inductive = f"{self.induction}-inductive " * ((self.induction or 1) > 1)
+        text = inductive + self.kind + ("" if self.degree is None else f" of degree {self.degree}")
+        return text[0].upper() + text[1:]
+
+    @property
+    def settings(self) -> str:
+        """The form, the template, k and tau."""
+        if self.form is None:
+            return _NO_FUNCTIONS
+        named = [f"a {self.template} template"] * bool(self.template) + [f"k = {self.induction}"]
+        named += [f"tau = {self.tau}"] * bool(self.tau)
+        forms = " and ".join(_PHRASES[form] for form in self.form.split(" and ") if form in _PHRASES)
+        disguise = "written as a closure certificate " * ("closure" not in self.kind)
+        return f"{disguise}in {forms}, " * bool(forms) + f"with {_listed(named)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, as in the JSON of a result."""
+        return {
+            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
+        }
+
+    def __str__(self) -> str:
+        title = self.title[0].lower() + self.title[1:]
+        if self.form is None:
+            return f"A proof by {title}, {self.settings}."
+        return f"{'An' if title.startswith(('8', '11')) else 'A'} {title}, {self.settings}."
+
+
+def describe(claim: Argument | TripletCut) -> Description:
+    """The kind of a proof of a property, from its functions themselves and not from what was sought."""
+    if isinstance(claim, TripletCut):
+        parts = [part for cut in claim.cuts.values() for part in cut.certificates]
+        return _of_functions(parts, "barrier certificate for each cut triplet") or Description("cut triplets")
+    halves = [half for half in (claim, claim.safety) if half is not None]
+    working = [[part for part in half.certificates if not _is_idle(part)] for half in halves]
+    others = [_without_functions(half) for half, parts in zip(halves, working, strict=True) if not parts]
+    parts = [part for own in working for part in own]
+    if found := _of_functions(parts, _distinct(map(_kind, parts))):
+        return found
+    return Description(_distinct(others))
+
+
+def sought(recipes: Sequence[Recipe]) -> str:
+    """The certificates that a program is for."""
+    if not recipes:
+        return "no certificate is needed, since no violation can be reached in the automaton"
+    templates = [recipe.template for recipe in recipes]
+    functions = [basis for one in templates for f in one.functions.values() for basis in f.values()]
+    barrier = all(one.form.rule == "barrier" for one in templates)
+    found = _description(
+        "barrier certificate" if barrier else "closure certificate",
+        [one.form for one in templates],
+        functions,
+    )
+    text = str(replace(found, tau=_distinct(map(_tau, recipes))))
+    return text[0].lower() + text[1:-1]
+
+
+def _without_functions(argument: Argument) -> str:
+    regions = [node.region for node in argument.nodes if node.region != TRUE]
+    if not regions:
+        return "showing that the bad states cannot be reached or cannot recur"
+    if argument.strides:
+        return "boxes that are followed over many steps"
+    return "invariant boxes" if all(as_box(region) is not None for region in regions) else "invariant regions"
+
+
+def _of_functions(parts: Sequence[Certificate], kind: str) -> Description | None:
+    if not parts:
+        return None
+    found = _description(
+        kind, [part.form for part in parts], [f for p in parts for f in p.functions.values()]
+    )
+    taus = [_tau(part.recipe) for part in parts if isinstance(part, Synthesised)]
+    return replace(found, tau=_distinct(taus) or None)
+
+
+def _description(kind: str, forms: Sequence[Form], functions: Sequence[Expr]) -> Description:
+    closure = any(form.rule != "barrier" for form in forms)
+    return Description(
+        kind,
+        _distinct(_FORMS[form.rule] for form in forms),
+        _shape(functions) if closure else None,
+        max((function.degree for function in functions), default=0),
+        max(form.depth for form in forms),
+    )
+
+
+def _is_idle(part: Certificate) -> bool:
+    """Constants say nothing of the system's state, so the sets alone must have met the conditions."""
+    return all(not function.variables for function in part.functions.values())
+
+
+def _kind(part: Certificate) -> str:
+    if part.form.rule == "barrier":
+        return "barrier certificate"
+    if not part.form.ranked:
+        one_state = _shape(part.functions.values()) in ("source", "target")
+        return "barrier certificate" if one_state else "closure certificate"
+    loops = [
+        f
+        for (source, target), f in part.functions.items()
+        if source == target and target in part.form.targets
+    ]
+    ranks = part.form.rule == "backward" and _shape(part.functions.values()) == "separable"
+    return "ranking function" if ranks and all(map(_is_a_difference, loops)) else "closure certificate"
+
+
+def _is_a_difference(function: Expr) -> bool:
+    """Whether a separable T(x, y) is V(x) - V(y) plus a constant."""
+    same = {name: variable(name.rstrip("'")) for name in function.variables}
+    return not function.substitute(same).variables
+
+
+def _shape(functions: Iterable[Expr]) -> str:
+    """Which states the terms of some functions of two states depend on."""
+    sides = {
+        frozenset(name.endswith("'") for generator, _ in monomial for name in variable(generator).variables)
+        for function in functions
+        for monomial in function.terms
+    }
+    if any(len(side) > 1 for side in sides):
+        return "dense"
+    used = frozenset().union(*sides)
+    return "separable" if len(used) > 1 else "source" if used == {False} else "target"
+
+
+def _tau(recipe: Recipe) -> str:
+    if recipe.weights is not None:
+        return "polynomial"
+    pairs = list(zip(recipe.conditions, recipe.rates, strict=True))
+    steps = sorted({rates[0] for condition, rates in pairs if rates and condition.role != "ranking"})
+    first = " or ".join(map(number_text, steps[:_MOST_TAUS])) + " by edge" * (len(steps) > 1)
+    ranking = next((rates for condition, rates in pairs if condition.role == "ranking"), None)
+    return first if ranking is None else f"({', '.join([first or '1', *map(number_text, ranking)])})"
+
+
+def _distinct(words: Iterable[str]) -> str:
+    return " and ".join(dict.fromkeys(filter(None, words)))
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
