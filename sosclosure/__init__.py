@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sosclosure.api.validate import validate as validate
     from sosclosure.api.verify import verify as verify
     from sosclosure.automata.buchi import Automaton as Automaton
-    from sosclosure.display.plots import plot as plot
+    from sosclosure.display.pictures.plots import plot as plot
     from sosclosure.errors import InputError as InputError
     from sosclosure.errors import InputWarning as InputWarning
     from sosclosure.errors import LimitError as LimitError
@@ -49,7 +49,7 @@ _HOMES = {
     "load": "model.loading",
     "log_det": "sos.programs.model",
     "minimize": "sos.minimize",
-    "plot": "display.plots",
+    "plot": "display.pictures.plots",
     "sweep": "sweeps.running",
     "to_closure": "api.to_closure",
     "validate": "api.validate",

@@ -96,7 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _plot(result: "Result", path: str, limit: float) -> None:
-    from sosclosure.display.plots import plot
+    from sosclosure.display.pictures.plots import plot
 
     picture = finish_within(limit, lambda: picture_bytes(plot(result), path))
     if picture is None:

@@ -54,6 +54,6 @@ def program(problem: Any, proof: Any) -> Any:
 
 def plot(thing: object, *args: Any, **options: Any) -> Any:
     # Matplotlib is slow to import, and text needs none of it.
-    from sosclosure.display.plots import plot as draw
+    from sosclosure.display.pictures.plots import plot as draw
 
     return draw(thing, *args, **options)

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
-from sosclosure.display.regions import draw_areas, draw_line_sets, grid
-from sosclosure.display.scene import Scene
+from sosclosure.display.pictures.regions import draw_areas, draw_line_sets, grid
+from sosclosure.display.pictures.scene import Scene
 from sosclosure.display.style import Keywords
 from sosclosure.simulation.floats import Floats, Points
 from sosclosure.simulation.sampling import sample

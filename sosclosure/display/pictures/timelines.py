@@ -14,10 +14,10 @@ from sosclosure.conditions.condition import START
 from sosclosure.conditions.product import Product
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
-from sosclosure.display.levels import point_text
-from sosclosure.display.portraits import draw_witness
-from sosclosure.display.regions import draw_bands, draw_lanes, intervals, spells
-from sosclosure.display.scene import Scene
+from sosclosure.display.pictures.levels import point_text
+from sosclosure.display.pictures.portraits import draw_witness
+from sosclosure.display.pictures.regions import draw_bands, draw_lanes, intervals, spells
+from sosclosure.display.pictures.scene import Scene
 from sosclosure.display.style import Keywords
 from sosclosure.errors import InputError
 from sosclosure.results.certificate import Certificate, Part

@@ -13,12 +13,12 @@ from sosclosure.algebra.sets import TRUE, all_of
 from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.check.counterexamples.witness import Lasso
 from sosclosure.check.proofs import Proof
-from sosclosure.display.choices import scene_options
-from sosclosure.display.levels import draw_boxes, draw_levels, main_key
-from sosclosure.display.portraits import draw_sets
-from sosclosure.display.scene import Scene
+from sosclosure.display.pictures.choices import scene_options
+from sosclosure.display.pictures.levels import draw_boxes, draw_levels, main_key
+from sosclosure.display.pictures.portraits import draw_sets
+from sosclosure.display.pictures.scene import Scene
+from sosclosure.display.pictures.timelines import draw_ranking, draw_run
 from sosclosure.display.style import new_axes
-from sosclosure.display.timelines import draw_ranking, draw_run
 from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
 from sosclosure.model.problem import Problem

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch, PathPatch
 from sosclosure.algebra.intervals import Interval, box_formula
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import Formula, atoms, substitute
-from sosclosure.display.scene import Region, Scene, Span, pieces
+from sosclosure.display.pictures.scene import Region, Scene, Span, pieces
 from sosclosure.display.style import Keywords
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.sampling import Piece, points_at

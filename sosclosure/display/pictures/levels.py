@@ -22,9 +22,9 @@ from sosclosure.check.images import as_box
 from sosclosure.conditions.condition import START
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
-from sosclosure.display.portraits import broken, draw_cobweb, draw_plane, draw_witness
-from sosclosure.display.regions import draw_line_sets, grid
-from sosclosure.display.scene import Region, Scene, Span
+from sosclosure.display.pictures.portraits import broken, draw_cobweb, draw_plane, draw_witness
+from sosclosure.display.pictures.regions import draw_line_sets, grid
+from sosclosure.display.pictures.scene import Region, Scene, Span
 from sosclosure.display.style import Keywords, Look
 from sosclosure.results.certificate import Certificate, Part
 from sosclosure.simulation.floats import Floats, Points

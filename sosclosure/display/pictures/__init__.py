@@ -1,0 +1,1 @@
+"""Pictures of sets, runs and certificates. Only `plots` is called from outside."""
