@@ -3,6 +3,7 @@
 import numpy as np
 
 from sosclosure.conditions.monitor import Monitor
+from sosclosure.falsification.extremes import push_to_extremes
 from sosclosure.falsification.falsifier import Falsifier, Findings
 from sosclosure.falsification.finite import confirm, confirm_best, confirm_chaotic
 from sosclosure.falsification.infinite import close, close_best
@@ -46,9 +47,11 @@ def _glance(falsifier: Falsifier) -> None:
         time, run = np.unravel_index(scores.argmax(), scores.shape)
         if -scores[time, run] < 0.02 * (scores[time, run] - np.median(scores[time])):
             _climb_to_set(falsifier, "violation", states[0, run], disturbances[: time + 1, run], 8)
+    _push(falsifier, steps=256)
 
 
 def _search(falsifier: Falsifier) -> None:
+    _push(falsifier, steps=8192)
     _sweep(falsifier, runs=4000, steps=12, budget=3e6)
     _optimise(falsifier, runs=384, steps=256, iterations=30, periods=(1, 2, 3))
     _shoot(falsifier, budget=1e6, steps=10)
@@ -148,6 +151,11 @@ def _climb_to_loop(
     climber.climb(iterations)
     if climber.score >= -NEAR and (climber.score > before or len(falsifier.choices) > 1):
         close(falsifier, climber.start, climber.disturbances, len(tables))
+
+
+def _push(falsifier: Falsifier, steps: int) -> None:
+    for goal in falsifier.finite_goals() if not falsifier.findings.violation else ():
+        push_to_extremes(falsifier, goal, steps, budget=1e6)
 
 
 def _shoot(falsifier: Falsifier, budget: float, steps: int) -> None:

@@ -24,6 +24,10 @@ class Estimate(NamedTuple):
     later: Floats
     forgotten: Floats
 
+    @property
+    def hull(self) -> Floats:
+        return join(self.so_far, self.later)
+
 
 class Estimator:
     def __init__(self, model: Linearised, sources: Sequence[Sequence[Start]]) -> None:
