@@ -2,8 +2,10 @@
 
 import argparse
 
+from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import Commands
 from sosclosure.errors import InputError
+from sosclosure.runtime.isolation import warm_up
 
 _AXES = {
     "degrees": "such as 1-4 or 1,3; default: auto",
@@ -11,9 +13,13 @@ _AXES = {
     "tau": "such as 0.9,1,auto; join tau1, tau2 and tau3 with colons; default: auto",
     "solvers": "such as CLARABEL,SCS; default: auto",
     "engines": "from sos, cegis and auto; default: auto",
+    "formulations": "of closure certificates, from paper, backward, forward and auto; default: auto",
+    "templates": "from dense, separable, target and auto; default: auto",
+    "induction": "the k of k-induction, such as 1-3; default: auto",
+    "multiplier_degrees": "such as 0,2; default: auto",
 }
-_OPTIONS = ("narrow", "timeout", "memory", "out", "workers", "progress")
-_FINDINGS = ("verdict", "certificate_degree", "seconds", "status")
+_OPTIONS = ("exact", "proofs", "narrow", "timeout", "memory", "out", "workers", "progress")
+_FINDINGS = ("verdict", "outcome", "margin", "certificate_degree", "seconds", "status")
 _MOST_ROWS_SHOWN = 200
 
 
@@ -28,9 +34,12 @@ def add_parser(commands: Commands) -> None:
         "--example", action="append", default=[], metavar="NAME", help="a problem that ships with the package"
     )
     parser.add_argument("--out", metavar="RESULTS.csv", help="gets each row; run again to resume")
+    parser.add_argument("--proofs", metavar="FOLDER", help="gets each proof, for sosclosure check")
+    parser.add_argument("--latex", action="store_true", help="print the table as LaTeX and nothing else")
+    parser.add_argument("--exact", action="store_true", help="solve one program of just each degree")
     axes = parser.add_argument_group("axes, each a list with commas")
     for name, explanation in _AXES.items():
-        axes.add_argument(f"--{name}", action="append", metavar="LIST", help=explanation)
+        axes.add_argument(f"--{name.replace('_', '-')}", action="append", metavar="LIST", help=explanation)
     axes.add_argument(
         "--define", action="append", default=[], metavar="NAME=LIST", help="values for a [define] name"
     )
@@ -46,9 +55,11 @@ def add_parser(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.problems and not arguments.example:
         raise InputError("give at least one problem file, or --example NAME")
+    if arguments.scheduler is None:
+        warm_up(*SEARCH_MODULES)
     define = _definitions(arguments.define)
     from sosclosure.model.examples import example
-    from sosclosure.sweeps.columns import PARAMETER, table_text
+    from sosclosure.sweeps.columns import table_text, telling_settings
     from sosclosure.sweeps.running import sweep
 
     given = {name: getattr(arguments, name) for name in (*_AXES, *_OPTIONS)}
@@ -58,10 +69,13 @@ def run(arguments: argparse.Namespace) -> int:
         client=arguments.scheduler,
         **{name: value for name, value in given.items() if value is not None},
     )
-    varied = [name for name in ("tau", "solver", "engine") if table[name].nunique(dropna=False) > 1]
-    varied += [name for name in table if name.startswith(PARAMETER)]
+    if arguments.latex:
+        from sosclosure.sweeps.latex import latex_table
+
+        print(latex_table(table))
+        return 0
     if len(table) <= _MOST_ROWS_SHOWN or arguments.out is None:
-        print(table_text(table[["problem", "method", "degree", *varied, *_FINDINGS]]), end="\n\n")
+        print(table_text(table[[*telling_settings(table), *_FINDINGS]]), end="\n\n")
     counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
     print(counts + (f"; the rows are in {arguments.out}" if arguments.out else ""))
     return 0

@@ -13,11 +13,28 @@ from matplotlib.patches import Patch
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.errors import InputError, LimitError
-from sosclosure.language.meaning import suggestion
 from sosclosure.language.tokens import shown
-from sosclosure.sweeps.columns import PARAMETER, SETTINGS
+from sosclosure.sweeps.columns import PARAMETER, SETTINGS, column_named
 
-_COLOURS = {"proved": style.BLUE, "conditional": style.SKY, "refuted": style.VERMILION, "unknown": "#DDDDDD"}
+_PALE = "#DDDDDD"
+# The colour and the legend's entry for each kind of cell. The last stands for any other word.
+_KINDS = {
+    "verdict": {
+        "proved": (style.BLUE, "proved"),
+        "conditional": (style.SKY, "conditional"),
+        "refuted": (style.VERMILION, "refuted"),
+        "unknown": (_PALE, "unknown"),
+    },
+    "outcome": {
+        "found": (style.BLUE, "found: checked exactly"),
+        "conditional": (style.SKY, "found: verdict conditional"),
+        "impossible": (style.VERMILION, "impossible: checked exactly"),
+        "refuted": (style.INK, "the property is refuted"),
+        "infeasible": (style.YELLOW, "infeasible: says the solver"),
+        "numerical": (style.PURPLE, "numerical: not made exact"),
+        "undecided": (_PALE, "undecided"),
+    },
+}
 _MOST_LINES = 500
 _MOST_TICKS = 40
 _MOST_WORDS = (10, 24)
@@ -26,11 +43,11 @@ _MOST_WORDS = (10, 24)
 def draw_sweep(
     ax: Axes | None, table: Any, x: str | None, y: str | Sequence[str] | None, value: str | None
 ) -> Axes:
-    """A cell for each row of the table, with its verdict as a word and `value` as its colour."""
-    _column(table, "verdict", "table")
+    """A cell for each row of the table, with its outcome and verdict in words and `value` as its colour."""
+    column_named(table, "verdict", "table")
     if not len(table):
         raise InputError("table: has no rows")
-    value = _column(table, value or "verdict", "value")
+    value = column_named(table, value or ("outcome" if "outcome" in table else "verdict"), "value")
     across, down = _layout(table, x, y)
     (columns, column_of), (rows, row_of) = _lines(table, across), _lines(table, down)
     if len(set(zip(row_of, column_of, strict=True))) < len(table):
@@ -38,17 +55,15 @@ def draw_sweep(
         advice = f"add {others[0]} to y, or keep one value of it" if others else "drop the repeated rows"
         raise InputError(f"table: several rows fall in one cell; {advice}")
     worded = len(columns) <= _MOST_WORDS[0] and len(rows) <= _MOST_WORDS[1]
-    size = (1.4 + 0.075 * max(map(len, rows)) + 0.95 * len(columns), 1.2 + 0.45 * len(rows))
-    ax = ax or (style.new_axes(*size) if worded else style.new_axes(7.5, min(size[1] + 1, 7)))
-    verdicts = [verdict if verdict in _COLOURS else "unknown" for verdict in table["verdict"].astype(str)]
+    height = 1.9 + 0.6 * len(rows) if "outcome" in table else 1.2 + 0.45 * len(rows)
+    width = max(1.4 + 0.075 * max(map(len, rows)) + 0.95 * len(columns), 5.0 * (value == "outcome"))
+    ax = ax or (style.new_axes(width, height) if worded else style.new_axes(7.5, min(height + 1, 7)))
     cells = np.full((len(rows), len(columns)), np.nan)
-    cells[row_of, column_of] = (
-        [list(_COLOURS).index(v) for v in verdicts] if value == "verdict" else _numbers(table, value)
-    )
+    cells[row_of, column_of] = _kinds(table, value) if value in _KINDS else _numbers(table, value)
     shading = _shading(cells, value)
     edges = (np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5)
-    width = 1.5 * (max(cells.shape) <= _MOST_TICKS)
-    mesh = ax.pcolormesh(*edges, cells, edgecolors="white", linewidth=width, **shading)
+    gap = 1.5 * (max(cells.shape) <= _MOST_TICKS)
+    mesh = ax.pcolormesh(*edges, cells, edgecolors="white", linewidth=gap, **shading)
     if worded:
         for row, column, text in zip(row_of, column_of, _words(table, value, across), strict=True):
             red, green, blue, opacity = mesh.cmap(mesh.norm(cells[row, column]))
@@ -64,12 +79,11 @@ def draw_sweep(
     ax.set(frame_on=False, ylim=(len(rows) - 0.5, -0.5))
     if "problem" in table and table["problem"].nunique() == 1:
         ax.set_title(plot_text(str(table["problem"].iloc[0])), fontsize="medium")
-    if value != "verdict":
+    if value not in _KINDS:
         ax.figure.colorbar(mesh, ax=ax, label=_heading(value))
-    elif not worded:
-        style.add_legend(
-            ax, [Patch(color=colour, label=v) for v, colour in _COLOURS.items() if v in verdicts]
-        )
+    elif value == "outcome" or not worded:
+        present = [entry for kind, entry in enumerate(_KINDS[value].values()) if kind in cells]
+        style.add_legend(ax, [Patch(color=colour, label=label) for colour, label in present])
     return ax
 
 
@@ -78,11 +92,11 @@ def _layout(table: Any, x: str | None, y: str | Sequence[str] | None) -> tuple[l
     down = (
         None
         if y is None
-        else [_column(table, name, "y") for name in (y if isinstance(y, list | tuple) else [y])]
+        else [column_named(table, name, "y") for name in (y if isinstance(y, list | tuple) else [y])]
     )
     free = [name for name in _varying(table) if name not in (down or ())]
     if x is not None:
-        across = [_column(table, x, "x")]
+        across = [column_named(table, x, "x")]
     else:
         across = (
             ["degree"]
@@ -104,16 +118,6 @@ def _varying(table: Any) -> list[str]:
         else [n for n in table.columns if n in SETTINGS or str(n).startswith(PARAMETER)]
     )
     return [name for name in names if table[name].nunique(dropna=False) > 1]
-
-
-def _column(table: Any, name: Any, place: str) -> str:
-    names = [column for column in table.columns if isinstance(column, str)]
-    for spelling in (name, f"{PARAMETER}{name}"):
-        if spelling in names:
-            return str(spelling)
-    raise InputError(
-        f"{place}: the table has no column {shown(str(name))}; {suggestion(str(name), names, 'columns')}"
-    )
 
 
 def _lines(table: Any, names: list[str]) -> tuple[list[str], list[int]]:
@@ -143,31 +147,45 @@ def _heading(name: str) -> str:
     return plot_text(name.removeprefix(PARAMETER))
 
 
+def _kinds(table: Any, value: str) -> list[int]:
+    """Among outcomes, a verdict that qualifies one has a colour of its own."""
+    kinds = list(_KINDS[value])
+    pairs = zip(table["verdict"].astype(str), table[value].astype(str), strict=True)
+    return [kinds.index(next((word for word in pair if word in kinds), kinds[-1])) for pair in pairs]
+
+
 def _numbers(table: Any, name: str) -> np.ndarray:
     if not pd.api.types.is_numeric_dtype(table[name]):
         raise InputError(
-            f"value: the column {shown(name)} has no numbers; choose verdict or one like seconds"
+            f"value: the column {shown(name)} has no numbers; choose outcome, verdict or one like seconds"
         )
     return np.asarray(table[name].to_numpy(dtype=float, na_value=np.nan))
 
 
 def _shading(cells: np.ndarray, value: str) -> dict[str, Any]:
-    if value == "verdict":
-        return {"cmap": ListedColormap(list(_COLOURS.values())), "norm": Normalize(-0.5, len(_COLOURS) - 0.5)}
+    if value in _KINDS:
+        colours = [colour for colour, _ in _KINDS[value].values()]
+        return {"cmap": ListedColormap(colours), "norm": Normalize(-0.5, len(colours) - 0.5)}
     known = cells[np.isfinite(cells)]
     low, high = (known.min(), known.max()) if known.size else (0, 1)
     return {"cmap": "cividis", "norm": (LogNorm if 0 < 30 * low < high else Normalize)(low, high)}
 
 
 def _words(table: Any, value: str, across: list[str]) -> list[str]:
-    """The verdict, and under it the number that the colour stands for or else the most telling one."""
+    """The outcome and the verdict, and under them the number in colour, or else the most telling one."""
     name = (
-        value if value != "verdict" else "seconds" if "problem" in table or "degree" in across else "degree"
+        value if value not in _KINDS else "seconds" if "problem" in table or "degree" in across else "degree"
     )
     known = name in table and pd.api.types.is_numeric_dtype(table[name])
     numbers = _numbers(table, name) if known else np.full(len(table), np.nan)
     form = {"seconds": "\n{:.2f} s", "degree": "\ndegree {:g}"}.get(name, "\n{:.6g}")
+    outcomes = table["outcome"] if "outcome" in table else [""] * len(table)
+    # Beside an outcome, the verdict "unknown" goes without saying.
+    words = [
+        [plot_text(word, 12) for word in (outcome, verdict) if word and (word != "unknown" or not outcome)]
+        for outcome, verdict in zip(map(str, outcomes), map(str, table["verdict"]), strict=True)
+    ]
     return [
-        plot_text(str(verdict), 12) + ("" if np.isnan(number) else form.format(number))
-        for verdict, number in zip(table["verdict"], numbers, strict=True)
+        "\n".join(lines) + ("" if np.isnan(n) else form.format(n))
+        for lines, n in zip(words, numbers, strict=True)
     ]

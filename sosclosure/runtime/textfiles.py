@@ -22,8 +22,12 @@ _MARKS = (
 _STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
-    """The text of a file, however an editor saved it, with "\\n" for line ends."""
+def read_text(path: str | os.PathLike[str], max_bytes: int, *, lossless: bool = False) -> str:
+    """The text of a file, however an editor saved it, with "\\n" for line ends.
+
+    `lossless` is for a file that will be written back, and that a crash may have padded with zeros. Bytes
+    that are no UTF-8 then become surrogates, and no code page is guessed.
+    """
     try:
         with open(path, "rb") as file:
             data = file.read(max_bytes + 1)
@@ -33,16 +37,18 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
         raise InputError(f"{path!r}: is not a usable file name: {error}") from None
     if len(data) > max_bytes:
         raise LimitError(f"{path}: is larger than the limit of {max_bytes:,} bytes")
-    text = _decode(data, path)
+    text = _decode(data, path, lossless)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
+def _decode(data: bytes, path: str | os.PathLike[str], lossless: bool) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) // 4:
+    if encoding is None and data.rstrip(b"\0").count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    if lossless and encoding in (None, "utf-8-sig"):
+        return data.decode("utf-8", "surrogateescape").rstrip("\0")
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -54,6 +60,10 @@ def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
     )
     # Windows reads the five bytes that its code page leaves undefined as Latin-1.
     return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in data)
+
+
+def has_byte_order_mark(data: bytes) -> bool:
+    return data.startswith(tuple(mark for mark, _ in _MARKS))
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -58,24 +58,23 @@ def _split(name: str, text: str) -> list[str]:
 
 
 def degrees(given: Any) -> list[int | None]:
-    found: list[int | None] = []
-    for item in optional_values("degrees", given):
-        found += _degree_range(item) if isinstance(item, str) else [_degree(item)]
-    return found
+    return whole_numbers("degrees", given, 0, MAX_DEGREE)
 
 
-def _degree(value: Any) -> int | None:
-    return optional_whole_number("degrees", value, 0, MAX_DEGREE)
+def whole_numbers(name: str, given: Any, least: int, most: int) -> list[int | None]:
+    """Text may hold ranges."""
+    items = (_range(name, v) if isinstance(v, str) else [v] for v in optional_values(name, given))
+    return [optional_whole_number(name, value, least, most) for item in items for value in item]
 
 
-def _degree_range(text: str) -> list[int | None]:
+def _range(name: str, text: str) -> range:
     match = re.fullmatch(r"([0-9]{1,9})(?:\s*(?:-|\u2013|\.\.)\s*([0-9]{1,9}))?", text)
     if not match:
-        raise InputError(f"degrees: {shown(text)} is not a degree or a range; write 2, 1-4 or 1,3")
+        raise InputError(f"{name}: {shown(text)} is not a whole number or a range; write 2, 1-4 or 1,3")
     low, high = int(match[1]), int(match[2] or match[1])
     if low > high:
-        raise InputError(f"degrees: {shown(text)} runs backwards; write {high}-{low}")
-    return [_degree(degree) for degree in range(low, high + 1)]
+        raise InputError(f"{name}: {shown(text)} runs backwards; write {high}-{low}")
+    return range(low, high + 1)
 
 
 def taus(given: Any) -> list[Any]:

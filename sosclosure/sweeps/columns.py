@@ -6,6 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from sosclosure.errors import InputError
+from sosclosure.language.advice import suggestion
+from sosclosure.language.tokens import shown
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -13,27 +17,38 @@ if TYPE_CHECKING:
 Row = dict[str, str]
 
 FORMAT_NAME = "sosclosure-sweep-"
-FORMAT = FORMAT_NAME + "1"
+FORMATS = (FORMAT_NAME + "1", FORMAT_NAME + "2")
+FORMAT = FORMATS[-1]
 PARAMETER = "define_"
 SIZES = ("sdp_scalars", "sdp_equations", "sdp_largest_block")
-WHOLE = ("degree", "certificate_degree", *SIZES, "memory")
-REAL = ("seconds", "timeout")
-SETTINGS = ("problem", "method", "degree", "tau", "solver", "engine", "narrow")
-FINDINGS = ("verdict", "seconds", "status", "certificate", "certificate_degree", *SIZES, "message")
+WHOLE = ("degree", "induction", "multiplier_degree", "certificate_degree", *SIZES, "memory")
+REAL = ("seconds", "timeout", "margin", "probability")
+SETTINGS = (
+    *("problem", "method", "degree", "tau", "solver", "engine", "narrow"),
+    *("formulation", "template", "induction", "multiplier_degree", "exact"),
+)
+FINDINGS = (
+    *("verdict", "outcome", "margin", "probability", "seconds", "status"),
+    *("certificate", "certificate_degree", *SIZES, "message", "proof"),
+)
 # The format comes last, so that a row which has it is whole.
 BOOKKEEPING = ("timeout", "memory", "file", "version", "fingerprint", "task", "format")
 COLUMNS = (*SETTINGS, *FINDINGS, *BOOKKEEPING)
+# In a file of format 1, a column with one of these names is the user's.
+SINCE_FORMAT_2 = (*SETTINGS[-5:], "outcome", "margin", "probability", "proof")
 
 
-def header(others: Iterable[str]) -> list[str]:
+def header(others: Iterable[str], own: Sequence[str] = COLUMNS) -> list[str]:
     """Parameters follow the settings. Columns that a user added come last."""
-    extra = [name for name in dict.fromkeys(others) if name not in COLUMNS]
-    parameters = [name for name in extra if name.startswith(PARAMETER)]
-    return [*SETTINGS, *parameters, *FINDINGS, *BOOKKEEPING, *(n for n in extra if n not in parameters)]
+    given = list(dict.fromkeys(others))
+    parameters = [name for name in given if name.startswith(PARAMETER)]
+    ours = [name for name in (*SETTINGS, *parameters, *FINDINGS, *BOOKKEEPING) if is_ours(name, own)]
+    return ours + [name for name in given if name not in ours]
 
 
-def is_ours(column: str) -> bool:
-    return column in COLUMNS or column.startswith(PARAMETER)
+def is_ours(column: str, own: Sequence[str]) -> bool:
+    """`own` are the columns of the file's format."""
+    return column in own or column.startswith(PARAMETER)
 
 
 def one_line(text: str) -> str:
@@ -50,7 +65,7 @@ def frame(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataF
         numeric = name in (*WHOLE, *REAL, "tau") or name.startswith(PARAMETER)
         numbers = _numbers(cells) if numeric else None
         if numbers is None:
-            table[name] = pd.Series([cell or "" for cell in cells])
+            table[name] = pd.Series(["" if cell is None else cell for cell in cells])
         else:
             table[name] = pd.Series(numbers, dtype="Int64" if name in WHOLE else "float64")
     return pd.DataFrame(table)
@@ -63,7 +78,26 @@ def _numbers(cells: Sequence[Any]) -> list[float | None] | None:
         return None
 
 
+def column_named(table: Any, name: Any, place: str) -> str:
+    names = [column for column in table.columns if isinstance(column, str)]
+    for spelling in (name, f"{PARAMETER}{name}"):
+        if spelling in names:
+            return str(spelling)
+    raise InputError(
+        f"{place}: the table has no column {shown(str(name))}; {suggestion(str(name), names, 'columns')}"
+    )
+
+
+def telling_settings(table: pd.DataFrame) -> list[str]:
+    """The settings that a short table needs: the first three, the parameters, and whatever else varies."""
+    varied = [name for name in SETTINGS[3:] if name in table and table[name].nunique(dropna=False) > 1]
+    parameters = [name for name in table if str(name).startswith(PARAMETER)]
+    return [*(name for name in SETTINGS[:3] if name in table), *varied, *parameters]
+
+
 def table_text(table: pd.DataFrame) -> str:
     """For a terminal, with a dash where there is no value."""
     cells = table.round({"seconds": 2}).astype(object)
+    if "margin" in table:
+        cells["margin"] = table["margin"].map("{:.3g}".format)
     return str(cells.where(table.notna() & (cells.astype(str) != ""), "-").to_string(index=False))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-import time
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.api.check_proof import require_runs
@@ -13,9 +13,10 @@ from sosclosure.api.read_options import MAX_DEGREE
 from sosclosure.api.verify import verify
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
-from sosclosure.model.system import Temporal
+from sosclosure.model.system import Safety, Temporal
+from sosclosure.results.result import Result
 from sosclosure.runtime.quantities import optional_whole_number, seconds
-from sosclosure.sos.backend.solvers import solver_name
+from sosclosure.search.fairness import as_safety
 from sosclosure.sweeps.columns import SIZES, frame
 from sosclosure.sweeps.findings import Findings, findings_of
 
@@ -28,9 +29,25 @@ _METHODS: dict[str, dict[str, Any]] = {
     "barrier": {"method": "barrier"},
     "triplet": {"method": "triplet"},
 }
-_COLUMNS = ("method", "verdict", "degree", *SIZES, "seconds", "status", "message")
+_COLUMNS = (
+    "method",
+    "verdict",
+    "degree",
+    "proved_least",
+    "outcome",
+    "margin",
+    *SIZES,
+    "seconds",
+    "status",
+    "message",
+)
 # The part of a method's time that its first search may take. The rest is kept for lower degrees.
 _FIRST_SHARE = 0.8
+_LEAST_SECONDS = 1e-3
+# The backward conditions only ask T >= 0 of steps into the unsafe set. Where there is no such step the
+# constant -1 meets them, which is a pruning that no barrier gets.
+_UNPRUNED = ("forward", "paper")
+_WEAKEST_FIRST = ("undecided", "numerical", "infeasible", "impossible")
 
 
 def compare(
@@ -45,48 +62,74 @@ def compare(
 
     The methods are closure certificates, barriers that never increase (tau=1), barriers with a searched
     multiplier, and for LTL and automata the state-triplet method. None may lean on an invariant or on the
-    problem's [template].
+    problem's [template], and for an unsafe set the closure certificates are the forward and the paper's.
+    `proved_least` says whether it is checked exactly that no lower degree has a certificate of that kind.
 
     degree: the largest total degree to try.
     timeout: seconds for the whole comparison, of which each method gets an equal part. None is no limit.
     solver: as for `verify`.
     progress: called with a line of text before each search.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "-x/2"}, initial="0 <= x <= 1", state="x**2 <= 9", unsafe="x**2 >= 4")
+    >>> sc.compare(problem, degree=2).set_index("method").loc["barrier", ["degree", "proved_least"]].tolist()
+    [2, True]
     """
     require_runs(problem)
     if optional_whole_number("degree", degree, 1, MAX_DEGREE) is None:
         raise InputError(f"degree: must be a whole number from 1 to {MAX_DEGREE}, not None")
-    solver = solver_name(solver)
     plain = copy.copy(problem)
     plain.template = {}
+    # So that `G !s` gets the very answers of `unsafe = S`, proofs of impossibility included.
+    simplest = copy.copy(plain)
+    simplest.spec = as_safety(problem.spec) or problem.spec
     names = [name for name in _METHODS if name != "triplet" or isinstance(problem.spec, Temporal)]
     share = seconds(timeout) / len(names)
 
     def search(name: str, bound: int, limit: float) -> Findings:
         if progress:
             progress(f"{name}: up to degree {bound}")
-        result = verify(
-            plain, degree=bound, timeout=limit, engine="sos", narrow=False, solver=solver, **_METHODS[name]
-        )
-        return findings_of(result)
+        keywords = {"engine": "sos", "narrow": False, "solver": solver, "degree": bound} | _METHODS[name]
+        subject = plain if name == "triplet" else simplest
+        is_safety = name == "closure" and isinstance(subject.spec, Safety)
+        return _first_found(partial(verify, subject, **keywords), _UNPRUNED if is_safety else [None], limit)
 
     return frame([_least(name, search, degree, share) for name in names], _COLUMNS)
+
+
+def _first_found(run: Callable[..., Result], formulations: Sequence[str | None], limit: float) -> Findings:
+    """The outcome is "impossible" only if it is so for every formulation."""
+    failures: list[Findings] = []
+    spent = 0.0
+    for done, formulation in enumerate(formulations):
+        part = max(limit - spent, _LEAST_SECONDS) / (len(formulations) - done)
+        findings = findings_of(run(formulation=formulation, timeout=part))
+        spent += findings.seconds
+        if findings.verdict != "unknown":
+            return replace(findings, seconds=spent)
+        failures.append(findings)
+    weakest = min(failures, key=lambda failure: _WEAKEST_FIRST.index(failure.outcome))
+    return replace(weakest, seconds=spent)
 
 
 def _least(
     name: str, search: Callable[[str, int, float], Findings], bound: int, share: float
 ) -> dict[str, Any]:
     """Degrees are tried downwards, so that only one search has to fail, and failing is what takes long."""
-    deadline = time.monotonic() + share
     best = search(name, bound, share * _FIRST_SHARE)
-    status = best.status
-    while best.certificate_degree is not None and best.certificate_degree > 1:
+    status, left, is_least = best.status, share - best.seconds, False
+    while best.certificate_degree is not None:
         bound = min(bound, best.certificate_degree) - 1
-        if bound < 1:
+        if bound < 0:
+            is_least = best.certificate_degree == 0
             break
-        lower = search(name, bound, max(deadline - time.monotonic(), 1e-3))
-        status = lower.status if status == "finished" else status
+        lower = search(name, bound, max(left, _LEAST_SECONDS))
+        left -= lower.seconds
         if lower.verdict not in ("proved", "refuted", best.verdict):
+            is_least = lower.outcome == "impossible" and bound == best.certificate_degree - 1
+            status = lower.status if status == "finished" and not is_least else status
             break
-        best = lower
+        best, status = lower, lower.status if status == "finished" else status
     sizes = dict.fromkeys(SIZES) if best.certificate is None else {}
-    return asdict(best) | sizes | {"method": name, "degree": best.certificate_degree, "status": status}
+    least = {"degree": best.certificate_degree, "proved_least": is_least}
+    return vars(best) | sizes | least | {"method": name, "status": status}

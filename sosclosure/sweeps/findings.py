@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from math import isfinite
+from typing import TYPE_CHECKING, Any
 
 from sosclosure.runtime.isolation import Status
-from sosclosure.sweeps.columns import SIZES, Row, one_line
+from sosclosure.sweeps.columns import FINDINGS, SIZES, Row, one_line
 
 if TYPE_CHECKING:
-    from sosclosure.results.result import Result
+    from sosclosure.check.verdicts import Grounds
+    from sosclosure.results.result import Outcome, Result
 
 _LONGEST_MESSAGE = 2000
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The columns of these names. `grounds` are what the verdict, or the outcome "impossible", rests on."""
+
     status: Status
     message: str
     seconds: float
@@ -25,14 +29,34 @@ class Findings:
     sdp_scalars: int | None = None
     sdp_equations: int | None = None
     sdp_largest_block: int | None = None
+    outcome: Outcome = "undecided"
+    margin: float | None = None
+    probability: float | None = None
+    grounds: Grounds | None = None
 
     def cells(self) -> Row:
-        texts = {"seconds": f"{self.seconds:.4f}", "message": one_line(self.message)[:_LONGEST_MESSAGE]}
-        return {name: "" if value is None else str(value) for name, value in asdict(self).items()} | texts
+        cells = {
+            name: "" if value is None else str(value)
+            for name, value in vars(self).items()
+            if name in FINDINGS
+        }
+        cells["margin"] = f"{self.margin:.6g}" if self.margin is not None and isfinite(self.margin) else ""
+        return cells | {
+            "seconds": f"{self.seconds:.4f}",
+            "message": one_line(self.message)[:_LONGEST_MESSAGE],
+        }
 
 
 def findings_of(result: Result) -> Findings:
     status: Status = "finished" if result.verdict in ("proved", "refuted") else result._ending
-    sizes = (int(result.statistics[name]) if name in result.statistics else None for name in SIZES)
     kind = result.certificate.kind if result.certificate is not None else None
-    return Findings(status, result.message, result.seconds, result.verdict, kind, result.degree, *sizes)
+    sizes: dict[str, Any] = {
+        name: int(result.statistics[name]) for name in SIZES if name in result.statistics
+    }
+    found = Findings(status, result.message, result.seconds, result.verdict, kind, result.degree, **sizes)
+    return replace(found, outcome=result.outcome, margin=result.margin, grounds=result._proof)
+
+
+def with_outcome(row: Row) -> Row:
+    """A row of format 1 has none. All it tells is whether a certificate was found."""
+    return row | {"outcome": row.get("outcome") or ("found" if row["certificate"] else "undecided")}

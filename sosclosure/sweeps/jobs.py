@@ -4,24 +4,32 @@ import threading
 import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
+from sosclosure.api.handover import SEARCH_MODULES, bare
 from sosclosure.api.verify import verify
+from sosclosure.errors import LimitError
 from sosclosure.model.problem import Problem
-from sosclosure.runtime.isolation import Share, within
+from sosclosure.runtime.isolation import Send, Share, run_isolated, within
 from sosclosure.sweeps.findings import Findings, findings_of
+
+_PROGRAM_MODULES = (*SEARCH_MODULES, "sosclosure.api.formulated.program", "sosclosure.sos.backend.interfaces")
 
 # Each job's position and findings, as they finish.
 Finishing = Generator[tuple[int, Findings], None, None]
 
 
 class Job(NamedTuple):
-    """Keywords of `verify`, and the limits in seconds and bytes. A worker needs no file besides."""
+    """Keywords of `verify` or, if `exact`, of `formulate`, and the limits in seconds and bytes."""
 
     problem: Problem
     keywords: dict[str, Any]
     timeout: float
     memory: int | None
+    exact: bool = False
+    keeps_proof: bool = False
 
 
 def run_job(job: Job, cancelled: threading.Event) -> Findings:
@@ -29,7 +37,11 @@ def run_job(job: Job, cancelled: threading.Event) -> Findings:
     started = time.perf_counter()
     try:
         with within(Share(job.memory, cores=1, cancelled=cancelled)):
-            return findings_of(verify(job.problem, timeout=job.timeout, **job.keywords))
+            if job.exact:
+                findings = _solve_one_program(job)
+            else:
+                findings = findings_of(verify(job.problem, timeout=job.timeout, **job.keywords))
+        return findings if job.keeps_proof else replace(findings, grounds=None)
     except CancelledError:
         raise
     except Exception as error:
@@ -37,12 +49,36 @@ def run_job(job: Job, cancelled: threading.Event) -> Findings:
         return Findings("crashed", message, time.perf_counter() - started)
 
 
+def _solve_one_program(job: Job) -> Findings:
+    problem, news = bare(job.problem), [Findings("finished", "", 0.0)]
+    problem.template = job.problem.template
+    ending = run_isolated(partial(_solve, problem, job.keywords), job.timeout, news.append, _PROGRAM_MODULES)
+    message = f"{news[-1].message} {ending.explanation('program')}".strip()
+    return replace(news[-1], status=ending.status, seconds=ending.seconds, message=message)
+
+
+def _solve(problem: Problem, keywords: dict[str, Any], send: Send) -> None:
+    from sosclosure.api.formulate import formulate
+
+    fixed = {name: value for name, value in keywords.items() if name not in ("solver", "engine")}
+    try:
+        solution = formulate(problem, **fixed).solve(keywords["solver"])
+    except LimitError as error:
+        send(Findings("finished", f"The program is too large: {error}.", 0.0))
+        return
+    if solution.outcome == "found":
+        # Time may yet run out on the state set.
+        message = "The certificate meets its conditions. That runs stay in the state set was not shown."
+        send(Findings("finished", message, 0.0, outcome="found", margin=solution.margin))
+    send(findings_of(solution.result))
+
+
 def run_locally(workers: int, jobs: Sequence[Job]) -> Finishing:
     cancelled, threads = threading.Event(), ThreadPoolExecutor(workers)
     try:
         positions = {threads.submit(run_job, job, cancelled): position for position, job in enumerate(jobs)}
         for future in as_completed(positions):
-            yield positions[future], future.result()
+            yield positions.pop(future), future.result()
     finally:
         cancelled.set()
         threads.shutdown(cancel_futures=True)

@@ -10,12 +10,13 @@ from sosclosure.sweeps.columns import Row, one_line
 from sosclosure.sweeps.tasks import Subject
 
 
-def file_cell(subject: Subject, folder: Path) -> str:
+def file_cell(file: Path | None, folder: Path) -> str:
     """Relative to the results, so that a project can be moved."""
-    if subject.file is None:
+    if file is None:
         return ""
-    same_drive = subject.file.anchor == folder.anchor
-    return one_line((Path(os.path.relpath(subject.file, folder)) if same_drive else subject.file).as_posix())
+    return one_line(
+        (Path(os.path.relpath(file, folder)) if file.anchor == folder.anchor else file).as_posix()
+    )
 
 
 def labels(subjects: Sequence[Subject], stored: Sequence[Row], folder: Path) -> list[str]:
@@ -35,7 +36,7 @@ def labels(subjects: Sequence[Subject], stored: Sequence[Row], folder: Path) -> 
         return itertools.chain(_plain(subject), itertools.takewhile(files.__contains__, _numbered(subject)))
 
     for subject in subjects:
-        file = file_cell(subject, folder)
+        file = file_cell(subject.file, folder)
         choose(subject, (label for label in known(subject) if owners.get(label) == file))
     for subject in subjects:
         # The same problem as before, whose file has moved or which has none.

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 
 from sosclosure.sweeps.columns import Row
+from sosclosure.sweeps.shelf import Shelf
 from sosclosure.sweeps.tasks import Task, variant_of
 
 
 def sort_out(
-    stored: Sequence[Row], tasks: Sequence[Task], limits: Row
+    stored: Sequence[Row], tasks: Sequence[Task], limits: Row, shelf: Shelf
 ) -> tuple[dict[str, Row], list[tuple[Row, str]]]:
     """The rows to keep by task, those of other sweeps included, and the rest with a reason each."""
     wanted = {task.key: task for task in tasks}
@@ -23,9 +24,11 @@ def sort_out(
             dropped.append((row, "repeated"))
         elif key in wanted and _deserves_another_try(row, limits):
             dropped.append((row, "to be tried again"))
+        elif key in wanted and shelf.lacks(wanted[key], row):
+            dropped.append((row, "to be run again for a proof to keep"))
         else:
             # A spreadsheet may have turned the parameter 1/3 into a date.
-            kept[key] = row | wanted[key].cells if key in wanted else row
+            kept[key] = row | wanted[key].cells | shelf.cells(wanted[key]) if key in wanted else row
     return kept, dropped
 
 

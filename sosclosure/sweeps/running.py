@@ -13,16 +13,22 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
+from sosclosure.api.check_proof import require_flag
+from sosclosure.api.handover import SEARCH_MODULES
+from sosclosure.api.read_options import MAX_DEGREE
+from sosclosure.conditions.rules import MAX_DEPTH
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
-from sosclosure.runtime.isolation import available_cores
+from sosclosure.runtime.isolation import available_cores, warm_up
 from sosclosure.runtime.quantities import optional_whole_number, seconds
 from sosclosure.sweeps import axes
 from sosclosure.sweeps.cluster import connected, run_on_cluster
 from sosclosure.sweeps.columns import FORMAT, Row, frame, header
+from sosclosure.sweeps.findings import with_outcome
 from sosclosure.sweeps.jobs import Finishing, Job, run_locally
 from sosclosure.sweeps.naming import file_cell, labels
 from sosclosure.sweeps.resuming import sort_out
+from sosclosure.sweeps.shelf import Shelf
 from sosclosure.sweeps.store import opened, results_path
 from sosclosure.sweeps.tasks import plan, tasks_of
 
@@ -41,11 +47,17 @@ def sweep(
     tau: Any = None,
     solvers: str | Iterable[str | None] | None = None,
     engines: str | Iterable[str] = "auto",
+    formulations: str | Iterable[str | None] | None = None,
+    templates: str | Iterable[Any] | None = None,
+    induction: int | str | Iterable[int | str | None] | None = None,
+    multiplier_degrees: int | str | Iterable[int | str | None] | None = None,
+    exact: bool = False,
     define: Mapping[Any, Any] | None = None,
     narrow: bool | None = None,
     timeout: float | None = 60,
     memory: int | str | None = None,
     out: str | os.PathLike[str] | None = None,
+    proofs: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -53,16 +65,27 @@ def sweep(
     """Run `verify` for every combination of the values given, in parallel. Returns one row for each.
 
     problems: Problems and paths of problem files.
-    methods, degrees, tau, solvers, engines: one value of that keyword of `verify`, a list of them, or text
-        such as "closure,barrier" and "1-4". None leaves the choice to the search.
+    methods, degrees, tau, solvers, engines, formulations, templates, induction, multiplier_degrees: one
+        value of that keyword of `verify`, a list of them, or text such as "closure,barrier" and "1-4". None
+        leaves the choice to the search. A list within `templates` is one basis.
+    exact: whether each task is one `formulate(...).solve()` of just its degree, and no search.
     define: a list of values for each of some [define] names.
     narrow: as for `verify`. False gives all methods the same freedom.
     timeout, memory: each task's limits, in seconds and as bytes or text such as "2GB". None is no limit.
     out: a CSV file that gets each row as it finishes. Tasks that it already has are not run again.
+    proofs: a folder that gets each proof, counterexample and proof of impossibility, for `check_proof`.
     workers: how many tasks run at once on this machine. The default is one for each core.
     client: a dask Client, or the address of a scheduler, to run the tasks on instead.
     progress: whether to show a bar on standard error.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "-x/2"}, initial="0 <= x <= 1", unsafe="x**2 >= 4")
+    >>> list(sc.sweep(problem, methods="barrier", degrees="1-2", progress=False).outcome)
+    ['impossible', 'found']
     """
+    if client is None:
+        warm_up(*SEARCH_MODULES)
+    require_flag("exact", exact)
     limit, size, path = seconds(timeout), axes.memory_bytes(memory), results_path(out)
     workers = optional_whole_number("workers", workers, 1, MAX_WORKERS)
     if workers and client is not None:
@@ -74,8 +97,12 @@ def sweep(
         "solver": axes.optional_values("solvers", solvers),
         "engine": axes.values("engines", engines),
         "narrow": [narrow],
+        "formulation": axes.optional_values("formulations", formulations),
+        "template": axes.optional_values("templates", templates),
+        "induction": axes.whole_numbers("induction", induction, 1, MAX_DEPTH),
+        "multiplier_degree": axes.whole_numbers("multiplier_degrees", multiplier_degrees, 0, MAX_DEGREE),
     }
-    subjects, settings = plan(problems, axes.parameters(define), choices)
+    subjects, settings = plan(problems, axes.parameters(define), choices, exact)
     shared = {
         "timeout": repr(limit).removesuffix(".0") if limit < math.inf else "",
         "memory": str(size or ""),
@@ -83,28 +110,32 @@ def sweep(
         "format": FORMAT,
     }
     with _runner(workers, client) as run, opened(path) as store:
+        shelf = Shelf(proofs, store.folder)
         tasks = [
             task
             for subject, label in zip(subjects, labels(subjects, store.rows, store.folder), strict=True)
-            for task in tasks_of(subject, label, file_cell(subject, store.folder), settings)
+            for task in tasks_of(subject, label, file_cell(subject.file, store.folder), settings)
         ]
-        rows, dropped = sort_out(store.rows, tasks, shared)
+        rows, dropped = sort_out(store.rows, tasks, shared, shelf)
         waiting = [task for task in tasks if task.key not in rows]
-        jobs = [Job(task.problem, task.keywords, limit, size) for task in waiting]
-        store.keep(list(rows.values()), dropped, list(tasks[0].cells))
+        shelf.prepare(waiting)
+        jobs = [Job(task.problem, task.keywords, limit, size, exact, proofs is not None) for task in waiting]
+        store.keep(list(rows.values()), dropped, list(waiting[0].cells) if waiting else [])
         verdicts = Counter(rows[task.key]["verdict"] for task in tasks if task.key in rows)
         bar = tqdm(total=len(tasks), initial=verdicts.total(), unit="task", disable=not progress)
         with bar, closing(run(jobs)) as finishing:
             for position, findings in finishing:
                 task = waiting[position]
-                row: Row = task.cells | findings.cells() | shared
+                shelf.save(task, findings.grounds)
+                row: Row = task.cells | findings.cells() | shelf.cells(task) | shared
                 store.append(row)
                 rows[task.key] = row
                 verdicts[findings.verdict] += 1
                 bar.set_postfix(verdicts, refresh=False)
                 bar.update()
-    columns = [name for name in header(tasks[0].cells) if name not in ("task", "format")]
-    return frame([rows[task.key] for task in tasks], columns)
+    own = [with_outcome(rows[task.key]) for task in tasks]
+    hidden = ["task", "format", *["probability"] * (not any(row.get("probability") for row in own))]
+    return frame(own, [name for name in header(tasks[0].cells) if name not in hidden])
 
 
 @contextmanager

@@ -1,19 +1,20 @@
 """A results file on disk: what it holds, setting old rows aside, and adding new ones."""
 
+import codecs
 import itertools
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from sosclosure.errors import InputError, InputWarning
 from sosclosure.model.scope import at
-from sosclosure.runtime.textfiles import read_text, write_text
-from sosclosure.sweeps.columns import BOOKKEEPING, FORMAT, SETTINGS, Row, header
+from sosclosure.runtime.textfiles import has_byte_order_mark, read_text, require_writable, write_bytes
+from sosclosure.sweeps.columns import COLUMNS, Row, header
 from sosclosure.sweeps.locking import locked
-from sosclosure.sweeps.sheets import Sheet, parse, rows_text
+from sosclosure.sweeps.sheets import Sheet, parse
 
 MAX_RESULTS_BYTES = 500_000_000
 
@@ -22,43 +23,53 @@ class Store:
     """Without a path it holds nothing and keeps nothing."""
 
     def __init__(self, path: Path | None) -> None:
-        self._path, self._text, self._sheet = path, "", Sheet()
+        self._path, self._sheet = path, Sheet()
         self._columns: list[str] = []
         self.folder = Path.cwd() if path is None else path.parent
         if path is not None and path.exists():
-            _drop_torn_bytes(path)
-            self._text = read_text(path, MAX_RESULTS_BYTES)
+            text = read_text(path, MAX_RESULTS_BYTES, lossless=True)
             with at(str(path)):
-                self._sheet = parse(self._text)
+                self._sheet = parse(text)
+        self._renamed = self._sheet.free_reserved_names()
 
     @property
     def rows(self) -> list[Row]:
         return self._sheet.rows
 
-    def keep(self, kept: Sequence[Row], dropped: Sequence[tuple[Row, str]], columns: Sequence[str]) -> None:
-        """Leave just the `kept` rows, ready for more. The `dropped` ones come with a reason."""
-        if self._path is None:
+    def keep(self, kept: Sequence[Row], dropped: Sequence[tuple[Row, str]], coming: Sequence[str]) -> None:
+        """Leave just the `kept` rows, ready for more with the `coming` columns, if any are coming.
+
+        The `dropped` ones come with a reason.
+        """
+        if (path := self._path) is None:
             return
-        self._columns = header([*self._sheet.columns, *columns])
-        dropped = [*dropped, *((row, "cut short or not a sweep's") for row in self._sheet.strays)]
+        sheet, old = self._sheet, path.read_bytes() if path.exists() else b""
+        # Without its mark, Excel would take the user's own text for a code page.
+        mark = codecs.BOM_UTF8 * (has_byte_order_mark(old) and not sheet.users_text.isascii())
+        dropped = [*dropped, *((row, "cut short or not a sweep's") for row in sheet.strays)]
         if dropped:
-            names = (self._path.with_name(f"{self._path.name}.{number}.bak") for number in itertools.count(1))
+            names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
             backup = next(name for name in names if not os.path.lexists(name))
-            write_text(backup, rows_text(self._columns, (row for row, _ in dropped), header=True))
+            data = sheet.data(header(sheet.columns, sheet.own), (row for row, _ in dropped), header=True)
+            write_bytes(backup, mark + data, like=path)
             reasons = [reason for _, reason in dropped]
             counts = ", ".join(f"{reasons.count(reason)} {reason}" for reason in dict.fromkeys(reasons))
-            warnings.warn(f"{self._path}: rows moved to {backup.name}: {counts}", InputWarning, stacklevel=4)
-        text = rows_text(self._columns, kept, header=True)
-        # The bytes are compared, since rows are appended in UTF-8 whatever the file was saved in.
-        if text != self._text or self._path.read_bytes() != text.encode():
-            write_text(self._path, text)
+            warnings.warn(f"{path}: rows moved to {backup.name}: {counts}", InputWarning, stacklevel=4)
+        # A file that needs no new row stays in its format.
+        sheet.own = COLUMNS if coming else sheet.own
+        for name, new in self._renamed.items():
+            advice = f"{path}: your column {name!r} is now {new!r}, since sweeps have one of that name"
+            warnings.warn(advice, InputWarning, stacklevel=4)
+        self._columns = header([*sheet.columns, *coming], sheet.own)
+        if (data := mark + sheet.data(self._columns, kept, header=True)) != old:
+            write_bytes(path, data)
 
     def append(self, row: Row) -> None:
         if self._path is None:
             return
         try:
             with open(self._path, "ab") as file:
-                file.write(rows_text(self._columns, [row], header=file.tell() == 0).encode())
+                file.write(self._sheet.data(self._columns, [row], header=file.tell() == 0))
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -75,10 +86,7 @@ def results_path(out: Any) -> Path | None:
     path = Path(os.path.realpath(out))
     if os.path.exists(out) and not os.path.isfile(path) or os.path.isdir(path):
         raise InputError(f"{out}: cannot be written: it is a folder or a device; name a CSV file")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"{out}: cannot be written: no such folder")
-    if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise InputError(f"{out}: cannot be written: it is read-only")
+    require_writable(out)
     return path
 
 
@@ -86,22 +94,3 @@ def results_path(out: Any) -> Path | None:
 def opened(path: Path | None) -> Iterator[Store]:
     with nullcontext() if path is None else locked(path):
         yield Store(path)
-
-
-def _drop_torn_bytes(path: Path) -> None:
-    """A crash can leave half a character or zeros at the end, and the file would not read as UTF-8."""
-    with suppress(OSError), open(path, "rb") as file:
-        first = file.readline(1_000_000)
-        if not first.startswith(",".join(SETTINGS).encode()) or ",".join(BOOKKEEPING).encode() not in first:
-            return
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - 1_000_000))
-        last = file.read().rpartition(b"\n")[2]
-        whole = last.rstrip(b"\0")
-        try:
-            whole.decode()
-        except UnicodeDecodeError as error:
-            if error.end == len(whole) and FORMAT.encode() not in whole:
-                whole = whole[: error.start]
-        if whole != last:
-            os.truncate(path, size - len(last) + len(whole))

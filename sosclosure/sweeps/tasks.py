@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,13 +62,14 @@ class Task:
 
 
 def plan(
-    problems: Any, parameters: Mapping[str, list[Any]], axes: Mapping[str, list[Any]]
+    problems: Any, parameters: Mapping[str, list[Any]], axes: Mapping[str, list[Any]], exact: bool
 ) -> tuple[list[Subject], list[Setting]]:
     """Everything is validated here, so that no task fails on bad input."""
     given = several("problems", problems)
     count = len(given) * math.prod(map(len, [*parameters.values(), *axes.values()]))
     refuse_above(MAX_TASKS, count, "tasks in one sweep")
-    settings = {_digest(setting.cells): setting for setting in map(_setting, _grid(axes))}
+    every = (_setting(keywords, exact) for keywords in _fitting(_grid(axes)))
+    settings = {digest(setting.cells): setting for setting in every}
     subjects: dict[Any, Subject] = {}
     for item in given:
         if not isinstance(item, Problem | str | os.PathLike):
@@ -85,9 +86,35 @@ def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(axes, choice, strict=True)) for choice in itertools.product(*axes.values())]
 
 
-def _setting(keywords: dict[str, Any]) -> Setting:
+def _fitting(grid: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Beside closure certificates, barriers go without a formulation, and beside other formulations the
+    paper's goes without k-induction. On their own these are errors."""
+
+    def is_barrier(keywords: dict[str, Any]) -> bool:
+        return str(keywords["method"]).lower() in ("barrier", "triplet")
+
+    def is_papers(keywords: dict[str, Any]) -> bool:
+        return str(keywords["formulation"]).lower() == "paper"
+
+    if not all(map(is_barrier, grid)):
+        grid = [keywords | {"formulation": None} if is_barrier(keywords) else keywords for keywords in grid]
+    mixed = not all(map(is_papers, grid))
+    for keywords in grid:
+        yield (
+            keywords | {"induction": 1}
+            if mixed and is_papers(keywords) and keywords["induction"]
+            else keywords
+        )
+
+
+def _setting(keywords: dict[str, Any], exact: bool) -> Setting:
     # A problem with nothing to it, so that a fault of the settings is not blamed on a file.
-    options = make_options(Problem({"x": "x"}, initial="x == 0", unsafe="x == 1"), **keywords)
+    blank, has_basis = Problem({"x": "x"}, initial="x == 0", unsafe="x == 1"), _has_basis(keywords)
+    options = make_options(blank, **keywords | {"template": ["1"]} if has_basis else keywords)
+    if exact and options.degree is None and not has_basis:
+        raise InputError("exact: needs degrees, such as degrees='1-4'")
+    if exact and (options.method not in ("closure", "barrier") or options.engine == "cegis"):
+        raise InputError("exact: solves one SOS program, so it is for the methods closure and barrier only")
     cells = {
         "method": options.method,
         "degree": value_text(options.degree),
@@ -95,8 +122,17 @@ def _setting(keywords: dict[str, Any]) -> Setting:
         "solver": options.solver or "",
         "engine": options.engine,
         "narrow": {None: "", True: "yes", False: "no"}[keywords["narrow"]],
+        "formulation": "" if keywords["formulation"] is None else options.formulation,
+        "template": "; ".join(map(value_text, keywords["template"])) if has_basis else options.shape or "",
+        "induction": value_text(options.induction),
+        "multiplier_degree": value_text(options.multiplier_degree),
+        "exact": "yes" * exact,
     }
     return Setting(keywords, cells)
+
+
+def _has_basis(keywords: dict[str, Any]) -> bool:
+    return isinstance(keywords["template"], list | tuple)
 
 
 def _variants(
@@ -108,11 +144,12 @@ def _variants(
         with at(", ".join(f"with {name} = {text}" for name, text in texts.items())):
             changed = problem.replace(define=define) if define else problem
             require_runs(changed)
-            for setting in settings if changed.template else ():
-                make_options(changed, **setting.keywords)
-            fingerprint = "p" + _digest([changed.fingerprint, _template(changed)], 24)
+            for setting in settings:
+                if changed.template or _has_basis(setting.keywords):
+                    make_options(changed, **setting.keywords)
+            fingerprint = "p" + digest([changed.fingerprint, _template(changed)], 24)
         cells = {PARAMETER + name: text for name, text in texts.items()}
-        variants[_digest(cells)] = Variant(changed, cells, fingerprint)
+        variants[digest(cells)] = Variant(changed, cells, fingerprint)
     return list(variants.values())
 
 
@@ -137,7 +174,7 @@ def tasks_of(subject: Subject, label: str, file: str, settings: Sequence[Setting
                 **variant.cells,
                 **setting.cells,
                 "fingerprint": variant.fingerprint,
-                "task": f"t{_digest({'problem': label} | variant.cells)}-{_digest(setting.cells)}",
+                "task": f"t{digest({'problem': label} | variant.cells)}-{digest(setting.cells)}",
             },
         )
         for variant in subject.variants
@@ -149,7 +186,7 @@ def variant_of(key: str) -> str:
     return key.partition("-")[0]
 
 
-def _digest(value: Any, length: int = 12) -> str:
+def digest(value: Any, length: int = 12) -> str:
     if isinstance(value, dict):
         # Empty cells are left out, so that a later version can add an axis and keep the keys.
         value = sorted(item for item in value.items() if item[1])

@@ -16,6 +16,23 @@ def test_kuramoto_has_a_linear_barrier_only_with_a_multiplier():
     assert (table.sdp_scalars.fillna(0) > 0).tolist() == [True, False, True]
 
 
+def test_a_formula_gets_the_degrees_of_its_unsafe_set_and_no_method_gets_pruning():
+    """No step lands in the unsafe set, which a constant would show in the backward formulation."""
+    system = {"dynamics": {"x": "-x/2"}, "state": "-3 <= x <= 3", "initial": "-1 <= x <= 1"}
+    for spec in ({"unsafe": "x**2 >= 4"}, {"ltl": "G !s", "labels": {"s": "x**2 >= 4"}}):
+        table = sc.compare(sc.Problem(**system, **spec), degree=2, timeout=None)[:3]
+        assert table[["degree", "proved_least"]].values.tolist() == [[2, True]] * 3
+
+
+def test_a_degree_is_proved_least_only_if_every_formulation_is_impossible_below_it():
+    def run(formulation, timeout):
+        fields = {"message": "", "method": "closure", "engine": "sos", "seconds": 1}
+        return sc.Result(problem=halving(), verdict="unknown", outcome=formulation, **fields)
+
+    assert comparison._first_found(run, ["impossible", "infeasible"], 9).outcome == "infeasible"
+    assert comparison._first_found(run, ["impossible", "impossible"], 9).outcome == "impossible"
+
+
 def test_all_methods_get_the_same_freedom_and_time(monkeypatch):
     calls = []
 
@@ -26,7 +43,10 @@ def test_all_methods_get_the_same_freedom_and_time(monkeypatch):
     monkeypatch.setattr(comparison, "verify", verify)
     problem = halving(unsafe=None, ltl="G low", labels={"low": "x <= 0.5"}, template={"tau": 3})
     table = sc.compare(problem, timeout=100)
-    assert calls == [(method, False, 20, {}) for method in ("closure", "barrier", "barrier", "triplet")]
+    # The closure certificates' time is for two formulations.
+    assert calls == [("closure", False, 10, {})] + [
+        (m, False, 20, {}) for m in ("barrier", "barrier", "triplet")
+    ]
     assert set(table.verdict) == {"refuted"} and problem.template == {"tau": 3}
 
 

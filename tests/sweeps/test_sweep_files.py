@@ -69,7 +69,8 @@ def test_a_stored_file_is_served(out, ran, name):
         (HALVING, "not a sweep's"),
         (",,,\n", "not a sweep's"),
         ("\0\1\2\3\4 binary", "not a text file"),
-        (FROZEN.replace("sweep-1", "sweep-2"), "upgrade"),
+        (FROZEN.replace("sweep-1", "sweep-3"), "upgrade"),
+        (FROZEN.replace("sweep-1", "sweep-2"), "lacks the column 'formulation'"),
         (FROZEN.replace("fingerprint", "finger"), "lacks the column 'fingerprint'"),
         ("My results\n" + FROZEN, "must be the header"),
         (with_cell("verdict", "fine"), "line 2: 'fine'"),
@@ -105,7 +106,7 @@ def test_a_torn_last_line_is_mended(out, ran, cut):
         table = frozen_sweep(out)
     assert len(ran) == 1 and list(table.verdict) == ["proved", "refuted"]
     assert [row["task"] for row in stored(out)] == [record[-2] for record in RECORDS[1:]]
-    assert out.read_text(encoding="utf-8").splitlines()[:2] == FROZEN.splitlines()[:2]
+    assert stored(out)[0].items() >= dict(zip(*RECORDS[:2], strict=True)).items()
 
 
 def test_notes_and_other_sweeps_rows_are_kept(out, ran):
