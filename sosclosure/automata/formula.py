@@ -26,17 +26,19 @@ class Formula:
     """An LTL formula, as `parse_ltl` returns it.
 
     `operator` is "label" (with a `name`), "true", "false", one of `! X F G` (one operand), one of
-    `-> <-> xor U R W M` (two operands), or one of `& |` (two or more).
+    `-> <-> xor U R W M` (two operands), or one of `& |` (two or more). `X F G` may have `bounds`: the first
+    and the last step, counted from now, that they speak of.
     """
 
     operator: str
     operands: tuple["Formula", ...] = ()
     name: str = ""
+    bounds: tuple[int, int] | None = None
 
     def __str__(self) -> str:
         if self.operator == "label":
             return name_text(self.name)
-        return _written(self, self.operator, list(map(str, self.operands)))
+        return _written(self, self.operator + _bounds_text(self), list(map(str, self.operands)))
 
     def __repr__(self) -> str:
         return f"parse_ltl({str(self)!r})"
@@ -59,7 +61,10 @@ def latex(formula: Formula) -> str:
         # Renderers disagree on escapes, so any character with a meaning in LaTeX or HTML is replaced.
         name = re.sub(r"[^\w .,+*/=()-]", "?", formula.name).replace("_", r"\_").replace(" ", r"\ ")
         return rf"\mathit{{{name}}}"
-    return _written(formula, _LATEX[formula.operator], list(map(latex, formula.operands)))
+    symbol = _LATEX[formula.operator]
+    if formula.bounds:
+        symbol = rf"\mathsf{{{formula.operator}}}_{{{_bounds_text(formula)}}}\,"
+    return _written(formula, symbol, list(map(latex, formula.operands)))
 
 
 def name_text(name: str) -> str:
@@ -78,6 +83,13 @@ def quoted(name: str) -> str:
 def unquoted(text: str) -> str:
     """The inverse of `quoted`."""
     return re.sub(r"\\(.)", r"\1", text[1:-1], flags=re.DOTALL)
+
+
+def _bounds_text(formula: Formula) -> str:
+    if formula.bounds is None:
+        return ""
+    first, last = formula.bounds
+    return f"[{first}]" if formula.operator == "X" else f"[{first}:{last}]"
 
 
 def _written(formula: Formula, symbol: str, texts: list[str]) -> str:

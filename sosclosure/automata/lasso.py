@@ -51,6 +51,11 @@ def _values(formula: Formula, word: list[Collection[str]], loop: int) -> list[bo
     if not formula.operands:
         return [formula.operator == "true"] * len(word)
     columns = [_values(operand, word, loop) for operand in formula.operands]
+    if formula.bounds:
+        first, last = formula.bounds
+        unrolled = columns[0] + columns[0][loop:] * (last // (len(word) - loop) + 1)
+        join = all if formula.operator == "G" else any
+        return [join(unrolled[now + first : now + last + 1]) for now in range(len(word))]
     if formula.operator == "X":
         return [*columns[0][1:], columns[0][loop]]
     rows = list(zip(*columns, strict=True))

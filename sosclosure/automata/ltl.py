@@ -18,7 +18,7 @@ from sosclosure.automata.formula import (
     unquoted,
 )
 from sosclosure.automata.lasso import holds_on_lasso
-from sosclosure.automata.limits import MAX_FORMULA_LENGTH, MAX_NESTING, MAX_PROPOSITIONS, require_at_most
+from sosclosure.automata.limits import MAX_BOUND, MAX_FORMULA_LENGTH, MAX_NESTING, MAX_PROPOSITIONS, require_at_most
 from sosclosure.errors import InputError
 
 __all__ = ["Formula", "holds_on_lasso", "latex", "parse_condition", "parse_ltl", "propositions"]
@@ -44,6 +44,7 @@ _TOKEN = re.compile(
     r"|(?P<word>\w[\w.\u0300-\u036f]*)"
     r'|(?P<quoted>"(?:[^"\\]|\\.)+"|“[^”]+”|\'[^\']+\')'
     rf"|(?P<symbol>{'|'.join(map(re.escape, sorted(_SYMBOLS, key=len, reverse=True)))})"
+    r"|(?P<bounds>\[\s*[0-9]+\s*(?:(?::|\.\.|,)\s*[0-9]+\s*)?\])"
     r"|(?P<other>.)",
     re.DOTALL,
 )
@@ -99,6 +100,7 @@ class _Parser:
         self._temporal = temporal
         self._operands: list[tuple[Formula, int]] = []  # each with its depth
         self._operators: list[tuple[str, int, _Token]] = []  # each with its number of operands
+        self._bounds: dict[int, tuple[int, int]] = {}  # by their operator's place in that stack
 
     def formula(self) -> Formula:
         tokens = []
@@ -119,7 +121,12 @@ class _Parser:
     def _before_operand(self, token: _Token, following: _Token) -> bool:
         """Take a token where an operand must start, and say whether it completes one."""
         operand: Formula | None = None
-        if token.kind == "quoted":
+        if token.kind == "bounds":
+            self._bound(token)
+            return False
+        if following.kind == "bounds" and not token.text.strip(PREFIX_LETTERS):
+            prefixes = token.text
+        elif token.kind == "quoted":
             prefixes, operand = "", self._label(unquoted(token.text), token)
         elif token.kind == "word":
             prefixes, operand = self._word(token, following)
@@ -135,6 +142,18 @@ class _Parser:
             self._operands.append((operand, 0))
         return operand is not None
 
+    def _bound(self, token: _Token) -> None:
+        """Give the operator just read its bounds, as in X[2], F[0:5] and G[1:3]."""
+        place = len(self._operators) - 1
+        operator = self._operators[place][0] if self._operators else ""
+        numbers = [int(digits.lstrip("0")[:9] or 0) for digits in re.findall("[0-9]+", token.text)]
+        if operator not in ("X", "F", "G") or place in self._bounds or (operator == "X") != (len(numbers) == 1):
+            raise self._error(token, f"unexpected {token.text!r}{_hint('[')}")
+        if numbers[0] > numbers[-1]:
+            raise self._error(token, f"the first step of {token.text} comes after the last")
+        require_at_most(numbers[-1], MAX_BOUND, "steps in a bounded operator")
+        self._bounds[place] = numbers[0], numbers[-1]
+
     def _after_operand(self, token: _Token) -> bool:
         """Take a token that follows a complete operand, and say whether it completes another."""
         if operator := token.infix:
@@ -145,6 +164,7 @@ class _Parser:
             return False
         if token.symbol != ")" and token.kind != "end":
             hint = "" if self._temporal else "; a guard has no temporal operators"
+            hint = hint or _hint("[") * (token.kind == "bounds")
             for word in (token.text, self._operands[-1][0].name) if self._temporal else ():
                 if meant := _operator_meant(word):
                     hint = f"; if {word!r} is an operator, it is written {meant}"
@@ -173,7 +193,8 @@ class _Parser:
             self._operators.pop()
             operands, depths = zip(*self._operands[-count:], strict=True)
             require_at_most(max(depths) + 1, MAX_NESTING, "levels of nesting in the formula")
-            self._operands[-count:] = [(Formula(operator, operands), max(depths) + 1)]
+            bounds = self._bounds.pop(len(self._operators), None)
+            self._operands[-count:] = [(Formula(operator, operands, bounds=bounds), max(depths) + 1)]
 
     def _word(self, token: _Token, following: _Token) -> tuple[str, Formula | None]:
         """Split a word such as `GFa` into its prefix operators and its operand, if it has one."""
@@ -262,7 +283,7 @@ def _hint(character: str) -> str:
     if character in "<>=≤≥≠+*/":
         return "; a formula speaks of labels, so give a comparison a name as a label and use that name"
     if character in "[]{}":
-        return "; group with ( ), and write bounded operators out with X"
+        return "; group with ( ), and write bounded operators as X[2], F[0:5] and G[0:5]"
     if character in "\"'“”":
         return "; a quoted label needs a name and a closing quote"
     return "; implication is ->, and a label with unusual characters goes in double quotes"

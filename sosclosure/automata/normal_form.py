@@ -13,7 +13,11 @@ _DUAL = {"&": "|", "|": "&", "U": "R", "R": "U", "W": "M", "M": "W", "F": "G", "
 
 
 class Term(NamedTuple):
-    """One of `& | X F G U R W M` applied to earlier terms, or "now": a guard on the current letter."""
+    """One of `& | X F G U R W M` applied to earlier terms, or "now": a guard on the current letter.
+
+    F[0:k] a is "within", and G[0:k] a is "throughout". Their operands are a, and the term for k - 1.
+    "later" is X without its laws, which would recurse once for each step of X[n].
+    """
 
     operator: str
     operands: tuple[int, ...]
@@ -30,6 +34,8 @@ class Terms:
         self._terms: list[Term] = []
         self._numbers: dict[Term, int] = {}
         self._converted: dict[tuple[int, bool], int] = {}
+        # For each bounded operator and operand, its terms as the bits of an integer: the higher, the longer.
+        self.families: dict[tuple[str, int], int] = {}
         self._now(FALSE)
         self._now(TRUE)
 
@@ -62,6 +68,8 @@ class Terms:
             return self._junction("|", [self._junction("&", if_true), self._junction("&", if_false)])
         parts = [self.convert(operand, positive) for operand in operands]
         operator = operator if positive else _DUAL[operator]
+        if formula.bounds:
+            return self._bounded(operator, parts[0], *formula.bounds)
         if operator in ("&", "|"):
             return self._junction(operator, parts)
         return self._unary(operator, *parts) if len(parts) == 1 else self._binary(operator, *parts)
@@ -96,6 +104,17 @@ class Terms:
         if (operator, inner.operator) in (("F", "U"), ("G", "R")):  # F(a U b) = F b, and its dual
             return self._unary(operator, inner.operands[1])
         return self._apply(operator, operand)
+
+    def _bounded(self, operator: str, operand: int, first: int, last: int) -> int:
+        if self._absorbs("X", operand):
+            return operand
+        term, kind = operand, "within" if operator == "F" else "throughout"
+        for _ in range(last - first):
+            term = self._apply(kind, operand, term)
+            self.families[kind, operand] = self.families.get((kind, operand), 0) | 1 << term
+        for _ in range(first):
+            term = self._apply("later", term)
+        return term
 
     def _binary(self, operator: str, left: int, right: int) -> int:
         # The comments give the laws for U and W. Those for R and M are their duals.

@@ -69,8 +69,11 @@ class _Tableau:
         operator, operands, guard, *_ = self._terms[number]
         if operator == "now":
             return collect([(0, 0, guard)], self._diagrams)
-        if operator == "X":
+        if operator in ("X", "later"):
             return {(self.obligations(operands[0]), 0): TRUE}
+        if operator in ("within", "throughout"):
+            join = self._either if operator == "within" else self._both
+            return join(self._expand(operands[0]), {(self.obligations(operands[1]), 0): TRUE})
         first, *others = map(self._expand, operands)
         if operator in "&|":
             for other in others:
@@ -91,10 +94,18 @@ class _Tableau:
 
     def _both(self, first: Moves, second: Moves) -> Moves:
         return self._best(
-            (state | other_state, pending | other_pending, self._diagrams.both(guard, other_guard))
+            (self._strongest(state | other_state), pending | other_pending, self._diagrams.both(guard, other_guard))
             for (state, pending), guard in first.items()
             for (other_state, other_pending), other_guard in second.items()
         )
+
+    def _strongest(self, state: int) -> int:
+        """Without the bounded terms that another implies: the nearest deadline and the longest spell stay."""
+        for (kind, _), family in self._terms.families.items():
+            if present := state & family:
+                kept = present & -present if kind == "within" else 1 << present.bit_length() - 1
+                state = state & ~family | kept
+        return state
 
     def _best(self, edges: Iterable[tuple[int, int, int]]) -> Moves:
         """Where two moves allow the same letter, keep one that leaves less to do."""

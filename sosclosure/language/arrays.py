@@ -72,7 +72,7 @@ class Expander:
 
     def _apply(self, node: Node, parts: list[Array]) -> Array:
         if node.kind == "@":
-            return self._product(*parts, node.place)
+            return self._product(parts[0], parts[1], node.place)
         if node.kind == "and" and node.text == "list" and not any(self.is_condition(p[0][0]) for p in parts):
             return _stacked(parts)
         reduces = node.kind == "call" and node.text in _REDUCTIONS
