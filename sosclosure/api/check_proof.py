@@ -123,5 +123,12 @@ def require_runs(problem: Any) -> None:
         raise InputError(
             f"expected a Problem, not {type(problem).__name__}; load(path) reads one from a file"
         )
+    if problem.system.inputs:
+        raise InputError(
+            "inputs: this problem has no runs until a controller chooses its inputs; "
+            "use synthesize to find one, or write your own in [define]"
+        )
+    if problem.system.kind != "map":
+        raise InputError(f"{problem.system.kind}: there is no proof rule for a problem with this table")
     if initial_set_is_empty(problem):
         refuse_no_runs()

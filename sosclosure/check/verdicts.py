@@ -27,6 +27,8 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
 
     That some certificates do not exist says nothing of the property, so its verdict is "unknown".
     """
+    if system.kind != "map":
+        raise Rejected(f"its rules are not for a problem with [{system.kind}]")
     if isinstance(proof, Impossibility):
         check_impossibility(system, spec, proof)
         return Finding("unknown")

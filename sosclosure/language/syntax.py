@@ -89,7 +89,7 @@ class _Parser:
         if self._next.kind != closing:
             raise self._unexpected(opening)
         self._take()
-        if function.lower() == "clip" and len(items) == 3:
+        if (function.lower(), len(items)) in (("clip", 3), ("normal", 2), ("uniform", 2)):
             return items
         # In max(0,1-x) the comma can only separate the arguments, but max(0,5) is surely a slip.
         two_arguments = len(items) == 2 and function.lower() in ("min", "max", "choice")

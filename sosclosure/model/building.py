@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.limits import refuse_above
 from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, at_most, variables_of
 from sosclosure.automata import ltl
@@ -17,9 +17,10 @@ from sosclosure.language.partial import Parsed, chosen
 from sosclosure.language.syntax import Node
 from sosclosure.language.tokens import plain_name, shown
 from sosclosure.language.trees import flattened, is_sympy
-from sosclosure.model.bounds import intervals
+from sosclosure.model.bounds import intervals, read_horizon, read_inputs, read_noise, read_probability
 from sosclosure.model.declared import Declared
 from sosclosure.model.domains import along_runs, members
+from sosclosure.model.kinds import refuse_jumps, refuse_mixtures
 from sosclosure.model.limits import MAX_DEFINITIONS, MAX_DISTURBANCES, MAX_LABELS, MAX_MAPS, MAX_VARIABLES
 from sosclosure.model.scope import Scope
 from sosclosure.model.statement import Statement
@@ -42,6 +43,7 @@ class Builder:
         self.added: dict[str, Formula] = {}
         self._statement = statement
         self._bounds: dict[str, Formula] = {}
+        self._inputs: set[str] = set()
         self._choices: dict[Node, Expr] = {}
         self._domains: list[Formula] = []
         self._set_domains: list[Formula] = []
@@ -49,11 +51,17 @@ class Builder:
 
     def build(self) -> tuple[System, Specification]:
         given, scope = self._statement, self.scope
+        refuse_mixtures(given)
         maps, variables = self._maps()
         unknowns = self._declare(given["parameters"], "parameters", MAX_VARIABLES - len(variables))
         disturbances = self._declare(given["disturbances"], "disturbances", MAX_DISTURBANCES)
+        laws = self._declare(given["noise"], "noise", MAX_DISTURBANCES)
+        controls = self._declare(given["inputs"], "inputs", MAX_VARIABLES)
         scope.define(entries(given["define"], "define", MAX_DEFINITIONS, scope.symbols))
         self._bounds = intervals(scope, disturbances, "disturbances")
+        noise, inputs = read_noise(scope, laws), read_inputs(scope, controls)
+        self._bounds |= {each.name: each.support for each in noise}
+        self._inputs = {each.name for each in inputs}
         parameters = intervals(scope, unknowns, "parameters")
         if given["initial"] is None:
             raise InputError('sets.initial: is missing; say where runs start, as in initial = "0 <= x <= 1"')
@@ -63,9 +71,10 @@ class Builder:
         self.left_out["initial"] = all_of([self.left_out["initial"], self._state])
         update = self._update(maps, variables)
         spec = self._specification()
+        continuous = given.motion == "flow"
         system = System(
             variables=(*variables, *parameters),
-            update=(*update, *map(variable, parameters)),
+            update=(*update, *(constant(0) if continuous else variable(name) for name in parameters)),
             initial=self._initial,
             state=self._state,
             disturbances=tuple(self._bounds),
@@ -73,7 +82,12 @@ class Builder:
             defined=all_of([*self._domains, *self._set_domains]),
             readable=all_of(self._set_domains),
             parameters=tuple(parameters),
+            continuous=continuous,
+            noise=noise,
+            inputs=inputs,
         )
+        if continuous:
+            refuse_jumps(system)
         return self._as_declared(system), spec
 
     def _declare(self, table: Any, place: str, limit: int) -> _Rows:
@@ -90,28 +104,30 @@ class Builder:
 
     def _maps(self) -> tuple[dict[str, _Rows], tuple[str, ...]]:
         """Each map's next values, under the place that names the map in messages, and the variables."""
-        dynamics = self._statement["dynamics"]
-        tables = {"dynamics": dynamics}
+        motion = self._statement.motion
+        dynamics = self._statement[motion]
+        noun = "derivative" if motion == "flow" else "next value"
+        tables = {motion: dynamics}
         if isinstance(dynamics, list | tuple) and dynamics:
-            with at("dynamics"):
+            with at(motion):
                 refuse_above(MAX_MAPS, len(dynamics), "maps")
-            tables = {f"dynamics (map {number})": table for number, table in enumerate(dynamics, 1)}
+            tables = {f"{motion} (map {number})": table for number, table in enumerate(dynamics, 1)}
         maps = {
             place: rows(table, place, MAX_VARIABLES, self.scope.symbols) for place, table in tables.items()
         }
         variables = dict.fromkeys(name for table in maps.values() for names in table for name in names)
         if not variables:
-            raise InputError('dynamics: is empty; give each variable its next value, as in x = "x/2"')
+            raise InputError(f'{motion}: is empty; give each variable its {noun}, as in x = "x/2"')
         for name in variables:
-            self.scope.declare(name, "dynamics")
+            self.scope.declare(name, motion)
         for place, table in maps.items():
             present = {name for names in table for name in names}
             if missing := next((name for name in variables if name not in present), None):
                 raise InputError(
-                    f"{place}: has no next value for {shown(missing)}; every map needs the same variables, "
-                    f'so write {missing} = "{missing}" if it stays as it is'
+                    f"{place}: has no {noun} for {shown(missing)}; every map needs the same variables, "
+                    f'so write {missing} = "{0 if motion == "flow" else missing}" if it stays as it is'
                 )
-            self._declare_vectors(tables[place], "dynamics")
+            self._declare_vectors(tables[place], motion)
         return maps, tuple(variables)
 
     def _update(self, maps: dict[str, _Rows], variables: tuple[str, ...]) -> tuple[Expr, ...]:
@@ -130,7 +146,7 @@ class Builder:
                         trees = self.scope.trees(table[names], len(names))
                         waiting |= {(place, each): tree for each, tree in zip(names, trees, strict=True)}
                     options.append(self._next_value(name, waiting.pop((place, name))))
-            with at(f"dynamics.{name}"):
+            with at(f"{self._statement.motion}.{name}"):
                 value, defined = options[0] if mode is None else chosen(mode, options, meter)
                 meter.shape(value)
             update.append(value)
@@ -157,9 +173,10 @@ class Builder:
     def _region(self, tree: Node, reader: Reader) -> Parsed[Formula]:
         region = reader.region(tree)
         for name in variables_of(region.defined) + variables_of(region.value):
-            if name in self._bounds:
+            if name in self._bounds or name in self._inputs:
+                noun = "input" if name in self._inputs else "disturbance"
                 raise InputError(
-                    f"a set cannot depend on the disturbance {shown(name)}; "
+                    f"a set cannot depend on the {noun} {shown(name)}; "
                     "keep its value in a state variable and use that"
                 )
         return region
@@ -204,7 +221,10 @@ class Builder:
             region = self._used(self._set(claim, f"spec.{kind}"))
             if self.scope.is_bare_vector_comparison(claim):
                 raise InputError(f"spec.{kind}: say which entries are meant, with any(...) or all(...)")
-            return Safety(region) if kind == "unsafe" else Persistence(region)
+            if kind == "finitely_often":
+                return Persistence(region)
+            horizon = read_horizon(self.scope, self._statement["horizon"])
+            return Safety(region, horizon, read_probability(self.scope, self._statement["probability"]))
         with at(f"spec.{kind}"):
             formula = None
             if kind == "ltl":

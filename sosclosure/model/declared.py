@@ -62,8 +62,10 @@ class Declared:
         if not self._signs and not self._wholes:
             return system
         system = replace(system, disturbance_set=self._disturbances(system))
-        inputs = set(system.disturbances)
+        inputs, allowed = _chosen(system)
         wholes = [value for value in self._wholes.values() if inputs.isdisjoint(value.variables)]
+        if system.continuous and any(set(value.variables) - set(system.parameters) for value in wholes):
+            raise InputError("flow: a variable that changes continuously cannot be an integer sympy symbol")
         signs = list(self._signs.values())
         if not initial_is_text:
             self.added["initial"] = all_of(s for s in signs if not _follows(s, system.initial))
@@ -71,8 +73,9 @@ class Declared:
         initial = all_of([system.initial, self.added["initial"]])
 
         step = dict(zip(system.variables, system.update, strict=True))
-        known = all_of([*signs, system.disturbance_set])
-        if not all(_follows(s, initial) and _follows(substitute(s, step), known) for s in signs):
+        known = all_of([*signs, allowed])
+        kept = (_follows(s, initial) and _follows(substitute(s, step), known) for s in signs)
+        if system.continuous or not all(kept):
             self.added["state"] = all_of(s for s in signs if not _follows(s, system.state))
         integers = {name for name in self._wholes if name in step or name in inputs}
         if not all(_is_integral((value.substitute(step)), integers, value) for value in wholes):
@@ -81,7 +84,8 @@ class Declared:
 
     def _disturbances(self, system: System) -> Formula:
         """Settle the symbols whose values the problem states: constants, parameters and disturbances."""
-        allowed, inputs = system.disturbance_set, set(system.disturbances)
+        (inputs, allowed), narrowed = _chosen(system), system.disturbance_set
+        fixed = {each.name for each in system.noise} | {each.name for each in system.inputs}
         for name in self._signs.keys() & system.parameters:
             if point_of(all_of([system.state, negate(self._signs[name]), negate(equal(variable(name)))])):
                 raise _contradicted(name, "sign")
@@ -94,13 +98,22 @@ class Declared:
                 if point_of(all_of([allowed, negate(sign), *edge])) is not None:
                     raise _contradicted(name, "sign")
         for name, value in list(self._wholes.items()):
-            if name in inputs:
-                allowed = all_of([allowed, _whole(value, allowed)])
+            if name in fixed:
+                if _whole(value, allowed) != TRUE:
+                    raise _contradicted(name, "kind of whole number")
+            elif name in inputs:
+                narrowed = all_of([narrowed, _whole(value, narrowed)])
             elif not value.variables:
                 del self._wholes[name]
                 if is_empty(_whole(value, TRUE)):
                     raise _contradicted(name, "kind of whole number")
-        return allowed
+        return narrowed
+
+
+def _chosen(system: System) -> tuple[set[str], Formula]:
+    """The names that get a new value at each step, and the values that they may get."""
+    names = {*system.disturbances, *(each.name for each in system.inputs)}
+    return names, all_of([system.disturbance_set, *(each.allowed for each in system.inputs)])
 
 
 def _sign(symbol: Any, value: Expr) -> Formula:

@@ -11,7 +11,20 @@ def fingerprint(system: System, spec: Specification) -> str:
     """The same in every process, whatever the layout, the definitions or the order within sets."""
     sets = (system.initial, system.state, system.disturbance_set, system.defined)
     update = [_expression(value) for value in system.update]
-    return _digest(system.variables, update, sorted(system.disturbances), *map(_set, sets), _property(spec))
+    parts: list[object] = [
+        system.variables,
+        update,
+        sorted(system.disturbances),
+        *map(_set, sets),
+        _property(spec),
+    ]
+    # Only where they are present, so that the digest of a plain map never changes.
+    if system.kind != "map":
+        laws = sorted((noise.name, noise.law, *map(str, noise.parameters)) for noise in system.noise)
+        parts += [system.continuous, laws, sorted(_set(each.allowed) for each in system.inputs)]
+    if isinstance(spec, Safety) and (spec.horizon, spec.probability) != (None, None):
+        parts += [spec.horizon, str(spec.probability)]
+    return _digest(*parts)
 
 
 def _digest(*parts: object) -> str:

@@ -26,8 +26,11 @@ def load(path: str | os.PathLike[str], *, define: Mapping[Any, Any] | None = Non
     text, file = read_text(path, MAX_PROBLEM_BYTES), Path(path)
     with at(str(path)):
         tables = _known(read_toml(text), (*TABLES, *SECTIONS, "template"), "")
-        if "dynamics" not in tables:
-            raise InputError('has no [dynamics] table, which gives each variable its next value: x = "x/2"')
+        if "dynamics" not in tables and "flow" not in tables:
+            raise InputError(
+                'has no [dynamics] table, which gives each variable its next value: x = "x/2"; '
+                "in continuous time, [flow] gives its derivative"
+            )
         given = {key: value if key == "template" else _with_truths(value) for key, value in tables.items()}
         for table, keys in SECTIONS.items():
             given |= _known(given.pop(table, {}), keys, table)

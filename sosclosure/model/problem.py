@@ -10,10 +10,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.rationals import number_text
+from sosclosure.algebra.sets import TRUE, all_of
 from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError
 from sosclosure.language.advice import suggestion
+from sosclosure.language.partial import conjuncts
 from sosclosure.language.printing import formula_text
 from sosclosure.model.building import Builder
 from sosclosure.model.fingerprint import fingerprint
@@ -29,7 +31,7 @@ _REPR_LINES = 12
 
 
 class Problem:
-    """A discrete-time system and one property of its runs.
+    """A dynamical system and one property of its runs.
 
         Problem(dynamics={x: x / 2}, initial=[0 <= x, x <= 1], unsafe=x >= 2)
 
@@ -37,12 +39,16 @@ class Problem:
     their intersection, and a dict such as {x: (0, 1)} is a box. A tuple of symbols as a key takes an array.
 
     dynamics: each state variable's next value, or a list of such maps, of which each step takes any.
+    flow: in place of `dynamics`, each state variable's derivative in continuous time.
     initial, state: where runs start, and where they should stay (by default, anywhere).
     unsafe, finitely_often, ltl, automaton, hoa: exactly one of a set that no run enters, a set that
         every run is in finitely often, a formula that every run satisfies, an automaton that accepts
         the bad traces, and the path of a HOA file with such an automaton.
     labels: the set for each proposition of the formula or automaton.
-    disturbances: (low, high) for each input that is chosen afresh at each step.
+    disturbances: (low, high) for each unknown that is chosen afresh at each step.
+    noise: a law such as "normal(0, 0.1)" for each value that is drawn afresh at each step.
+    horizon, probability: with noise, the last step that counts, and the probability of safety to prove.
+    inputs: (low, high) or {"values": [...]} for each input, for which `synthesize` finds a controller.
     parameters: (low, high) for each unknown that is constant along a run.
     define: named numbers, expressions, sets, vectors and matrices.
     template: the form of the certificate, kept as it is for the search.
@@ -57,8 +63,9 @@ class Problem:
 
     def __init__(
         self,
-        dynamics: Mapping[Any, Any] | Sequence[Mapping[Any, Any]],
+        dynamics: Mapping[Any, Any] | Sequence[Mapping[Any, Any]] | None = None,
         *,
+        flow: Mapping[Any, Any] | Sequence[Mapping[Any, Any]] | None = None,
         initial: Any = None,
         state: Any = None,
         unsafe: Any = None,
@@ -68,6 +75,10 @@ class Problem:
         hoa: str | os.PathLike[str] | None = None,
         labels: Mapping[Any, Any] | None = None,
         disturbances: Mapping[Any, Any] | None = None,
+        noise: Mapping[Any, Any] | None = None,
+        horizon: Any = None,
+        probability: Any = None,
+        inputs: Mapping[Any, Any] | None = None,
         parameters: Mapping[Any, Any] | None = None,
         define: Mapping[Any, Any] | None = None,
         template: Mapping[str, Any] | None = None,
@@ -75,6 +86,11 @@ class Problem:
     ) -> None:
         parts = {
             "dynamics": dynamics,
+            "flow": flow,
+            "noise": noise,
+            "horizon": horizon,
+            "probability": probability,
+            "inputs": inputs,
             "initial": initial,
             "state": state,
             "unsafe": unsafe,
@@ -121,7 +137,8 @@ class Problem:
         changes: any keywords of `Problem`. None removes a part, and a new property takes the place of the
             old one. `define` changes the entries that it names, and may add some along with another
             change. So does another table that names only entries that exist; otherwise it is the whole
-            new table. A definition that is named in `parameters` or `disturbances` becomes one of those.
+            new table. A name that is given in `parameters`, `disturbances`, `noise` or `inputs` leaves
+            the table that it was in.
 
         >>> import sosclosure as sc
         >>> problem = sc.Problem({"x": "a*x"}, define={"a": 0.5}, initial="x == 1", unsafe="x >= 2")
@@ -146,11 +163,18 @@ class Problem:
         system, spec = self.system, self.spec
         lines = _some(
             [
-                f"{name}' = {value}"
+                f"d{name}/dt = {value}" if system.continuous else f"{name}' = {value}"
                 for name, value in zip(system.variables, system.update[: _REPR_LINES + 1], strict=False)
             ]
         )
-        sets = {"disturbances": system.disturbance_set, "initial": system.initial, "state": system.state}
+        lines += _some([f"{each.name} ~ {each}" for each in system.noise])
+        drawn = {part for each in system.noise for part in conjuncts(each.support)}
+        sets = {
+            "disturbances": all_of(part for part in conjuncts(system.disturbance_set) if part not in drawn),
+            "inputs": all_of(each.allowed for each in system.inputs),
+            "initial": system.initial,
+            "state": system.state,
+        }
         lines += [
             f"{key}: {formula_text(value)}"
             for key, value in sets.items()
@@ -158,6 +182,10 @@ class Problem:
         ]
         if isinstance(spec, Safety):
             lines.append(f"unsafe: {formula_text(spec.unsafe)}")
+            if spec.horizon is not None:
+                lines.append(f"horizon: {spec.horizon}")
+            if spec.probability is not None:
+                lines.append(f"probability: {number_text(spec.probability)}")
         elif isinstance(spec, Persistence):
             lines.append(f"finitely_often: {formula_text(spec.region)}")
         else:

@@ -51,15 +51,13 @@ class Scope:
 
     def is_bare_vector_comparison(self, value: Any) -> bool:
         return (
-            isinstance(value, str)
-            and self._unexpanded(value).kind in RELATIONS
-            and len(self.array(value)) > 1
+            isinstance(value, str) and self.unexpanded(value).kind in RELATIONS and len(self.array(value)) > 1
         )
 
     def array(self, value: Any) -> Array:
-        return self._expander.expand(self._unexpanded(value))
+        return self._expander.expand(self.unexpanded(value))
 
-    def _unexpanded(self, value: Any) -> Node:
+    def unexpanded(self, value: Any) -> Node:
         converter = Converter(self.symbols)
         tree = converter.tree(value)
         self.remarks |= dict.fromkeys(converter.remarks)
@@ -95,7 +93,7 @@ class Scope:
         for name, value in definitions.items():
             self.declare(name, "define")
             with at(f"define.{name}"):
-                trees[name] = self._unexpanded(value)
+                trees[name] = self.unexpanded(value)
         for name in _in_order(trees):
             with at(f"define.{name}"):
                 array = self._expander.expand(trees[name])

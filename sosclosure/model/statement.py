@@ -19,9 +19,13 @@ from sosclosure.runtime.textfiles import read_text
 
 # The layout of a problem file. Reading, writing and `replace` all follow these, and each name is also a
 # keyword of `Problem`. The keys of TABLES are the user's own names, and those of SECTIONS are fixed.
-TABLES = ("define", "parameters", "disturbances", "dynamics", "labels")
-SECTIONS = {"sets": ("initial", "state"), "spec": ("unsafe", "finitely_often", "ltl", "hoa")}
-PROPERTIES = (*SECTIONS["spec"], "automaton")
+UNKNOWNS = ("parameters", "disturbances", "noise", "inputs")
+TABLES = ("define", *UNKNOWNS, "dynamics", "flow", "labels")
+SECTIONS = {
+    "sets": ("initial", "state"),
+    "spec": ("unsafe", "finitely_often", "ltl", "hoa", "horizon", "probability"),
+}
+PROPERTIES = ("unsafe", "finitely_often", "ltl", "hoa", "automaton")
 
 
 @dataclass(frozen=True)
@@ -52,23 +56,30 @@ class Statement:
         """The keyword of the property."""
         return next(kind for kind in PROPERTIES if kind in self.parts)
 
+    @property
+    def motion(self) -> str:
+        """The keyword of the table that says how the state changes."""
+        return "flow" if "flow" in self.parts else "dynamics"
+
     def changed(self, changes: Mapping[str, Any]) -> Statement:
         """See `Problem.replace`."""
         parts = dict(self.parts)
         if any(changes.get(kind) is not None for kind in PROPERTIES):
             del parts[self.kind]
+        if self.motion not in changes and any(changes.get(key) for key in ("dynamics", "flow")):
+            del parts[self.motion]
+        if "noise" in changes and not changes["noise"]:
+            parts |= {"horizon": None, "probability": None}
         for key, value in changes.items():
             if key == "define":
                 parts[key] = redefined(self[key], value, may_add=len(changes) > 1)
             elif key not in PROPERTIES or value is not None or key == self.kind:
                 parts[key] = _merged(self[key], value) if key in TABLES else value
-        # A definition that has become a parameter or a disturbance is no longer one.
-        for table in ("parameters", "disturbances"):
-            if isinstance(changes.get(table), Mapping):
-                taken = set(map(spelled, changes[table]))
-                parts["define"] = {
-                    k: v for k, v in parts.get("define", {}).items() if spelled(k) not in taken
-                }
+        # A name that has become an unknown of another kind leaves the table that it was in.
+        taken = {spelled(key) for t in UNKNOWNS if isinstance(changes.get(t), Mapping) for key in changes[t]}
+        for table in ("define", *UNKNOWNS):
+            if table in parts and (table == "define" or table not in changes):
+                parts[table] = {k: v for k, v in parts[table].items() if spelled(k) not in taken}
         return Statement.of(parts)
 
 
