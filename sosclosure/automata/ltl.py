@@ -18,7 +18,13 @@ from sosclosure.automata.formula import (
     unquoted,
 )
 from sosclosure.automata.lasso import holds_on_lasso
-from sosclosure.automata.limits import MAX_BOUND, MAX_FORMULA_LENGTH, MAX_NESTING, MAX_PROPOSITIONS, require_at_most
+from sosclosure.automata.limits import (
+    MAX_BOUND,
+    MAX_FORMULA_LENGTH,
+    MAX_NESTING,
+    MAX_PROPOSITIONS,
+    require_at_most,
+)
 from sosclosure.errors import InputError
 
 __all__ = ["Formula", "holds_on_lasso", "latex", "parse_condition", "parse_ltl", "propositions"]
@@ -147,7 +153,11 @@ class _Parser:
         place = len(self._operators) - 1
         operator = self._operators[place][0] if self._operators else ""
         numbers = [int(digits.lstrip("0")[:9] or 0) for digits in re.findall("[0-9]+", token.text)]
-        if operator not in ("X", "F", "G") or place in self._bounds or (operator == "X") != (len(numbers) == 1):
+        if (
+            operator not in ("X", "F", "G")
+            or place in self._bounds
+            or (operator == "X") != (len(numbers) == 1)
+        ):
             raise self._error(token, f"unexpected {token.text!r}{_hint('[')}")
         if numbers[0] > numbers[-1]:
             raise self._error(token, f"the first step of {token.text} comes after the last")

@@ -94,7 +94,11 @@ class _Tableau:
 
     def _both(self, first: Moves, second: Moves) -> Moves:
         return self._best(
-            (self._strongest(state | other_state), pending | other_pending, self._diagrams.both(guard, other_guard))
+            (
+                self._strongest(state | other_state),
+                pending | other_pending,
+                self._diagrams.both(guard, other_guard),
+            )
             for (state, pending), guard in first.items()
             for (other_state, other_pending), other_guard in second.items()
         )
