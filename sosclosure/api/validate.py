@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, Literal
 
 from sosclosure.algebra.rationals import as_fraction
-from sosclosure.algebra.sets import Formula
 from sosclosure.api.check_proof import require_runs, result_of
 from sosclosure.api.given.claims import Claim, make_claim
 from sosclosure.api.given.examination import examine_claim
@@ -140,22 +139,11 @@ def _examine(problem: Problem, claim: Claim, send: Send) -> None:
         send({"answer": answer})
         if isinstance(answer, Argument):
             send({"notes": tuple(notes(problem))})
-            for conclusion in _Completion(problem, answer).conclusions():
+            paper = Options(formulation="paper")
+            for conclusion in Strategy(
+                problem.system, problem.spec, paper, lambda _: None, answer
+            ).conclusions():
                 send({"conclusion": conclusion})
-
-
-class _Completion(Strategy):
-    """The usual search, with the argument for the property given. Staying in the state set is left."""
-
-    def __init__(self, problem: Problem, argument: Argument) -> None:
-        super().__init__(problem.system, problem.spec, Options(formulation="paper"), lambda line: None)
-        self._argument = argument
-
-    def _property_task(self, invariant: Formula) -> Any:
-        return self
-
-    def advance(self, level: int) -> Argument:
-        return self._argument
 
 
 def _validation(

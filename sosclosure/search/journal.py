@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sosclosure.algebra.sets import Formula
+from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.product import Node, Product
 from sosclosure.search.plan import Attempt
@@ -28,6 +30,11 @@ class Record:
     candidate: Candidate | None = None
     margin: float | None = None
     infeasible: bool | None = None
+    # The supporting invariants that are proved, and what became of each of the user's: True if it is
+    # proved, a run if that refutes it, and otherwise None.
+    invariants: tuple[Formula, ...] = ()
+    given: dict[Formula, Replay | bool | None] = field(default_factory=dict)
+    property_holds: bool = False
 
 
 class Journal:

@@ -6,6 +6,7 @@ from typing import Literal
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.sets import Formula
 from sosclosure.synthesis.rates import Tau
 from sosclosure.synthesis.templates import Shape
 
@@ -32,8 +33,11 @@ class Options:
     narrow: bool = True
     solver: str | None = None
     learner: Learner = "lp"
+    invariants: tuple[Formula, ...] = ()
 
     @property
     def may_use_boxes(self) -> bool:
         """Whether a proof by boxes alone is welcome. It has no use for anything the user could fix."""
-        return self.narrow and self == Options(degree=self.degree, solver=self.solver)
+        return self.narrow and self == Options(
+            degree=self.degree, solver=self.solver, invariants=self.invariants
+        )

@@ -1,33 +1,25 @@
 """The order of the search: at each level of effort, a counterexample and then both halves of a proof."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
-from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.check.arguments import Argument
 from sosclosure.check.counterexamples.replay import Run, replay
-from sosclosure.check.lemmas import narrowed, start_obligations
-from sosclosure.check.proofs import Invariance, Proof, monitor_of, needs_staying
+from sosclosure.check.proofs import Proof
 from sosclosure.check.verdicts import Finding, Grounds, establish
-from sosclosure.conditions.monitor import escape_monitor
 from sosclosure.conditions.prefixes import violation_monitor
 from sosclosure.errors import LimitError, Rejected
-from sosclosure.falsification import falsify
+from sosclosure.falsification import Findings, falsify
 from sosclosure.model.system import Specification, System
-from sosclosure.search.fairness import unpruned
+from sosclosure.runtime.lanes import Lane
+from sosclosure.search.halves import Halves
 from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.plan import LEVELS
 from sosclosure.search.prefixes import with_prefixes
-from sosclosure.search.tasks import Task
-from sosclosure.search.triplets import TripletTask
-from sosclosure.simulation.observation import likely_box
-from sosclosure.synthesis.prover import EFFORTS, prove_all
-
-# How much wider than the simulated runs the narrowed state sets are.
-_ROOMS = (0.3, 0.05, 1.0)
 
 
 @dataclass(frozen=True)
@@ -48,32 +40,39 @@ class Strategy:
         given: Argument | None = None,
     ) -> None:
         """With a `given` argument for the property on the whole state set, only the rest is sought."""
-        self._given = given
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
-        self._literal = options.formulation == "paper"
-        # Users look for the triplets in the automaton as it is drawn.
-        self._merged = options.method != "triplet"
-        self.journal = Journal("property", announce)
+        self.journal, self._monitor = Journal("property", announce), violation_monitor(spec)
+        self._fresh_halves = partial(Halves, system, spec, options, self.journal, announce, given)
+        self._halves = self._fresh_halves()
         self._exit: Run | None = None
-        self._property = cache(self._property_task)
-        self._confining = cache(self._invariance_task)
 
     def conclusions(self) -> Iterator[Conclusion]:
         """Ever better conclusions. The last is final."""
-        monitor, conditional, undefined = violation_monitor(self._spec), None, None
+        search = partial(falsify, self._system, self._monitor)
         # A sweep over degrees would pay for the costliest search for counterexamples again and again.
         efforts = 3 if self._options.degree is None else 2
-        impossible = None
+        self.journal.begin("simulation", ", effort 0")
+        first = search(effort=0)
+        if refuted := self._checked(first.violation):
+            yield refuted
+            return
+        # A second core looks harder for a counterexample while this one looks for a proof.
+        with Lane(search(effort=effort) for effort in range(1, efforts)) as later:
+            yield from self._by_levels(chain([replace(first, violation=None)], later), efforts)
+
+    def _by_levels(self, searches: Iterator[Findings], efforts: int) -> Iterator[Conclusion]:
+        conditional, undefined, impossible = None, None, None
         for level in range(LEVELS):
             if level < efforts:
-                self.journal.begin("simulation", f", effort {level}")
-                findings = falsify(self._system, monitor, effort=level)
+                if level:
+                    self.journal.begin("simulation", f", effort {level}")
+                findings = next(searches)
                 if refuted := self._checked(findings.violation):
                     yield refuted
                     return
                 self._exit = self._exit or findings.exit
                 if findings.undefined and undefined is None:
-                    undefined = replay(self._system, monitor, findings.undefined)
+                    undefined = replay(self._system, self._monitor, findings.undefined)
                     yield Conclusion(Finding("unknown", undefined))
             if undefined and undefined.leaves_at is None:
                 continue
@@ -84,11 +83,12 @@ class Strategy:
             # A candidate that misses the conditions with a fixed tau may still meet the implications.
             if impossible and not impossible.kind.tau:
                 continue
-            if not self._exit and (proved := self._checked(self._proof(level, stays=True))):
+            if not self._exit and (proved := self._checked(self._halves.proof(level, stays=True))):
                 yield proved
                 return
             if not (conditional and conditional.exit is self._exit):
-                proof = self._proof(level, stays=False)
+                proof = self._halves.proof(level, stays=False)
+                proof = proof and replace(proof, exit=self._exit)
                 proof = proof and with_prefixes(self._system, self._spec, proof, level, self._announce)
                 if conclusion := self._checked(proof):
                     conditional = proof
@@ -106,50 +106,5 @@ class Strategy:
             return Conclusion(establish(self._system, self._spec, proof), proof)
         except (LimitError, Rejected) as error:
             self.journal.rejected(error)
-            self._property.cache_clear()
-            self._confining.cache_clear()
+            self._halves = self._fresh_halves()
             return None
-
-    def _proof(self, level: int, stays: bool) -> Proof | None:
-        if self._literal and not stays and needs_staying(self._spec):
-            return None
-        for invariant, effort in (
-            self._candidates(level) if self._options.narrow and not self._literal else [(TRUE, level)]
-        ):
-            claim = self._given or self._property(invariant).advance(effort)
-            # A claim about the whole state set goes with any invariance.
-            fitting = self._candidates(level) if invariant == TRUE else [(invariant, level)]
-            invariances = (self._invariance(region, stays, work) for region, work in fitting)
-            if claim and (invariance := next(filter(None, invariances), None)):
-                exit = None if stays else self._exit
-                return Proof(invariance, claim, invariant != TRUE, self._literal, exit, self._merged)
-            if claim and invariant == TRUE:
-                break
-        return None
-
-    def _candidates(self, level: int) -> Iterator[tuple[Formula, int]]:
-        """Invariants with a level for each. A new invariant is cheaper to try than a new level."""
-        for effort, rooms in [(level - 1, _ROOMS)] * (level > 0) + [(level, _ROOMS[:1])]:
-            yield TRUE, effort
-            boxes = dict.fromkeys(likely_box(self._system, room) for room in rooms)
-            yield from ((box, effort) for box in boxes if box != TRUE)
-
-    def _invariance(self, invariant: Formula, stays: bool, level: int) -> Invariance | None:
-        argument = self._confining(invariant, stays).advance(level)
-        obligations = start_obligations(self._system, invariant, stays)
-        if argument is None or (evidence := prove_all(obligations, EFFORTS[min(level + 1, 2)])) is None:
-            return None
-        return Invariance(invariant, stays, argument, evidence)
-
-    def _property_task(self, invariant: Formula) -> Task | TripletTask:
-        kind = TripletTask if self._options.method == "triplet" else Task
-        monitor = monitor_of(self._spec, self._literal, self._merged)
-        if not (self._options.narrow or self._literal) and self._merged:
-            monitor = unpruned(self._spec, monitor)
-        return kind(narrowed(self._system, invariant), monitor, self._options, self.journal)
-
-    def _invariance_task(self, invariant: Formula, stays: bool) -> Task:
-        """What the user fixes is about the property. Staying in the state set is shown by any means."""
-        system, monitor = narrowed(self._system, invariant), escape_monitor(self._system, invariant, stays)
-        journal = Journal("state set", self._announce)
-        return Task(system, monitor, Options(solver=self._options.solver), journal, boxes_first=True)

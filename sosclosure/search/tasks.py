@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 
+from sosclosure.algebra.expressions import SMOOTH
 from sosclosure.algebra.sets import FALSE, TRUE, any_of, negate
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
@@ -18,6 +19,8 @@ from sosclosure.search.regions.box_steps import BoxSteps
 from sosclosure.search.regions.flowpipes import Flowpipe
 from sosclosure.search.regions.grid import Cells
 from sosclosure.search.regions.partition import label_nodes
+from sosclosure.search.regions.strides import Strides
+from sosclosure.simulation.equilibria import wraps
 from sosclosure.simulation.observation import enters
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 from sosclosure.synthesis.templates import MANY_VARIABLES
@@ -25,6 +28,9 @@ from sosclosure.synthesis.templates import MANY_VARIABLES
 # For each level: the longest beginning and period of a flowpipe, and the boxes that cells may step.
 _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
 _CELLS = (0, 2500, 20_000, 100_000)
+# For each level, the steps that strides may take in all.
+_STRIDES = (0, 40_000, 150_000, 500_000)
+_LOW_DEGREE = 5
 
 
 class Task:
@@ -42,11 +48,14 @@ class Task:
         self._level = -1
         self.argument: Argument | None = None
 
-    def advance(self, level: int) -> Argument | None:
-        """Try all that belongs to the levels up to this one, unless it has been tried."""
+    def advance(self, level: int, strides: int = 0) -> Argument | None:
+        """Try all that belongs to the levels up to this one, unless it has been tried. Then let boxes take
+        strides, until they have taken `strides` steps in all."""
         if self.argument is None and level > self._level:
             self._level = level
             self.argument = next(filter(None, (self._tried(way, level) for way in self._ways(level))), None)
+        if self.argument is None and strides and self._options.may_use_boxes:
+            self.argument = self._tried(self._stride_for, strides)
         return self.argument
 
     def _tried(self, way: Callable[[int], Argument | None], level: int) -> Argument | None:
@@ -65,13 +74,22 @@ class Task:
             yield self._by_halves
         elif not self._options.may_use_boxes or not self._goals:
             yield from polynomial
+        elif level == 0 and self._needs_a_region:
+            yield from (self._outright, self._by_flowpipes, self._by_powers)
         elif self._boxes_first and level < 2:
-            yield from (self._outright, self._by_flowpipes, self._by_powers, *polynomial, self._by_cells)
+            yield from (self._outright, self._by_flowpipes, self._by_powers, self._by_strides)
+            yield from (*polynomial, self._by_cells)
         elif level == 0:
             yield from (self._on_whole, self._by_flowpipes, self._by_powers)
             yield from (self._by_complement, self._on_labels)
         else:
-            yield from (self._by_flowpipes, self._by_complement, self._by_cells, *polynomial)
+            yield from (
+                self._by_flowpipes,
+                self._by_complement,
+                self._by_strides,
+                self._by_cells,
+                *polynomial,
+            )
 
     def _certificate_search(self, nodes: tuple[Node, ...]) -> CertificateSearch:
         return CertificateSearch(Product(self._system, self._monitor, nodes), self._options, self._journal)
@@ -88,6 +106,22 @@ class Task:
         """What never happens and what happens finitely often may need quite different nodes."""
         safety, liveness = (half.advance(level) for half in self._halves)
         return safety and liveness and replace(liveness, safety=safety)
+
+    @property
+    def _needs_a_region(self) -> bool:
+        """Whether a certificate is unlikely or costly here, so that it can wait for the first lemmas."""
+        update = self._system.update
+        if self._options.degree is not None or is_piecewise_affine(self._system):
+            return False
+        nested = any(
+            arg.calls
+            for value in update
+            for inner in value.calls
+            for arg in inner.args
+            if inner.name in SMOOTH
+        )
+        bounded = any(side.is_bounded for side in self._steps.domain.values())
+        return nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE
 
     @property
     def _powers_first(self) -> bool:
@@ -142,7 +176,7 @@ class Task:
 
     def _by_flowpipes(self, level: int) -> Argument | None:
         longest, periods = _FLOWPIPES[level]
-        if not longest:
+        if not longest or (level < 2 and wraps(self._system)):
             return None
         self._journal.begin("invariant boxes", f", after up to {longest} steps")
         nodes = self._flowpipe.extend(longest, periods)
@@ -151,6 +185,19 @@ class Task:
     @cached_property
     def _flowpipe(self) -> Flowpipe:
         return Flowpipe(self._steps)
+
+    @cached_property
+    def _strides(self) -> Strides:
+        return Strides(self._steps)
+
+    def _by_strides(self, level: int) -> Argument | None:
+        return self._stride_for(_STRIDES[level])
+
+    def _stride_for(self, steps: int) -> Argument | None:
+        if not self._strides.has_room(steps):
+            return None
+        self._journal.begin("boxes that take strides", f", up to {steps:,} steps")
+        return self._strides.extend(steps)
 
     @cached_property
     def _cells(self) -> Cells:

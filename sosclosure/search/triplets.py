@@ -22,7 +22,8 @@ class TripletTask:
         self._tasks: dict[tuple[Formula, Formula], Task | None] = {}
         self.argument: TripletCut | None = None
 
-    def advance(self, level: int) -> TripletCut | None:
+    def advance(self, level: int, strides: int = 0) -> TripletCut | None:
+        """Barriers have no use for `strides`."""
         for graph in self._graphs:
             if self.argument is None:
                 self._journal.begin("state triplets" + ", unrolled once" * graph.unrolled)

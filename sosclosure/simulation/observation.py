@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from sosclosure.algebra.derivatives import derivative
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS, Interval, box_formula
-from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up, simplest_between
+from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up
 from sosclosure.algebra.sets import TRUE, Formula, variables_of
 from sosclosure.model.system import System
 from sosclosure.simulation.floats import Floats, Points
@@ -21,7 +20,6 @@ from sosclosure.simulation.sampling import points_at, sample
 # The runs and steps of ever longer simulations.
 _LENGTHS = ((96, 300), (64, 1200), (32, 4800))
 _MOST_VALUES = 2_000_000
-_MOST_NEWTON_VARIABLES = 40
 
 
 @lru_cache(maxsize=32)
@@ -44,11 +42,10 @@ def _envelope(states: Floats) -> tuple[Floats, Floats]:
     return np.fmin.reduce(rows), np.fmax.reduce(rows)
 
 
-def _visited(system: System) -> tuple[Floats, Floats]:
-    """The states that runs reach before they leave the state set, and those of the first half of the time."""
+def visited(system: System) -> Floats:
+    """The states that runs reach before they leave the state set, in the order of time."""
     states = _runs(system)
-    early = states[: len(states) // 2]
-    return states[~np.isnan(states[..., 0])], early[~np.isnan(early[..., 0])]
+    return states[~np.isnan(states[..., 0])]
 
 
 class Extent(NamedTuple):
@@ -75,29 +72,8 @@ def extent(system: System, names: Sequence[str]) -> Extent | None:
 def enters(system: System, region: Formula) -> bool:
     """Whether some run seems to enter a set of states before it leaves the state set."""
     return set(variables_of(region)) <= set(system.variables) and bool(
-        points_at(system.variables, _visited(system)[0]).holds(region).any()
+        points_at(system.variables, visited(system)).holds(region).any()
     )
-
-
-def resting_point(system: System) -> dict[str, fmpq]:
-    """The coordinates that are simple fractions of a fixed point near the end of the runs."""
-    names, states = system.variables, _visited(system)[0]
-    if system.disturbances or not len(states) or len(names) > _MOST_NEWTON_VARIABLES:
-        return {}
-    state, jacobian = states[-1], [[derivative(value, name) for name in names] for value in system.update]
-    for _ in range(12):
-        at = points_at(names, state)
-        gap = np.array([at.value(value) for value in system.update]) - state
-        slopes = np.array([[at.value(entry) for entry in row] for row in jacobian]) - np.eye(len(names))
-        if not (np.isfinite(gap).all() and np.isfinite(slopes).all()):
-            return {}
-        state = state - np.linalg.lstsq(slopes, gap, rcond=None)[0]
-    found = {}
-    for name, value in zip(names, state.tolist(), strict=True):
-        if abs(value) < 1e12:
-            slack = rational(1e-10 * max(abs(value), 1e-3))
-            found[name] = simplest_between(rational(value) - slack, rational(value) + slack)
-    return {name: value for name, value in found.items() if value.q <= 10_000}
 
 
 class SampledSteps:
@@ -105,9 +81,7 @@ class SampledSteps:
 
     def __init__(self, system: System) -> None:
         rng = np.random.default_rng(0)
-        states = np.concatenate(
-            [sample(system.state, system.variables, 2000, rng), _visited(system)[0][::13]]
-        )
+        states = np.concatenate([sample(system.state, system.variables, 2000, rng), visited(system)[::13]])
         choices = sample(system.disturbance_set, system.disturbances, 64, rng)
         inputs = choices[rng.integers(len(choices), size=len(states))]
         self._before = points_at(
@@ -130,21 +104,23 @@ def padded(values: Floats, room: float) -> Interval:
 
 def likely_box(system: System, room: float) -> Formula:
     """A box around the runs, wider by a share `room` on each side. TRUE if it would not narrow much."""
-    (states, early), facts = _visited(system), Facts().assume(system.state)
+    states, facts = visited(system), Facts().assume(system.state)
     if facts is None or not len(states) or np.abs(states).max() > 1e12:
         return TRUE
-    box = {}
-    for name, values, first_half in zip(system.variables, states.T, early.T, strict=True):
-        known, low, high = facts.box.get(name, REALS), float(values.min()), float(values.max())
-        pad = room * max(high - low, 0.01 * max(-low, high), 1e-9)
-        step = fmpq(10) ** floor(log10(pad))
+    box, runs = {}, _runs(system)
+    for name, values, first_low, first_high in zip(
+        system.variables, states.T, *_envelope(runs[: len(runs) // 2]), strict=True
+    ):
+        known, (low, high) = facts.box.get(name, REALS), padded(values, room).ends
+        pad = room * max(np.ptp(values), 1e-9)
         # A side that is still moving gets no bound.
         side = Interval(
-            round_down(rational(low - pad), step) if first_half.min() - low < pad else None,
-            round_up(rational(high + pad), step) if high - first_half.max() < pad else None,
+            low if first_low - values.min() < pad else None, high if values.max() - first_high < pad else None
         )
-        if low >= 0 and system.defined != TRUE:
-            side = side.meet(Interval(max(ZERO, round_down(rational(low / 2), step / 100)), None))
+        if values.min() >= 0 and system.defined != TRUE:
+            side = side.meet(
+                Interval(padded(np.array([0.7 * values.min()]), 1).low if values.min() else ZERO, None)
+            )
         kept = known.meet(side)
         if not known.is_bounded or kept.is_empty or kept.radius * 10 < known.radius * 8:
             box[name] = side

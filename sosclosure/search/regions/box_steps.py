@@ -10,7 +10,7 @@ from sosclosure.algebra.sets import FALSE, Formula, all_of, atoms
 from sosclosure.check.images import Stepper
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.model.system import System
-from sosclosure.simulation.observation import resting_point
+from sosclosure.simulation.equilibria import resting_point
 from sosclosure.synthesis.prover import INTERVALS_ONLY, refute
 
 

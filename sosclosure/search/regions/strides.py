@@ -6,7 +6,7 @@ the boxes gather into a section across it, and at a stable point one box returns
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import prod
+from math import inf, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +50,14 @@ class Strides:
         self._names = _relevant(steps.system, steps.monitor)
         self._attempts = self._search()
 
+    def has_room(self, budget: float) -> bool:
+        return self._spent < budget
+
     def extend(self, budget: float) -> Argument | None:
         """A cover with no way to a violation. The budget counts steps of a small system."""
         with ctx.workprec(PRECISION):
-            while self._spent < budget and (found := next(self._attempts, None)) is not None:
+            while self.has_room(budget):
+                found = next(self._attempts, inf)
                 if isinstance(found, Argument):
                     return found
                 self._spent += found

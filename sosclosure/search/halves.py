@@ -1,0 +1,122 @@
+"""The two halves of a proof, and the lemmas that support them."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
+
+from sosclosure.algebra.sets import TRUE
+from sosclosure.check.arguments import Argument
+from sosclosure.check.lemmas import assuming, start_obligations
+from sosclosure.check.proofs import Invariance, Proof, TripletCut, monitor_of, needs_staying
+from sosclosure.conditions.monitor import escape_monitor
+from sosclosure.model.system import Specification, System
+from sosclosure.search.fairness import unpruned
+from sosclosure.search.journal import Journal
+from sosclosure.search.lemmas.chain import Chain
+from sosclosure.search.options import Options
+from sosclosure.search.tasks import Task
+from sosclosure.search.triplets import TripletTask
+from sosclosure.synthesis.prover import EFFORTS, prove_all
+
+# The steps that strides may take before the ellipsoids are tried, and before the first level ends.
+_SHORT, _LONG = 3500, 16_000
+
+
+class _Work(NamedTuple):
+    """The arguments of `Task.advance`, and how many lemmas to assume, if not all."""
+
+    level: int
+    strides: int = 0
+    lemmas: int | None = None
+
+
+class Halves:
+    """A half that is found is kept, with the number of lemmas that it assumes. `given` is a property's."""
+
+    def __init__(
+        self,
+        system: System,
+        spec: Specification,
+        options: Options,
+        journal: Journal,
+        announce: Callable[[str], None],
+        given: Argument | None = None,
+    ) -> None:
+        self._system, self._spec, self._options = system, spec, options
+        self._journal, self._announce = journal, announce
+        self._literal = options.formulation == "paper"
+        # Users look for the triplets in the automaton as it is drawn.
+        self._merged = options.method != "triplet"
+        self._monitor = monitor_of(spec, self._literal, self._merged)
+        if not (options.narrow or self._literal) and self._merged:
+            self._monitor = unpruned(spec, self._monitor)
+        self._chain = Chain(system, self._monitor, options, journal.record, announce)
+        self._property: tuple[Argument | TripletCut, int] | None = given and (given, 0)
+        self._invariances: dict[bool, Invariance] = {}
+        self._property_task, self._invariance_task = cache(self._for_property), cache(self._for_invariance)
+        self._rounds, self._take_given = cache(self._new_rounds), cache(self._chain.take_given)
+
+    def proof(self, level: int, stays: bool) -> Proof | None:
+        """Work at a level. Asking again at the same level repeats nothing."""
+        if self._literal and not stays and needs_staying(self._spec):
+            return None
+        self._take_given(level)
+        for work in chain([_Work(level)], self._rounds(level)):
+            if self._advance_property(work) and self._advance_invariance(work._replace(level=level), stays):
+                return self._joined(self._invariances[stays])
+            if self._property is None and not self._options.narrow:
+                break
+        return None
+
+    def _new_rounds(self, level: int) -> Iterator[_Work]:
+        """Lemmas and attempts in turn, cheapest first. After a new lemma come the cheap attempts again."""
+        if self._chain.add_polytopes(level):
+            yield _Work(0)
+        yield _Work(0, _SHORT)
+        # Curved lemmas do little for strides, which would have to start afresh.
+        before = len(self._chain.lemmas)
+        if self._chain.add_ellipsoids(level):
+            yield _Work(0)
+        yield _Work(0, _LONG, before)
+        yield from (_Work(0) for _ in self._chain.add_boxes(level))
+
+    def _advance_property(self, work: _Work) -> bool:
+        if self._property is None:
+            count = self._count(work) if self._options.narrow else 0
+            if found := self._property_task(count).advance(work.level, work.strides):
+                self._property, self._journal.record.property_holds = (found, count), True
+        return self._property is not None
+
+    def _advance_invariance(self, work: _Work, stays: bool) -> bool:
+        count = self._count(work)
+        if stays not in self._invariances and (
+            found := self._invariance_task(count, stays).advance(work.level, work.strides)
+        ):
+            start = prove_all(start_obligations(self._system, TRUE, stays), EFFORTS[min(work.level + 1, 2)])
+            if start is not None:
+                self._invariances[stays] = Invariance(TRUE, stays, found, start, count)
+        return stays in self._invariances
+
+    def _count(self, work: _Work) -> int:
+        return len(self._chain.lemmas) if work.lemmas is None else work.lemmas
+
+    def _joined(self, invariance: Invariance) -> Proof:
+        assert self._property is not None
+        claim, count = self._property
+        lemmas = self._chain.lemmas[: max(count, invariance.assumes)]
+        return Proof(
+            invariance, claim, literal=self._literal, merged=self._merged, lemmas=lemmas, assumes=count
+        )
+
+    def _for_property(self, count: int) -> Task | TripletTask:
+        system = assuming(self._system, self._chain.lemmas, count)
+        if self._options.method == "triplet":
+            return TripletTask(system, self._monitor, self._options, self._journal)
+        return Task(system, self._monitor, self._options, self._journal, boxes_first=count > 0)
+
+    def _for_invariance(self, count: int, stays: bool) -> Task:
+        """What the user fixes is about the property. Staying in the state set is shown by any means."""
+        system = assuming(self._system, self._chain.lemmas, count)
+        monitor, journal = escape_monitor(self._system, TRUE, stays), Journal("state set", self._announce)
+        return Task(system, monitor, Options(solver=self._options.solver), journal, boxes_first=True)

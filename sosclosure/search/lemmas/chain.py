@@ -1,0 +1,140 @@
+"""Growing a chain of lemmas. Nothing is assumed before it has been proved."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+from sosclosure.algebra.expressions import variable
+from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, negate
+from sosclosure.check.arguments import Argument, cover_obligations
+from sosclosure.check.counterexamples.replay import replay
+from sosclosure.check.lemmas import Lemma, lemma_subject, narrowed, start_obligations
+from sosclosure.conditions.monitor import Monitor
+from sosclosure.conditions.product import Node, Product
+from sosclosure.errors import LimitError, Rejected
+from sosclosure.falsification import falsify
+from sosclosure.model.system import System
+from sosclosure.search.journal import Journal, Record
+from sosclosure.search.lemmas.candidates import Pool, ellipsoids, polytopes
+from sosclosure.search.options import Options
+from sosclosure.search.tasks import Task
+from sosclosure.simulation.observation import likely_box
+from sosclosure.synthesis.prover import EFFORTS, Effort, prove_all
+
+# For each level: how much wider than the simulated runs a box is, and the level of its proof.
+_BOXES = (((0.3, 0),), ((0.05, 0), (1.0, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
+# How often the candidates may be thinned out after a failed proof.
+_RETRIES = 3
+_ONE_NODE = (Node(0, TRUE, (0,), initial=True, forbidden=False, recurrent=False),)
+
+
+class Chain:
+    """`system` is the given one inside all the `lemmas`. What became of the user's is put in `record`."""
+
+    def __init__(
+        self,
+        system: System,
+        monitor: Monitor,
+        options: Options,
+        record: Record,
+        announce: Callable[[str], None],
+    ) -> None:
+        self.system, self.lemmas = system, tuple[Lemma, ...]()
+        self._whole, self._options, self._record = system, options, record
+        self._journal = Journal("invariants", announce)
+        guards = (guard for edges in monitor.edges for guard in edges.values())
+        self._sets = (*monitor.forbidden, *monitor.recurrent, *guards, system.defined)
+        self._task = cache(self._new_task)
+        self._tried: set[tuple[Formula, Effort]] = set()
+
+    def take_given(self, level: int) -> None:
+        """Prove or refute those of the user's invariants that are still open."""
+        verdicts = self._record.given
+        for invariant in self._options.invariants:
+            if verdicts.setdefault(invariant, None) is not None:
+                continue
+            self._journal.begin("a given invariant")
+            monitor = Monitor(forbidden=(negate(invariant),))
+            run = falsify(self._whole, monitor, effort=min(level, 1)).violation
+            if run and (shown := replay(self._whole, monitor, run)).stays:
+                verdicts[invariant] = shown
+            elif self._by_any_means(invariant, level):
+                verdicts[invariant] = True
+        left = [invariant for invariant, verdict in verdicts.items() if verdict is None]
+        # Some hold only together, or with a bound that the user took for granted.
+        if left and self._inductive([*left, *polytopes(self.system, ())], EFFORTS[1]):
+            verdicts.update((invariant, True) for invariant in left if self._by_any_means(invariant, 0))
+
+    def add_polytopes(self, level: int) -> Lemma | None:
+        self._journal.begin("signs, polytopes and conserved quantities")
+        return self._inductive(polytopes(self.system, self._sets), _effort(level))
+
+    def add_ellipsoids(self, level: int) -> Lemma | None:
+        self._journal.begin("ellipsoids" + " and holes" * (level > 0))
+        return self._inductive(
+            [*polytopes(self.system, self._sets), *ellipsoids(self.system, holes=level > 0)], _effort(level)
+        )
+
+    def add_boxes(self, level: int) -> Iterator[Lemma]:
+        """Boxes that need not be inductive, so that their proofs take a search of their own."""
+        for room, work in _BOXES[level]:
+            if (box := likely_box(self.system, room)) != TRUE:
+                self._journal.begin("a box around the runs")
+                if lemma := self._by_any_means(box, work):
+                    self._inductive(_level_sets(self.system, lemma.argument), _effort(level))
+                    yield lemma
+
+    def _by_any_means(self, invariant: Formula, level: int) -> Lemma | None:
+        evidence = prove_all(start_obligations(self.system, invariant, False), EFFORTS[min(level + 1, 2)])
+        argument = None if evidence is None else self._task(self.system, invariant).advance(level)
+        return self._add(Lemma(invariant, argument, evidence or {})) if argument else None
+
+    def _new_task(self, system: System, invariant: Formula) -> Task:
+        options = Options(solver=self._options.solver)
+        return Task(*lemma_subject(system, invariant), options, self._journal, boxes_first=True)
+
+    def _inductive(self, candidates: Iterable[Formula], effort: Effort) -> Lemma | None:
+        """Add the candidates that no single step leaves, as one lemma."""
+        try:
+            pool = Pool(self.system, candidates)
+            for _ in range(_RETRIES + 1):
+                invariant = all_of(closed := pool.closed())
+                if not closed or (invariant, effort) in self._tried:
+                    break
+                self._tried.add((invariant, effort))
+                if lemma := self._in_one_step(invariant, invariant, effort):
+                    return self._add(lemma)
+                pool.discard(
+                    [c for c in closed if len(closed) == 1 or not self._in_one_step(invariant, c, effort)]
+                )
+        except (LimitError, Rejected) as error:
+            self._journal.rejected(error)
+        return None
+
+    def _in_one_step(self, invariant: Formula, part: Formula, effort: Effort) -> Lemma | None:
+        """That a part of an invariant holds at the start and after a step from inside the whole."""
+        system, monitor = narrowed(self.system, invariant), lemma_subject(self.system, part)[1]
+        start = prove_all(start_obligations(self.system, part, False), effort)
+        step = (
+            None
+            if start is None
+            else prove_all(cover_obligations(Product(system, monitor, _ONE_NODE)), effort)
+        )
+        return None if start is None or step is None else Lemma(part, Argument(_ONE_NODE, (), step), start)
+
+    def _add(self, lemma: Lemma) -> Lemma:
+        self.system, self.lemmas = narrowed(self.system, lemma.invariant), (*self.lemmas, lemma)
+        self._record.invariants = tuple(lemma.invariant for lemma in self.lemmas)
+        return lemma
+
+
+def _effort(level: int) -> Effort:
+    return EFFORTS[1 + (level > 1)]
+
+
+def _level_sets(system: System, argument: Argument) -> Iterator[Formula]:
+    """A certificate that ignores the first state is nonnegative on an invariant inside the box."""
+    renaming = {name + "'": variable(name) for name in system.variables}
+    for certificate in argument.certificates:
+        for function in certificate.functions.values():
+            if renaming.keys() >= set(function.variables):
+                yield at_least(function.substitute(renaming))
