@@ -8,7 +8,7 @@ from flint import fmpq
 from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import box_formula
-from sosclosure.algebra.sets import And, Atom, Formula
+from sosclosure.algebra.sets import TRUE, And, Atom, Formula
 
 # These are stated to z3 exactly. Any other call is only known to lie in its range.
 EXACT_CALLS = {*PIECEWISE, "inv", "sqrt"}
@@ -21,12 +21,17 @@ class Answer(NamedTuple):
     point: dict[str, fmpq]
 
 
-def decide(facts: Facts, *, steps: int = 0, seconds: float = 600) -> Answer:
-    """Whether any point satisfies the facts. `steps` is z3's deterministic resource limit; 0 is none."""
+def decide(facts: Facts, *, also: Formula = TRUE, steps: int = 0, seconds: float = 600) -> Answer:
+    """Whether any point satisfies the facts and `also`. `steps` is z3's deterministic limit; 0 is none."""
     translation = _Translation(facts)
     solver = z3.SolverFor("QF_NRA", ctx=translation.context)
     solver.set(rlimit=steps, timeout=max(1, int(min(seconds, 1e6) * 1000)))
-    solver.add(*map(translation.formula, [box_formula(facts.box), *facts.bounds, *facts.disjunctions]))
+    solver.add(
+        *map(
+            translation.formula,
+            [box_formula(facts.box), *facts.bounds, *facts.disjunctions, *[also] * (also != TRUE)],
+        )
+    )
     solver.add(*translation.definitions)
     status = solver.check()
     if status != z3.sat:

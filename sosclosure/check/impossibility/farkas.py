@@ -14,7 +14,7 @@ _PRECISION = 768
 
 
 class Row(NamedTuple):
-    """The sum of entries[unknown] * unknown is nonnegative, or positive if `strict`."""
+    """The sum of entries[unknown] * unknown is nonnegative, or positive if `strict`. Entries are bounded."""
 
     entries: Mapping[Any, Interval]
     strict: bool
@@ -50,8 +50,6 @@ def _independent_columns(rows: Sequence[Row]) -> list[list[Interval]]:
     if len(rows) * len(unknowns) > MAX_ENTRIES:
         raise Rejected(f"the inequalities have more than {MAX_ENTRIES:,} coefficients")
     columns = [[row.entries.get(unknown, point(ZERO)) for row in rows] for unknown in unknowns]
-    if not all(entry.is_bounded for column in columns for entry in column):
-        raise Rejected("a coefficient of an inequality is unbounded")
     exact = [column for column in columns if all(entry.is_point for entry in column)]
     enclosed = [column for column in columns if not all(entry.is_point for entry in column)]
     if not exact:

@@ -1,6 +1,6 @@
 """From points and runs to linear inequalities that every certificate of a form satisfies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from flint import fmpq
@@ -25,13 +25,22 @@ _BITS = 192
 
 def check_impossibility(system: System, spec: Specification, proof: Impossibility) -> None:
     """Raise Rejected unless the proof shows that no certificate of its kind exists."""
+    for _, rows, refutation in rows_by_form(system, spec, proof):
+        check_infeasible(rows, refutation.multipliers)
+
+
+def rows_by_form(
+    system: System, spec: Specification, proof: Impossibility
+) -> Iterator[tuple[Form, list[Row], Refutation]]:
+    """For each form of the kind, inequalities that the coefficients of any such certificate satisfy."""
     product = proof.kind.product(system, spec)
     forms = proof.kind.forms(product)
     if len(forms) != len(proof.refutations):
         raise Rejected("there is not one refutation for each form of certificate")
     for form, refutation in zip(forms, proof.refutations, strict=True):
         basis = proof.kind.functions(system, form.rule, refutation.centre)
-        Inequalities(product, form, proof.kind.tau).check(refutation, basis)
+        inequalities = Inequalities(product, form, proof.kind.tau)
+        yield form, [inequalities.of(witness).row(basis) for witness in refutation.witnesses], refutation
 
 
 class Term(NamedTuple):
@@ -55,6 +64,8 @@ class Inequality(NamedTuple):
             for place, function in enumerate(basis):
                 value = ranges.of(function).scaled(weight)
                 entries[key, place] = value.plus(entries.get((key, place), point(ZERO)))
+        if not all(entry.is_bounded for entry in entries.values()):
+            raise Rejected("a coefficient of an inequality is unbounded")
         return Row(entries, self.strict)
 
 
@@ -67,9 +78,6 @@ class Inequalities:
         self.keys = sorted({part.key for condition in required for part in condition.uses})
         # Without its multipliers an implication is no linear inequality.
         self.conditions = {one.name: one for one in required if tau or not one.premises}
-
-    def check(self, refutation: Refutation, basis: Sequence[Expr]) -> None:
-        check_infeasible([self.of(one).row(basis) for one in refutation.witnesses], refutation.multipliers)
 
     def of(self, witness: Sample | Path) -> Inequality:
         return self._of_sample(witness) if isinstance(witness, Sample) else self._of_path(witness)

@@ -9,6 +9,7 @@ from flint import fmpq
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.rationals import rational
 from sosclosure.check.impossibility import Impossibility, check_impossibility
+from sosclosure.check.impossibility.farkas import check_infeasible
 from sosclosure.check.impossibility.kinds import Kind, Path, Refutation, Sample
 from sosclosure.check.impossibility.rows import Inequalities
 from sosclosure.conditions.condition import Form, Rule
@@ -112,11 +113,11 @@ def _combine(inequalities: Inequalities, kind: Kind, batches: Sequence[Batch]) -
         support = np.flatnonzero(weights > 1e-11)
         witnesses = [_witness(inequalities, *owners[index]) for index in support]
         if all(witnesses):
+            found = tuple(filter(None, witnesses))
             multipliers = tuple(rational(float(weights[i] * scales[i])) for i in support)
-            refutation = Refutation(tuple(filter(None, witnesses)), multipliers, centre)
             try:
-                inequalities.check(refutation, basis)
-                return refutation
+                check_infeasible([inequalities.of(witness).row(basis) for witness in found], multipliers)
+                return Refutation(found, multipliers, centre)
             except Rejected:
                 usable[support[np.argmin(weights[support])]] = False
         usable[support[[witness is None for witness in witnesses]]] = False

@@ -1,0 +1,89 @@
+"""Writing the obligations of a saved proof as SMT-LIB files."""
+
+import os
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from sosclosure.algebra.sets import FALSE
+from sosclosure.api.check_proof import completed, require_runs
+from sosclosure.api.handover import bare
+from sosclosure.check.claims import Claim
+from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
+from sosclosure.check.proofs import Proof
+from sosclosure.check.verdicts import all_claims
+from sosclosure.errors import InputError, LimitError, Rejected
+from sosclosure.model.problem import Problem
+from sosclosure.results.smtlib.impossibility import impossibility_claims
+from sosclosure.results.smtlib.scripts import MARK, script
+from sosclosure.runtime.isolation import Send, run_isolated
+from sosclosure.runtime.quantities import seconds
+from sosclosure.runtime.textfiles import read_text, write_text
+
+_LONGEST_NAME = 80
+
+
+def export_smtlib(
+    problem: Problem, path: str | os.PathLike[str], folder: str | os.PathLike[str], timeout: float | None
+) -> list[Path]:
+    """Write one file for each obligation, in place of those of an earlier export, and return their paths.
+
+    The proof is not checked: a false obligation gives a satisfiable file. Raises Rejected, and writes
+    nothing, if the obligations cannot be derived.
+    """
+    require_runs(problem)
+    folder, text = Path(folder), read_text(path, MAX_PROOF_BYTES)
+    answers: list[list[tuple[str, str]] | str] = []
+    ending = run_isolated(partial(_scripts, bare(problem), text, str(path)), seconds(timeout), answers.append)
+    scripts = answers[0] if answers else ending.explanation("export")
+    if isinstance(scripts, str):
+        raise Rejected(scripts)
+    width = max(3, len(str(len(scripts))))
+    files = {folder / f"{n:0{width}}-{_slug(name)}.smt2": body for n, (name, body) in enumerate(scripts, 1)}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        earlier = set(filter(_is_exported, folder.glob("*.smt2")))
+        if taken := [file for file in files if file.exists() and file not in earlier]:
+            raise InputError(f"{taken[0]}: is not from an export, and would be lost; choose another folder")
+        for file, body in files.items():
+            write_text(file, body)
+        # Left there, they would pass for obligations of this proof.
+        for file in earlier - set(files):
+            file.unlink()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written as a folder: {error.strerror}") from None
+    return list(files)
+
+
+def _scripts(problem: Problem, text: str, path: str, send: Send) -> None:
+    try:
+        scripts = []
+        for claim in _claims(problem, text, path):
+            # A rule lists even sets that the problem lacks, such as a recurrent set for safety.
+            if (points := claim.points) != FALSE or claim.evidence:
+                scripts.append((claim.name, script(claim.name, points, claim.evidence or ())))
+        send(scripts)
+    except (Rejected, LimitError, RecursionError) as error:
+        send(f"The obligations cannot be derived: {error}.")
+
+
+def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
+    proof = completed(problem, parse_proof(text, path, problem.spec))
+    if isinstance(proof, Impossibility):
+        return impossibility_claims(problem.system, problem.spec, proof)
+    if not isinstance(proof, Proof):
+        raise InputError(f"{path}: is a counterexample, which has no obligations; `check` replays it")
+    return all_claims(problem.system, problem.spec, proof)
+
+
+def _slug(name: str) -> str:
+    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:_LONGEST_NAME]
+
+
+def _is_exported(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    with open(file, "rb") as stream:
+        return stream.read(len(MARK)) == MARK.encode()
