@@ -134,3 +134,9 @@ def test_damaged_files_are_read_or_refused(text, damage):
         assert re.match(r"line \d+: |state \d+ |there ", str(error))
     else:
         assert Automaton.from_hoa(automaton.to_hoa()) == automaton
+
+
+def test_version_1_1_has_negated_properties_and_dotted_headers():
+    extras = "properties: state-acc !complete !deterministic\nspot.highlight.states: 0 1\n--BODY--"
+    text = PLAIN.replace("v1", "v1.1").replace("--BODY--", extras)
+    assert Automaton.from_hoa(text) == Automaton.from_hoa(PLAIN)
