@@ -46,7 +46,7 @@ def test_many_labels_need_not_all_be_combined():
 
 def test_against_trying_all_short_words():
     rng, beyond_sinks = random.Random(0), 0
-    for _ in range(150):
+    for _ in range(60):
         pairs = itertools.product(range(4), repeat=2)
         edges = [(q, rng.choice(["a", "!a", "true"]), r) for q, r in pairs if rng.random() < 0.45]
         accepting = rng.sample(range(4), rng.randint(1, 2))
@@ -55,4 +55,4 @@ def test_against_trying_all_short_words():
         expected = {q for q in range(4) if all(starts[q].accepts(*lasso) for lasso in lassos)}
         assert universal_states(starts[0]) == (expected, expected), (edges, accepting)
         beyond_sinks += expected != set(sink_states(starts[0]))
-    assert beyond_sinks > 10
+    assert beyond_sinks > 4

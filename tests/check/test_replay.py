@@ -296,7 +296,7 @@ def places(data, path=()):
 @pytest.mark.parametrize("name", HONEST)
 @pytest.mark.parametrize(
     "junk",
-    [1.5, True, "1/0", "1e5", "9" * 6000, "\u0663", -1, 10**9, {"a": 1}, [[{}]]],
+    [1.5, True, "1/0", "1e5", "9" * 20_001, "\u0663", -1, 10**9, {"a": 1}, [[{}]]],
     ids=lambda j: str(j)[:8],
 )
 def test_junk_anywhere_in_a_stored_run_is_rejected(name, junk):

@@ -92,7 +92,7 @@ def test_names_cannot_break_out():
 @pytest.mark.parametrize("name", ["sin", "cos", "tan", "exp", "log", "tanh"])
 def test_the_assumptions_are_true_everywhere(name):
     x, rng = variable("x"), random.Random(0)
-    failures = all_of([at_least(x, -1), at_most(x, 3), at_least(call(name, x), x * x)])
+    failures = all_of([at_least(x, -1), at_most(x, 3), at_least(call(name, x), x - 2)])
     (facts,) = assumptions.assumptions(call(name, x).calls, failures, ()).values()
     assert len(facts) > 5
     for value in (constant(fmpq(rng.randint(-900, 900), 101)) for _ in range(25)):

@@ -1,23 +1,25 @@
 """Drawing points and runs in floats, each with the inequality that it would give."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sosclosure.algebra.sets import Formula
+from sosclosure.algebra.sets import And, Formula, all_of, substitute
 from sosclosure.check.impossibility.kinds import Path, Sample
 from sosclosure.check.impossibility.rows import Inequalities
 from sosclosure.check.points import condition_variables
 from sosclosure.conditions.condition import START, Condition, Key
+from sosclosure.conditions.product import Product
 from sosclosure.search.impossibility.exact_points import exact_points
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.runs import Stepper
-from sosclosure.simulation.sampling import points_at, sample
+from sosclosure.simulation.sampling import distinct_rows, points_at, sample
 
 Indices = NDArray[np.intp]
+_TOLERANCE = 1e-11
 
 
 class Batch(NamedTuple):
@@ -35,18 +37,56 @@ class Batch(NamedTuple):
 def draw(inequalities: Inequalities, count: int, steps: int, rng: np.random.Generator) -> Iterator[Batch]:
     """About `count` points for each condition, and as many runs of `steps` steps from each source."""
     product, form = inequalities.product, inequalities.form
+    sampler = _Sampler(product, count, rng)
     for node in product.initial:
-        yield from _Runs(inequalities, node, product.start_set(node), count, steps, rng).from_initial_set()
+        yield from _Runs(inequalities, node, product.start_set(node), sampler, steps).from_initial_set()
     for node in sorted({source for source, _ in inequalities.keys} - {START}):
         origin = product.goal_set(node, form.goal) if form.rule == "forward" else product.inside(node)
-        yield from _Runs(inequalities, node, origin, count, steps, rng).reaching(node)
+        yield from _Runs(inequalities, node, origin, sampler, steps).reaching(node)
     for condition in inequalities.conditions.values():
-        yield _samples(inequalities, condition, count, rng)
+        yield _samples(inequalities, condition, sampler)
 
 
-def _samples(inequalities: Inequalities, condition: Condition, count: int, rng: np.random.Generator) -> Batch:
+class _Sampler:
+    """Points of the problem's own sets. Sets with the dynamics inside them would be slow to sample."""
+
+    def __init__(self, product: Product, count: int, rng: np.random.Generator) -> None:
+        system, monitor = product.system, product.monitor
+        self.count, self.rng, self._product = count, rng, product
+        self.states = cache(lambda region: sample(region, system.variables, count, rng))
+        self.choices = sample(system.disturbance_set, system.disturbances, 32, rng)
+        guards = (guard for edges in monitor.edges for guard in edges.values())
+        self._sets = dict.fromkeys(
+            [system.state, system.initial, *monitor.forbidden, *monitor.recurrent, *guards]
+        )
+
+    def within(self, domain: Formula, names: Sequence[str]) -> Floats:
+        """Each copy of the state is drawn from the sets that the domain plainly puts it in."""
+        system, columns, size = self._product.system, {}, 2 * self.count
+        for copy in sorted({name.count("'") for name in names}):
+            point = self._product.point(copy)
+            sets = (one for one in self._sets if _parts(substitute(one, point)) <= _parts(domain))
+            for own, rows in (
+                (system.variables, self.states(all_of(sets))),
+                (system.disturbances, self.choices),
+            ):
+                if not len(rows):
+                    return np.zeros((0, len(names)))
+                # The first rows are centres and corners, and these are also paired with each other.
+                picks = self.rng.integers(0, np.where(np.arange(size) % 2, len(rows), min(len(rows), 8)))
+                picks[-len(rows) :] = self.rng.permutation(len(rows))
+                columns |= {name + "'" * copy: rows[picks, place] for place, name in enumerate(own)}
+        drawn = distinct_rows(np.column_stack([np.zeros((size, 0)), *(columns[name] for name in names)]))
+        return drawn[points_at(names, drawn).depth(domain) >= -_TOLERANCE]
+
+
+def _parts(region: Formula) -> set[Formula]:
+    return set(region.parts) if isinstance(region, And) else {region}
+
+
+def _samples(inequalities: Inequalities, condition: Condition, sampler: _Sampler) -> Batch:
     names = condition_variables(condition)
-    rows = sample(condition.domain, names, count, rng)
+    rows = sampler.within(condition.domain, names)
     points = points_at(names, rows)
     terms = [
         (float(weight), part.key, {name: points.value(argument) for name, argument in part.arguments})
@@ -63,19 +103,13 @@ class _Runs:
     """Runs of the product from one node. `alive[step, node, run]` says where the monitor can be."""
 
     def __init__(
-        self,
-        inequalities: Inequalities,
-        node: int,
-        origin: Formula,
-        count: int,
-        steps: int,
-        rng: np.random.Generator,
+        self, inequalities: Inequalities, node: int, origin: Formula, sampler: _Sampler, steps: int
     ) -> None:
+        count, rng = sampler.count, sampler.rng
         self._keys, self._form, self._node, self._origin = inequalities.keys, inequalities.form, node, origin
         self._product, self._most, self._rng = inequalities.product, 2 * count, rng
         product, system = self._product, self._product.system
-        starts = sample(origin, system.variables, count, rng)
-        choices = sample(system.disturbance_set, system.disturbances, 32, rng)
+        starts, choices = sampler.states(origin), sampler.choices
         starts = np.resize(starts, (count, starts.shape[1])) if len(starts) and len(choices) > 1 else starts
         starts = starts if len(choices) else starts[:0]
         picks = rng.integers(0, max(len(choices), 1), (steps + 1, len(starts)))
