@@ -20,9 +20,7 @@ from sosclosure.automata.limits import (
 from sosclosure.automata.reduction import reduced_automaton
 from sosclosure.errors import InputError
 
-__all__ = ["HOA_CONSTRUCTION", "MAX_HOA_BYTES", "hoa_text", "parse_hoa"]
-
-HOA_CONSTRUCTION = "hoa-1"
+__all__ = ["MAX_HOA_BYTES", "hoa_text", "parse_hoa"]
 
 _CONVERT = "convert the automaton to Büchi first, for example with Spot's `autfilt -B`"
 

@@ -4,8 +4,6 @@ from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.formula import Formula
 from sosclosure.automata.tableau import negation_automaton
 
-LTL_CONSTRUCTION = "ltl-1"
-
 
 def violations(formula: Formula) -> Automaton:
     """An automaton that accepts exactly the traces that violate a formula.

@@ -1,14 +1,12 @@
 """Arguments and their evidence as JSON values."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from sosclosure.algebra.enclosures import Enclosure
 from sosclosure.algebra.expressions import Call
 from sosclosure.algebra.intervals import Interval
 from sosclosure.algebra.sets import Atom
-from sosclosure.check.affine.files import read_reach, write_reach
 from sosclosure.check.arguments import Argument
 from sosclosure.check.charts import Axis, Chart
 from sosclosure.check.emptiness import (
@@ -26,6 +24,9 @@ from sosclosure.check.squares import Squares
 from sosclosure.conditions.condition import Certificate, Form
 from sosclosure.conditions.product import Node
 from sosclosure.errors import Rejected
+
+if TYPE_CHECKING:
+    from sosclosure.check.affine.rule import Reach
 
 
 class Writer(Encoder):
@@ -47,11 +48,16 @@ class Writer(Encoder):
             "evidence": self.evidence(argument.evidence),
             **({"safety": self.argument(argument.safety)} if argument.safety else {}),
             **self.added("strides", tuple(argument.strides.items()), lambda _, pairs: list(map(list, pairs))),
-            **self.added("reach", argument.reach, partial(write_reach, write_evidence=self.evidence)),
+            **self.added("reach", argument.reach, Writer._reach),
         }
 
     def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
         return {name: list(map(self._step, steps)) for name, steps in evidence.items()}
+
+    def _reach(self, reach: "Reach") -> dict[str, Any]:
+        from sosclosure.check.affine.files import write_reach
+
+        return write_reach(self, reach, self.evidence)
 
     def _step(self, step: Step) -> Any:
         if isinstance(step, Cases):
@@ -95,7 +101,7 @@ class Reader(Decoder):
         safety = self.argument(data["safety"]) if "safety" in data else None
         pairs = self.added(data, "strides", lambda _, pairs: typed(pairs, list)) or ()
         strides = {typed(n, int): typed(steps, int) for n, steps in pairs}
-        reach = self.added(data, "reach", partial(read_reach, read_evidence=self.evidence))
+        reach = self.added(data, "reach", Reader._reach)
         return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides, reach)
 
     def certificate(self, data: Any) -> Certificate:
@@ -106,6 +112,11 @@ class Reader(Decoder):
 
     def evidence(self, data: Any) -> dict[str, Evidence]:
         return {name: tuple(map(self._step, typed(steps, list))) for name, steps in typed(data, dict).items()}
+
+    def _reach(self, data: Any) -> "Reach":
+        from sosclosure.check.affine.files import read_reach
+
+        return read_reach(self, data, self.evidence)
 
     def _step(self, data: Any) -> Step:
         if data in ("intervals", "z3"):

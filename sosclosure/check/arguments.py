@@ -1,23 +1,27 @@
 """Checking an argument that no run inside the state set is bad for a monitor."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TYPE_CHECKING
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.limits import MAX_DEGREE, Meter, refuse_above
 from sosclosure.algebra.sets import Formula, atoms
-from sosclosure.check.affine.rule import Reach, reach_claims
 from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence
 from sosclosure.check.images import Stepper, as_box, is_covered
-from sosclosure.check.strides.rule import stride_claims
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import GOALS, Node, Product
 from sosclosure.conditions.rules import MAX_DEPTH, RULES, conditions
 from sosclosure.errors import Rejected
 from sosclosure.model.system import System
+
+if TYPE_CHECKING:
+    from sosclosure.check.affine.rule import Reach
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Argument:
     nodes: tuple[Node, ...]
     certificates: tuple[Certificate, ...] = ()
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
-    safety: "Argument | None" = None
+    safety: Argument | None = None
     # The nodes that take many steps at once, each with its number of steps.
     strides: Mapping[int, int] = field(default_factory=dict)
     # Matrix powers, in place of nodes and certificates.
@@ -48,6 +52,8 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
         yield from argument_claims(system, monitor.only_forbidden(), argument.safety)
         monitor = monitor.only_recurrent()
     if argument.reach is not None:
+        from sosclosure.check.affine.rule import reach_claims
+
         if argument.nodes or argument.certificates:
             raise Rejected("an argument by matrix powers has no nodes and no certificates")
         yield from reach_claims(system, monitor, argument.reach)
@@ -105,7 +111,10 @@ def _cover_claims(
     boxes = [as_box(node.region) for node in product.nodes]
     for state in monitor.initial:
         yield claim(start_name(state), partial(product.missed_start, state), shown=False)
-    yield from stride_claims(product, strides)
+    if strides:
+        from sosclosure.check.strides.rule import stride_claims
+
+        yield from stride_claims(product, strides)
     for n, node in enumerate(product.nodes):
         if n in strides:
             continue

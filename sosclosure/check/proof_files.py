@@ -4,13 +4,9 @@ import json
 import os
 from typing import Any
 
-from sosclosure.automata.hoa import HOA_CONSTRUCTION
-from sosclosure.automata.translate import LTL_CONSTRUCTION
 from sosclosure.check.argument_files import Reader, Writer
-from sosclosure.check.counterexamples.replay import Run
+from sosclosure.check.counterexamples.witness import Run
 from sosclosure.check.encoding import typed, whole_numbers
-from sosclosure.check.impossibility import Impossibility
-from sosclosure.check.impossibility.files import read_impossibility, write_impossibility
 from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Invariance, Proof, TripletCut
 from sosclosure.check.verdicts import Grounds
@@ -20,6 +16,9 @@ from sosclosure.runtime.textfiles import write_text
 
 FORMAT = "sosclosure proof"
 VERSIONS = (1, 2)
+# The ways to build an automaton, from a formula and from a file. What each builds is frozen.
+LTL_CONSTRUCTION = "ltl-1"
+HOA_CONSTRUCTION = "hoa-1"
 MAX_PROOF_BYTES = 256 * 2**20
 
 
@@ -49,10 +48,12 @@ def to_json(spec: Specification, proof: Grounds) -> dict[str, Any]:
     if isinstance(proof, Run):
         return {"format": FORMAT, "version": 1, "counterexample": proof.to_json()}
     writer = Writer()
-    if isinstance(proof, Impossibility):
-        body = writer.added("impossible", proof, write_impossibility)
-    else:
+    if isinstance(proof, Proof):
         body = _write_proof(writer, proof)
+    else:
+        from sosclosure.check.impossibility.files import write_impossibility
+
+        body = writer.added("impossible", proof, write_impossibility)
     head = {"format": FORMAT, "version": writer.version, "construction": _construction(spec)}
     return head | body | {"expressions": writer.table}
 
@@ -64,7 +65,7 @@ def from_json(data: dict[str, Any], spec: Specification) -> Grounds:
         if data["construction"] != _construction(spec):
             raise Rejected("it was made for another kind of property, or by an unknown translation")
         reader = Reader(data["expressions"], data["version"])
-        return reader.added(data, "impossible", read_impossibility) or _read_proof(reader, data)
+        return reader.added(data, "impossible", _read_impossibility) or _read_proof(reader, data)
     except KeyError as error:
         raise Rejected(f"the proof is malformed: {str(error)[:40]} is missing or unknown") from None
     except (ValueError, TypeError) as error:
@@ -76,6 +77,12 @@ def _construction(spec: Specification) -> str | None:
     if not isinstance(spec, Temporal):
         return None
     return HOA_CONSTRUCTION if spec.formula is None else LTL_CONSTRUCTION
+
+
+def _read_impossibility(reader: Reader, data: Any) -> Grounds:
+    from sosclosure.check.impossibility.files import read_impossibility
+
+    return read_impossibility(reader, data)
 
 
 def _write_proof(writer: Writer, proof: Proof) -> dict[str, Any]:

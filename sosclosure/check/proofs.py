@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sosclosure.algebra.sets import TRUE, Formula
-from sosclosure.automata.sinks import sink_states
 from sosclosure.check.arguments import Argument, argument_claims, check_region
 from sosclosure.check.claims import Claim, claims_of, titled
 from sosclosure.check.emptiness import Evidence
@@ -18,13 +17,14 @@ from sosclosure.conditions.monitor import (
     literal_monitor,
     merged_monitor,
     property_monitor,
+    sinks_of,
 )
-from sosclosure.conditions.triplets import Triplet, Triplets
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System, Temporal
 
 if TYPE_CHECKING:
     from sosclosure.check.counterexamples.witness import Run
+    from sosclosure.conditions.triplets import Triplet
 
 
 @dataclass(frozen=True)
@@ -111,13 +111,15 @@ def monitor_of(spec: Specification, literal: bool, merged: bool = True) -> Monit
 
 def needs_staying(spec: Specification) -> bool:
     """Whether a finite run can violate the property in a way that the literal monitor does not see."""
-    return isinstance(spec, Temporal) and bool(sink_states(spec.automaton))
+    return isinstance(spec, Temporal) and bool(sinks_of(spec))
 
 
 def _property_claims(system: System, monitor: Monitor, part: Argument | TripletCut) -> Iterator[Claim]:
     if isinstance(part, Argument):
         yield from argument_claims(system, monitor, part)
         return
+    from sosclosure.conditions.triplets import Triplets
+
     graph = Triplets(system, monitor, part.unrolled)
     if not set(graph.all) >= set(part.cuts):
         raise Rejected("a cut is not at a triplet of the automaton")

@@ -1,14 +1,18 @@
 """Every property in one form: an automaton that watches the system's state for a violation."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, negate, substitute
-from sosclosure.automata.bdd import Guard
-from sosclosure.automata.explicit import explicit
 from sosclosure.automata.graphs import strongly_connected_components
-from sosclosure.automata.sinks import sink_states
 from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
+
+if TYPE_CHECKING:
+    from sosclosure.automata.bdd import Guard
+    from sosclosure.automata.explicit import Explicit
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,10 @@ class Monitor:
     def size(self) -> int:
         return len(self.edges)
 
-    def only_forbidden(self) -> "Monitor":
+    def only_forbidden(self) -> Monitor:
         return replace(self, recurrent=(FALSE,) * self.size)
 
-    def only_recurrent(self) -> "Monitor":
+    def only_recurrent(self) -> Monitor:
         return replace(self, forbidden=(FALSE,) * self.size)
 
 
@@ -46,7 +50,7 @@ def property_monitor(spec: Specification) -> Monitor:
         return Monitor(forbidden=(spec.unsafe,))
     if isinstance(spec, Persistence):
         return Monitor(recurrent=(spec.region,))
-    whole, lost = literal_monitor(spec), sink_states(spec.automaton)
+    whole, lost = literal_monitor(spec), sinks_of(spec)
     edges = tuple(
         {r: guard for r, guard in leaving.items() if q not in lost and r not in lost}
         for q, leaving in enumerate(whole.edges)
@@ -65,6 +69,13 @@ def property_monitor(spec: Specification) -> Monitor:
     return Monitor(whole.initial, edges, forbidden, recurrent)
 
 
+def sinks_of(spec: Temporal) -> Collection[int]:
+    """The states that plainly accept everything."""
+    from sosclosure.automata.sinks import sink_states
+
+    return sink_states(spec.automaton)
+
+
 def merged_monitor(spec: Specification) -> Monitor:
     """`property_monitor` without the states that only remember whether the last letter was accepting.
 
@@ -75,6 +86,8 @@ def merged_monitor(spec: Specification) -> Monitor:
     monitor = property_monitor(spec)
     if not isinstance(spec, Temporal):
         return monitor
+    from sosclosure.automata.explicit import explicit
+
     automaton, recurrent, twin = spec.automaton, list(monitor.recurrent), list(range(monitor.size))
     guards: list[dict[int, Guard]] = [{} for _ in twin]
     for source, guard, target in automaton.edges:
@@ -90,8 +103,7 @@ def merged_monitor(spec: Specification) -> Monitor:
         (q, guards[q][r], twin[r]) for q, edges in enumerate(monitor.edges) for r in edges if twin[q] == q
     ]
     joined = explicit(kept, [twin[q] for q in monitor.initial], [], size=monitor.size)
-    edges = literal_monitor(Temporal(spec.labels, joined)).edges
-    return Monitor(joined.initial, edges, monitor.forbidden, tuple(recurrent))
+    return Monitor(joined.initial, _edge_sets(joined, spec.labels), monitor.forbidden, tuple(recurrent))
 
 
 def _is_decided(guards: Mapping[int, Guard], members: Sequence[int], accepting: Sequence[int]) -> bool:
@@ -104,11 +116,17 @@ def _is_decided(guards: Mapping[int, Guard], members: Sequence[int], accepting: 
 def literal_monitor(spec: Temporal) -> Monitor:
     """The Büchi automaton as it stands, with its guards turned into sets."""
     automaton = spec.automaton
+    recurrent = tuple(TRUE if q in automaton.accepting else FALSE for q in range(automaton.size))
+    return Monitor(
+        automaton.initial, _edge_sets(automaton, spec.labels), (FALSE,) * automaton.size, recurrent
+    )
+
+
+def _edge_sets(automaton: Explicit, labels: Mapping[str, Formula]) -> tuple[dict[int, Formula], ...]:
     edges: list[dict[int, Formula]] = [{} for _ in range(automaton.size)]
     for edge in automaton.edges:
-        edges[edge.source][edge.target] = guard_set(edge.guard, spec.labels)
-    recurrent = tuple(TRUE if q in automaton.accepting else FALSE for q in range(automaton.size))
-    return Monitor(automaton.initial, tuple(edges), (FALSE,) * automaton.size, recurrent)
+        edges[edge.source][edge.target] = guard_set(edge.guard, labels)
+    return tuple(edges)
 
 
 def guard_set(guard: Guard, labels: Mapping[str, Formula]) -> Formula:

@@ -16,10 +16,10 @@ SCRIPT = """
 import hashlib, random
 from automata.hoa_samples import SAMPLES, hoa
 from automata.random_ltl import PATTERNS, pick, random_formulas
-from sosclosure.automata.hoa import HOA_CONSTRUCTION
 from sosclosure.automata.buchi import Automaton
 from sosclosure.automata.ltl import parse_ltl
-from sosclosure.automata.translate import LTL_CONSTRUCTION, violations
+from sosclosure.automata.translate import violations
+from sosclosure.check.proof_files import HOA_CONSTRUCTION, LTL_CONSTRUCTION
 
 def show(name, automata):
     facts = [(a.size, a.initial, a.accepting, [tuple(edge) for edge in a.edges]) for a in automata]

@@ -1,4 +1,4 @@
-"""Exact proofs that no certificate of some kind exists. docs/method.md argues why they are sound."""
+"""Exact proofs that no certificate of some kind exists. docs/impossibility.md argues why they are sound."""
 
 from sosclosure.check.impossibility.kinds import Impossibility
 from sosclosure.check.impossibility.rows import check_impossibility
