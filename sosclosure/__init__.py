@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sosclosure.api.check_proof import check_proof as check_proof
+    from sosclosure.api.export import export_smtlib as export_smtlib
     from sosclosure.api.formulate import formulate as formulate
     from sosclosure.api.to_closure import to_closure as to_closure
     from sosclosure.api.validate import Validation as Validation
@@ -45,6 +46,7 @@ _HOMES = {
     "decompose": "sos.decompose",
     "example": "model.examples",
     "example_names": "model.examples",
+    "export_smtlib": "api.export",
     "formulate": "api.formulate",
     "load": "model.loading",
     "log_det": "sos.programs.model",

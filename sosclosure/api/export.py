@@ -25,13 +25,34 @@ from sosclosure.runtime.textfiles import read_text, write_text
 _LONGEST_NAME = 80
 
 
-def export_smtlib(
-    problem: Problem, path: str | os.PathLike[str], folder: str | os.PathLike[str], timeout: float | None
-) -> list[Path]:
-    """Write one file for each obligation, in place of those of an earlier export, and return their paths.
+class NoObligations(InputError):
+    """The proof does not fit the problem, or time ran out before its obligations were derived."""
 
-    The proof is not checked: a false obligation gives a satisfiable file. Raises Rejected, and writes
-    nothing, if the obligations cannot be derived.
+
+def export_smtlib(
+    problem: Problem,
+    path: str | os.PathLike[str],
+    folder: str | os.PathLike[str],
+    *,
+    timeout: float | None = 600,
+) -> list[Path]:
+    """Write the obligations of a saved proof as SMT-LIB scripts, for a solver of your own.
+
+    Each script asks for a point at which one obligation fails, so the proof holds if all are unsat. The
+    sums of squares are left out, and the proof is not checked: a false obligation gives a sat script.
+
+    path: a file from `Result.save`.
+    folder: gets one file for each obligation, in place of those of an earlier export.
+    timeout: seconds. None is no limit.
+
+    Returns the files. Raises `InputError`, and writes nothing, if the obligations cannot be derived.
+
+    >>> import sosclosure as sc, tempfile
+    >>> problem = sc.example("interleaved")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sc.verify(problem, method="barrier", degree=2).save(f"{folder}/proof.json")
+    ...     [file.name for file in export_smtlib(problem, f"{folder}/proof.json", folder)]
+    ['001-no-certificate-by-the-barrier-rule.smt2']
     """
     require_runs(problem)
     folder, text = Path(folder), read_text(path, MAX_PROOF_BYTES)
@@ -39,7 +60,7 @@ def export_smtlib(
     ending = run_isolated(partial(_scripts, bare(problem), text, str(path)), seconds(timeout), answers.append)
     scripts = answers[0] if answers else ending.explanation("export")
     if isinstance(scripts, str):
-        raise Rejected(scripts)
+        raise NoObligations(scripts)
     width = max(3, len(str(len(scripts))))
     files = {folder / f"{n:0{width}}-{_slug(name)}.smt2": body for n, (name, body) in enumerate(scripts, 1)}
     try:

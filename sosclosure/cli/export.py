@@ -5,7 +5,6 @@ import json
 import sys
 
 from sosclosure.cli.common import EXIT_CODES, Commands, add_problem, chosen_problem, naming_the_file
-from sosclosure.errors import Rejected
 
 
 def add_parser(commands: Commands) -> None:
@@ -20,13 +19,13 @@ def add_parser(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sosclosure.api.export import export_smtlib
+    from sosclosure.api.export import NoObligations, export_smtlib
 
     problem = chosen_problem(arguments)
     try:
         with naming_the_file(arguments):
-            files = export_smtlib(problem, arguments.proof, arguments.smtlib, arguments.timeout)
-    except Rejected as error:
+            files = export_smtlib(problem, arguments.proof, arguments.smtlib, timeout=arguments.timeout)
+    except NoObligations as error:
         print(f"{arguments.proof}: nothing was written. {error}", file=sys.stderr)
         return EXIT_CODES["unknown"]
     if arguments.json:

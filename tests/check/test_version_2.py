@@ -47,8 +47,9 @@ def test_check_can_refuse_the_word_of_z3(capsys):
 
 def test_a_search_that_distrusts_z3_finds_other_evidence():
     def uses_z3(**options):
-        result = sc.verify(sc.example("spiral"), engine="cegis", degree=2, **options)
+        result = sc.verify(problem, engine="cegis", degree=2, **options)
         assert result.verdict == "proved"
         return '"z3"' in json.dumps(to_json(result.problem.spec, result._proof))
 
+    problem = sc.load(HERE / "version-1/proved-z3.toml")
     assert uses_z3() and not uses_z3(trust_z3=False)
