@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from sosclosure.sos.program import Program as Program
     from sosclosure.sos.programs.model import log_det as log_det
     from sosclosure.sweeps.comparison import compare as compare
+    from sosclosure.sweeps.latex import latex_table as latex_table
     from sosclosure.sweeps.running import sweep as sweep
 
 # Each name is imported on first use, so that checking a proof never loads a solver.
@@ -48,6 +49,7 @@ _HOMES = {
     "example_names": "model.examples",
     "export_smtlib": "api.export",
     "formulate": "api.formulate",
+    "latex_table": "sweeps.latex",
     "load": "model.loading",
     "log_det": "sos.programs.model",
     "minimize": "sos.minimize",

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, Literal
@@ -14,10 +14,11 @@ from sosclosure.api.given.claims import Claim, make_claim
 from sosclosure.api.given.examination import examine_claim
 from sosclosure.api.given.explanations import breach_text, condition_text, named_point
 from sosclosure.api.given.files import read_certificate
+from sosclosure.api.given.returned import Returned, recheck, returned
 from sosclosure.api.handover import bare
 from sosclosure.check.arguments import Argument
 from sosclosure.check.points import Breach
-from sosclosure.check.verdicts import Verdict
+from sosclosure.check.verdicts import Finding, Verdict
 from sosclosure.conditions.condition import Condition
 from sosclosure.errors import InputError
 from sosclosure.model.diagnostics import notes
@@ -38,7 +39,7 @@ class Validation:
 
     status: "valid" if it meets its conditions, "invalid" if it breaks one, or else "unknown".
     message: what exactly was shown.
-    kind: "closure" or "barrier".
+    kind: "closure" or "barrier". For what `verify` returned it may be another kind of proof.
     condition: the name of the condition that fails, or that was left open.
     point: for "invalid", the exact point at which the condition fails.
     xi: for a valid closure certificate, a gap with which it holds.
@@ -87,7 +88,8 @@ class Validation:
     def __repr__(self) -> str:
         verdict = f"; {self.verdict}" if self else ""
         remarks = [] if self.result is None else [f"Note: {note}." for note in self.result.notes]
-        heading = f"{self.problem.name}: {self.kind} certificate {self.status}{verdict}"
+        noun = self.kind if self.kind == "counterexample" else f"{self.kind} certificate"
+        heading = f"{self.problem.name}: {noun} {self.status}{verdict}"
         return "\n".join([heading, self.message, *remarks, "", f"Time: {self.seconds:.2f} s"])
 
 
@@ -107,6 +109,7 @@ def validate(
 
     certificate: one function, a mapping from pairs of automaton states (for a barrier, from states) to
         functions, or the path of a TOML file. A function is text, sympy, or coefficients for `basis`.
+        With no other keywords, a `Result` or its certificate is held to the conditions it was found for.
     kind: "closure" or "barrier". By default, a function of one state is a barrier.
     formulation: of a closure certificate: the "paper"'s definition (the default), "backward" or "forward".
     xi: the gap in the separation and ranking conditions. By default, any positive number will do.
@@ -115,20 +118,66 @@ def validate(
     second: names for the variables of the second state. By default y1 for x1, or else v_to for v.
     timeout: seconds. None is no limit.
 
-    Keywords win over a file's own settings.
+    Keywords win over a file's own settings. Returns a `Validation`.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")
+    >>> sc.validate(problem, "x - 1.5").verdict, sc.validate(problem, "x - 0.5").condition
+    ('proved', 'base 0')
     """
     require_runs(problem)
     limit = seconds(timeout)
     settings = {"kind": kind, "formulation": formulation, "xi": xi, "default": default, "basis": basis}
     settings = {key: value for key, value in (settings | {"second": second}).items() if value is not None}
+    if (own := returned(problem, certificate)) is not None:
+        if not settings or own.certificate is None:
+            return _of_returned(problem, own, limit)
+        certificate = own.certificate
     is_file = isinstance(certificate, os.PathLike) or (
         isinstance(certificate, str) and certificate.lower().endswith(".toml")
     )
     stated = read_certificate(certificate) if is_file else {"certificate": certificate}
-    news: dict[str, Any] = {}
     with at(str(certificate)) if is_file else nullcontext():
-        claim = make_claim(problem, **stated | settings)
-        ending = run_isolated(partial(_examine, bare(problem), claim), limit, news.update)
+        return _of_claim(problem, make_claim(problem, **stated | settings), limit)
+
+
+def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
+    """Its proof is checked again. Where that fails, as for a changed problem, its functions may yet do."""
+    reason, spent = "It comes with no proof for this problem.", 0.0
+    if own.grounds is not None:
+        answers: list[Finding | str] = []
+        ending = run_isolated(partial(recheck, bare(problem), own.grounds), limit, answers.append)
+        spent = ending.seconds
+        if answers and isinstance(answers[0], Finding):
+            fields = {"engine": "validate", "seconds": spent, "notes": tuple(notes(problem))}
+            result = result_of(problem, answers[0], own.grounds, **fields)
+            message = f"Its whole proof was checked again. {result.message}"
+            xi = own.certificate.xi if own.certificate is not None else None
+            return Validation(
+                problem=problem,
+                status="valid",
+                message=message,
+                kind=own.kind,
+                seconds=spent,
+                xi=xi,
+                result=result,
+            )
+        reason = (
+            f"Its proof does not hold for this problem: {answers[0]}."
+            if answers
+            else ending.explanation("check")
+        )
+    if spent < limit and (stated := own.as_stated()):
+        # Its states need not be those of this problem's automaton.
+        with suppress(InputError):
+            validation = _of_claim(problem, make_claim(problem, **stated), limit - spent)
+            return replace(validation, seconds=spent + validation.seconds)
+    return Validation(problem=problem, status="unknown", message=reason, kind=own.kind, seconds=spent)
+
+
+def _of_claim(problem: Problem, claim: Claim, limit: float) -> Validation:
+    news: dict[str, Any] = {}
+    ending = run_isolated(partial(_examine, bare(problem), claim), limit, news.update)
     stop = ending.explanation("check") + " " * (ending.status != "finished")
     return _validation(problem, claim, news, stop, ending.seconds)
 

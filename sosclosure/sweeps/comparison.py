@@ -72,8 +72,9 @@ def compare(
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "-x/2"}, initial="0 <= x <= 1", state="x**2 <= 9", unsafe="x**2 >= 4")
-    >>> sc.compare(problem, degree=2).set_index("method").loc["barrier", ["degree", "proved_least"]].tolist()
-    [2, True]
+    >>> table = sc.compare(problem, degree=2)
+    >>> table.degree.tolist(), table.proved_least.tolist()
+    ([2, 2, 2], [True, True, True])
     """
     require_runs(problem)
     if optional_whole_number("degree", degree, 1, MAX_DEGREE) is None:

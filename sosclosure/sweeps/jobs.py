@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from sosclosure.api.formulate import formulate
 from sosclosure.api.handover import SEARCH_MODULES, bare
 from sosclosure.api.verify import verify
 from sosclosure.errors import LimitError
@@ -58,8 +59,6 @@ def _solve_one_program(job: Job) -> Findings:
 
 
 def _solve(problem: Problem, keywords: dict[str, Any], send: Send) -> None:
-    from sosclosure.api.formulate import formulate
-
     fixed = {name: value for name, value in keywords.items() if name not in ("solver", "engine")}
     try:
         solution = formulate(problem, **fixed).solve(keywords["solver"])

@@ -1,0 +1,67 @@
+"""What `verify` returned, when it is handed back to `validate`."""
+
+from typing import Any, NamedTuple
+
+from sosclosure.check.proofs import Proof
+from sosclosure.check.verdicts import Grounds, establish
+from sosclosure.errors import InputError, LimitError, Rejected
+from sosclosure.model.problem import Problem
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.result import Result
+from sosclosure.runtime.isolation import Send
+
+_FORMULATIONS = {"definition": "paper", "backward": "backward", "forward": "forward"}
+
+
+class Returned(NamedTuple):
+    """Functions alone do not tell their form, regions and supporting invariants. The `grounds` do."""
+
+    kind: str
+    certificate: Certificate | None
+    grounds: Grounds | None
+
+    def as_stated(self) -> dict[str, Any] | None:
+        """The keywords with which a user could have stated it, unless it is more than its functions."""
+        found, proof = self.certificate, self.grounds
+        if found is None or found.kind == "triplet" or len(found._parts) != 1 or found._refined:
+            return None
+        form = found._parts[0].certificate.form
+        if form.depth > 1 or (
+            isinstance(proof, Proof) and proof.invariants and (proof.narrowed or proof.assumes)
+        ):
+            return None
+        return {"certificate": found, "kind": found.kind, "formulation": _FORMULATIONS.get(form.rule)}
+
+
+def returned(problem: Problem, given: Any) -> Returned | None:
+    """None for anything but a result or its certificate."""
+    if given is None:
+        raise InputError("certificate: is None; only a proved or conditional result has one")
+    if not isinstance(given, Certificate | Result):
+        return None
+    origin = (given.problem if isinstance(given, Result) else given._problem).system
+    if (origin.variables, set(origin.disturbances)) != (
+        problem.system.variables,
+        set(problem.system.disturbances),
+    ):
+        # Its functions may still make sense, but the steps of its proof do not.
+        certificate = given.certificate if isinstance(given, Result) else given
+        if certificate is None:
+            raise InputError("certificate: this result is for a problem with other variables")
+        return Returned(certificate.kind, certificate, None)
+    if isinstance(given, Certificate):
+        return Returned(given.kind, given, given._proof)
+    for certificate in (given.certificate, given.candidate):
+        if certificate is not None:
+            return returned(problem, certificate)
+    if given._proof is None:
+        raise InputError("certificate: this result has no certificate, counterexample or other proof")
+    return Returned("counterexample" if given.verdict == "refuted" else "impossibility", None, given._proof)
+
+
+def recheck(problem: Problem, grounds: Grounds, send: Send) -> None:
+    """Send the finding, or why the grounds do not hold for this problem."""
+    try:
+        send(establish(problem.system, problem.spec, grounds))
+    except (Rejected, LimitError) as error:
+        send(str(error))
