@@ -8,7 +8,7 @@ from sosclosure.results.reach import ReachCertificate
 
 def reach_markdown(certificate: ReachCertificate) -> str:
     writer = Writer()
-    bounds = aligned([set_row(writer, r"\text{bounds}", certificate._reach.region)])
+    bounds = aligned([set_row(writer, r"\text{bounds}", certificate._nodes[0].region)])
     return paragraphs(f"**{certificate._title}**", bounds, ROUNDED * bool(writer.rounded))
 
 

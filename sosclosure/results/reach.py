@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.rationals import number_text
+from sosclosure.algebra.sets import substitute
 from sosclosure.check.arguments import Argument
 from sosclosure.check.proofs import TripletCut
 from sosclosure.conditions.product import Node
@@ -32,8 +34,9 @@ class ReachCertificate(Certificate):
         assert argument.reach is not None
         super().__init__(problem, argument)
         self.kind, self.steps, self._reach = "reachability", argument.reach.steps, argument.reach
-        self._bounds = {term.text(): side for term, side in self._reach.bounds.items()}
-        self._nodes = (Node(0, self._reach.region, (0,), True, False, False),)
+        meaning = {name: variable(name) + shift for name, shift in self._reach.shifts.items()}
+        self._bounds = {term.substitute(meaning).text(): side for term, side in self._reach.bounds.items()}
+        self._nodes = (Node(0, substitute(self._reach.region, meaning), (0,), True, False, False),)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._bounds)

@@ -19,6 +19,7 @@ def write_reach(
         "block": reach.block,
         "bounds": [[writer.expr(term), *map(str, side.ends)] for term, side in reach.bounds.items()],
         "sides": [[writer.expr(test), side] for test, side in reach.sides.items()],
+        "shifts": {name: writer.expr(shift) for name, shift in reach.shifts.items()},
         "consequences": [[writer.formula(s), writer.formula(wider)] for _, (s, (wider, _)) in consequences],
         "evidence": write_evidence({f"consequence {n}": steps for n, (_, (_, steps)) in consequences}),
     }
@@ -39,4 +40,5 @@ def read_reach(reader: Decoder, data: Any, read_evidence: Callable[[Any], Mappin
             reader.formula(region): (reader.formula(wider), evidence[f"consequence {n}"])
             for n, (region, wider) in enumerate(typed(data["consequences"], list))
         },
+        {name: reader.expr(shift) for name, shift in typed(data["shifts"], dict).items()},
     )

@@ -155,7 +155,7 @@ class _Set:
     """The set with a centre in column 0 and generators in the others, as in `Start`."""
 
     def __init__(self, matrix: fmpq_mat, bits: int, start: Start | None = None) -> None:
-        self._lead, self._shape = (start.lead, start.shape) if start else (0, "ball")
+        self._lead, self._shape = (start.lead, start.shape) if start else (0, "box")
         self._width, self._box = matrix.ncols(), [0] * matrix.nrows()
         columns = []
         for j, column in enumerate(_rounded(matrix.transpose(), bits)):
@@ -171,11 +171,11 @@ class _Set:
         products = (rows.matrix * self._columns).tolist()
         for product, sizes, norm in zip(products, rows.sizes, rows.norms, strict=True):
             centre, *others = map(int, product)
-            lead = others[: self._lead] or [0]
+            lead = [0, *others[: self._lead]]
             spread = (
                 sum(map(abs, others[self._lead :])) + sum(map(mul, sizes, self._box)) + norm * self._width
             )
-            if self._shape == "hull":
+            if self._shape == "simplex":
                 found.append((centre + min(lead) - spread, centre + max(lead) + spread))
             else:
                 spread += isqrt(sum(map(mul, lead, lead))) + 1

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.intervals import REALS, Interval
-from sosclosure.algebra.sets import Formula, all_of, at_least, at_most, negate
+from sosclosure.algebra.sets import Formula, all_of, at_least, at_most, negate, substitute
 from sosclosure.check.affine.forms import Bounds
 from sosclosure.check.affine.powers import Enclosures, Linearised, Ranges
 from sosclosure.check.affine.starts import starts
@@ -27,7 +27,8 @@ class Reach:
     A step on which a test has another sign than in `sides` is a reset: runs start afresh where it leads.
     Matrices are rounded to `bits` binary places, and the monitor reads the hull of `block` steps at once.
     `consequences` holds, for some of the monitor's sets, a superset whose faces show better that the
-    reachable states miss it, with the evidence that it is a superset.
+    reachable states miss it, with the evidence that it is a superset. A variable x in `shifts` stands for
+    x plus its shift, in the bounds and the sides. That lets differences be bounded when positions are not.
     """
 
     steps: int
@@ -36,6 +37,7 @@ class Reach:
     bits: int = 64
     block: int = 1
     consequences: Mapping[Formula, tuple[Formula, Evidence]] = field(default_factory=dict)
+    shifts: Mapping[str, Expr] = field(default_factory=dict)
 
     @property
     def region(self) -> Formula:
@@ -48,10 +50,19 @@ class Reach:
 
 
 def watch_of(system: System, monitor: Monitor, reach: Reach) -> Watch:
-    """With each set of the monitor written as its intersection with its consequence."""
+    """In the shifted variables, with each set of the monitor as its intersection with its consequence."""
+    fixed = set(system.variables) - reach.shifts.keys()
+    if not all(v in system.variables and fixed >= set(s.variables) for v, s in reach.shifts.items()):
+        raise Rejected("a shift is not a function of the variables that stay as they are")
+    back = {name: variable(name) - shift for name, shift in reach.shifts.items()}
+    if back:
+        after = dict(zip(system.variables, system.update, strict=True))
+        shifted = ((variable(name) + reach.shifts.get(name, 0)).substitute(after) for name in after)
+        update = tuple(value.substitute(back) for value in shifted)
+        system = replace(system, update=update, initial=substitute(system.initial, back))
 
     def both(region: Formula) -> Formula:
-        return all_of([region, *reach.consequences.get(region, ())[:1]])
+        return substitute(all_of([region, *reach.consequences.get(region, ())[:1]]), back)
 
     edges = tuple({r: both(guard) for r, guard in leaving.items()} for leaving in monitor.edges)
     forbidden, recurrent = (tuple(map(both, sets)) for sets in (monitor.forbidden, monitor.recurrent))

@@ -1,4 +1,4 @@
-"""Enclosures of an initial set whose support functions are exact: boxes, ellipsoids and polytopes."""
+"""Enclosures of an initial set whose support functions are exact: boxes, zonotopes, ellipsoids, polytopes."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -15,17 +15,19 @@ from sosclosure.algebra.rationals import ZERO
 from sosclosure.algebra.sets import Formula, negate
 from sosclosure.check.affine.forms import Form, Forms, Unbounded
 
+Shape = Literal["box", "ball", "simplex"]
+
 _MAX_PIECES = 64
 _MAX_CORNERS = 5000
 
 
 class Start(NamedTuple):
-    """The values of `forms`, where the first `lead` symbols lie in the unit ball or are the weights of a
-    convex combination. All symbols lie in [-1, 1]."""
+    """The values of `forms`, where the first `lead` symbols lie in the unit ball or in the simplex, where
+    they are nonnegative and add up to at most 1. All symbols lie in [-1, 1]."""
 
     forms: Sequence[Form]
     lead: int = 0
-    shape: Literal["ball", "hull"] = "ball"
+    shape: Shape = "box"
 
 
 def starts(initial: Formula, names: Sequence[str]) -> list[list[Start]]:
@@ -52,18 +54,44 @@ def _pieces(region: Formula) -> list[Facts]:
 
 def _enclosures(facts: Facts, names: Sequence[str]) -> Iterator[Start]:
     slacks = [atom.slack for atom in facts.bounds if not atom.term.calls]
-    shapes: list[tuple[dict[str, Form] | None, Literal["ball", "hull"]]] = [({}, "ball")]
+    linear = [slack for slack in slacks if slack.degree == 1]
+    shapes: list[tuple[dict[str, Form] | None, Shape]] = [({}, "box"), (_zonotope(facts, linear), "box")]
     shapes += [(_ellipsoid(slack), "ball") for slack in slacks if slack.degree == 2]
-    shapes.append((_polytope([slack for slack in slacks if slack.degree == 1]), "hull"))
+    shapes.append((_polytope(linear), "simplex"))
     for forms, shape in shapes:
         others = {name: facts.box.get(name, REALS) for name in names if name not in (forms or ())}
         if forms is not None and all(side.is_bounded for side in others.values()):
             whole = Forms(forms, others).forms
-            yield Start([whole[name] for name in names], Forms(forms).size - 1, shape)
+            yield Start(
+                [whole[name] for name in names], 0 if shape == "box" else Forms(forms).size - 1, shape
+            )
 
 
 def _coefficient(expr: Expr, *factors: tuple[str, int]) -> fmpq:
     return expr.terms.get(tuple(sorted(factors)), ZERO)
+
+
+def _zonotope(facts: Facts, slacks: Sequence[Expr]) -> dict[str, Form] | None:
+    """Equate each bounded term with a symbol's form, and solve for the variables that this determines."""
+    ranges = {term: facts.range(term) for term in (slack.normalised[1] for slack in slacks)}
+    slabs = {term: side for term, side in ranges.items() if side.is_bounded}
+    if all(term.is_variable for term in slabs):
+        return None
+    names = sorted({name for term in slabs for name in term.generators})
+    rows = [
+        [
+            *(_coefficient(term, (v, 1)) for v in names),
+            *(side.radius * int(term == t) for t in slabs),
+            side.middle,
+        ]
+        for term, side in slabs.items()
+    ]
+    forms = {}
+    for row in fmpq_mat(rows).rref()[0].tolist():
+        used = [name for name, entry in zip(names, row, strict=False) if entry]
+        if len(used) == 1:
+            forms[used[0]] = Form([row[-1], *row[len(names) : -1]])
+    return forms
 
 
 def _ellipsoid(slack: Expr) -> dict[str, Form] | None:
@@ -111,4 +139,7 @@ def _polytope(slacks: Sequence[Expr]) -> dict[str, Form] | None:
             if not ray[0]:
                 return None
             vertices[tuple(fmpq(entry, ray[0]) for entry in ray[1:])] = None
-    return {v: Form([0, *(x[i] for x in vertices)]) for i, v in enumerate(names)} if vertices else None
+    if not vertices:
+        return None
+    first, *others = vertices
+    return {v: Form([first[i], *(x[i] - first[i] for x in others)]) for i, v in enumerate(names)}

@@ -81,8 +81,9 @@ def _meet(first: Floats, second: Floats) -> Floats:
 def _ends(image: Floats, start: Start | None = None) -> Floats:
     count = start.lead if start else 0
     lead, spread = image[..., 1 : count + 1], abs(image[..., count + 1 :]).sum(axis=-1)
-    if count and start and start.shape == "hull":
-        return image[..., 0] + np.array([lead.min(axis=-1) - spread, lead.max(axis=-1) + spread])
+    if count and start and start.shape == "simplex":
+        low, high = lead.min(axis=-1, initial=0), lead.max(axis=-1, initial=0)
+        return image[..., 0] + np.array([low - spread, high + spread])
     if count:
         spread += np.linalg.norm(lead, axis=-1)
     return image[..., 0] + np.array([-spread, spread])

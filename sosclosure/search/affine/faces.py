@@ -50,6 +50,7 @@ def _with_faces(region: Formula, bounds: Mapping[Expr, Interval], curved: bool) 
     for atom in region.parts:
         if isinstance(atom, Atom) and atom.term.degree == 1 and not atom.term.calls:
             values = termwise_range(atom.term, lambda name: bounds.get(variable(name), REALS))
+            values = values.meet(bounds.get(atom.term, REALS))
             if values.is_bounded and atom_truth(atom, values) is None:
                 slacks.append(atom.slack * (1 / power_of_two_below(values.radius)))
     return all_of(

@@ -10,7 +10,7 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import PIECEWISE, Expr, variable
 from sosclosure.algebra.intervals import REALS, Interval
-from sosclosure.algebra.rationals import rational, round_down, round_up, to_float
+from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up, to_float
 from sosclosure.algebra.sets import FALSE, TRUE
 from sosclosure.check.affine.forms import Bounds, Form, Forms, linear_part, span
 from sosclosure.check.affine.powers import Linearised
@@ -150,13 +150,16 @@ def _first_bounds(watch: Watch, pieces: Sequence[Sequence[Start]]) -> dict[Expr,
 
     def values(term: Expr, start: Start) -> Interval:
         form = Forms(dict(zip(watch.update, start.forms, strict=True))).form(term)
-        if start.shape == "ball":
+        if start.shape != "simplex":
             return span(form)
         vertices = [form[j] for j in range(1, start.lead + 1)]
-        return span(form - Form([0, *vertices])).plus(Interval(min(vertices), max(vertices)))
+        return span(form - Form([0, *vertices])).plus(
+            Interval(min([ZERO, *vertices]), max([ZERO, *vertices]))
+        )
+
+    def hull(term: Expr) -> Interval:
+        return reduce(Interval.join, (reduce(Interval.meet, (values(term, s) for s in p)) for p in pieces))
 
     return {
-        term: _widened(np.array(reduce(Interval.join, (values(term, p[0]) for p in pieces)).floats), _ROOM)
-        for term in dict.fromkeys(terms)
-        if term.generators
+        term: _widened(np.array(hull(term).floats), _ROOM) for term in dict.fromkeys(terms) if term.generators
     }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sosclosure.check.affine.watching import Watch
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
 from sosclosure.model.system import System
+from sosclosure.search.affine.differences import differences
 from sosclosure.search.affine.faces import Consequences, consequences
 from sosclosure.search.affine.fitting import STEPS, Fit, Fitter
 
@@ -57,12 +59,19 @@ class PowerSearch:
             self._wants_steps = False
             if found := self._search(level, {}):
                 return found
-        if self._missed and level < 2 and (more := consequences(self._monitor, self._missed.bounds, level)):
-            return self._search(level, more)
-        return None
+        if self._missed is None or level >= 2:
+            return None
+        meaning = {name: variable(name) + shift for name, shift in self._shifts.items()}
+        bounds = {term.substitute(meaning): side for term, side in self._missed.bounds.items()}
+        more = consequences(self._monitor, bounds, level)
+        return self._search(level, more) if more else None
+
+    @cached_property
+    def _shifts(self) -> dict[str, Expr]:
+        return differences(Watch(self._system, self._monitor))
 
     def _search(self, level: int, more: Consequences) -> Reach | None:
-        empty = Reach(0, {}, consequences=more)
+        empty = Reach(0, {}, consequences=more, shifts=self._shifts)
         watch = watch_of(self._system, self._monitor, empty)
         if not watch.update:
             return None
