@@ -1,13 +1,23 @@
 """Imports run one way, counting those inside functions, and the trusted part stands alone."""
 
 import ast
+import json
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+from trusted_files import PACKAGE, PARTS, lines, modules
 
-import sosclosure
+import sosclosure as sc
+from sosclosure.automata.explicit import Explicit
+from sosclosure.check.proof_files import from_json
+from sosclosure.model.system import Temporal
 
-PACKAGE = Path(sosclosure.__path__[0])
 LAYERS = [
     "runtime",
     "algebra",
@@ -28,15 +38,50 @@ LAYERS = [
     "cli",
 ]
 SOLVERS = {"cvxpy", "clarabel", "scs", "highspy", "scipy", "numpy"}
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+@cache
+def imported(module):
+    """Each module that one imports, and whether that happens "at once", "when used" or "for types"."""
+
+    def walk(node, when):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, when) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from ((name if name in FILES else node.module, when) for name in names)
+        elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            when = "for types"
+        elif isinstance(node, ast.FunctionDef) and when == "at once":
+            when = "when used"
+        for child in ast.iter_child_nodes(node):
+            yield from walk(child, when)
+
+    return set(walk(ast.parse(FILES[module].read_text(encoding="utf-8")), "at once"))
 
 
 def imports(folder):
-    for path in (PACKAGE / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield from ((path.name, f"{node.module}.{alias.name}".split(".")) for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from ((path.name, alias.name.split(".")) for alias in node.names)
+    own = (module for module in FILES if module.split(".")[1:2] == [folder])
+    return [(module, name.split(".")) for module in own for name, _ in imported(module)]
+
+
+def closure(module, *whens):
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += [other for other, when in imported(name) if when in whens and other in FILES]
+    return found
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module: {name for name, _ in imported(module) if name in FILES} for module in FILES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
 
 
 @pytest.mark.parametrize("folder", LAYERS)
@@ -64,3 +109,50 @@ def test_the_sos_layer_knows_nothing_of_dynamical_systems():
 @pytest.mark.parametrize("folder", ["conditions", "check"])
 def test_the_trusted_part_imports_no_numerical_library(folder):
     assert not {name[0] for _, name in imports(folder)} & SOLVERS
+
+
+def test_the_checker_imports_only_the_listed_files():
+    assert closure("sosclosure.check.verdicts", "at once") == modules("core")
+    assert closure("sosclosure.check.proof_files", "at once") <= modules("core", "proof files")
+    assert closure("sosclosure.check.proof_files", "at once", "when used") == modules(*PARTS)
+
+
+def test_the_listed_files_import_no_library_but_flint_and_z3():
+    allowed = {*sys.stdlib_module_names, "sosclosure", "flint"}
+    used = {(module, name) for module in modules(*PARTS) for name, _ in imported(module)}
+    assert {pair for pair in used if pair[1].split(".")[0] not in allowed} == {("sosclosure.check.smt", "z3")}
+
+
+def test_the_core_stays_small():
+    assert lines("core") <= 3_300
+
+
+ESTABLISH = """
+import pickle, sys
+from sosclosure.check.verdicts import establish
+print(establish(*pickle.load(sys.stdin.buffer)).verdict, *sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("version-1/proved-ranking", ["automata"]),
+        ("version-1/proved-z3", ["z3"]),
+        ("version-2/proved-lemmas", []),
+        ("version-2/proved-powers", ["matrix powers"]),
+        ("version-2/proved-strides", ["strides"]),
+    ],
+)
+def test_an_explicit_problem_loads_only_the_rules_of_its_proof(name, parts):
+    stored = Path(__file__).parent / "check" / name
+    problem = sc.load(stored.with_suffix(".toml"))
+    spec, proof = problem.spec, from_json(json.loads(stored.with_suffix(".json").read_text()), problem.spec)
+    if isinstance(spec, Temporal):
+        spec = replace(spec, automaton=Explicit(**vars(spec.automaton)), formula=None)
+    given = pickle.dumps((problem.system, spec, proof))
+    child = subprocess.run([sys.executable, "-c", ESTABLISH], input=given, capture_output=True, check=True)
+    verdict, *loaded = child.stdout.decode().split()
+    own = {module for module in loaded if module in FILES and FILES[module].name != "__init__.py"}
+    assert (verdict, own) == ("proved", modules("core", *parts))
+    assert not {*SOLVERS, "sympy", "matplotlib"} & set(loaded) and ("z3" in loaded) == ("z3" in parts)

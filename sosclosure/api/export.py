@@ -13,7 +13,7 @@ from sosclosure.check.claims import Claim
 from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof
-from sosclosure.check.verdicts import all_claims
+from sosclosure.check.verdicts import all_claims, require_kind
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.problem import Problem
 from sosclosure.results.smtlib.impossibility import impossibility_claims
@@ -91,6 +91,7 @@ def _scripts(problem: Problem, text: str, path: str, send: Send) -> None:
 
 
 def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
+    require_kind(problem.system, "map")
     proof = completed(problem, parse_proof(text, path, problem.spec))
     if isinstance(proof, Impossibility):
         return impossibility_claims(problem.system, problem.spec, proof)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sosclosure.algebra.expressions import Expr
-from sosclosure.algebra.limits import MAX_DEGREE, Meter, refuse_above
+from sosclosure.algebra.limits import MAX_DEGREE, Gauge, refuse_above
 from sosclosure.algebra.sets import Formula, atoms
 from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence
@@ -140,7 +140,7 @@ def check_exprs(exprs: Iterable[Expr], allowed: Collection[str], owner: str) -> 
         if not expr.is_variable:
             # What passes is printed, so it has the limits of what users write.
             refuse_above(MAX_DEGREE, expr.degree, f"on the degree of {owner}")
-            Meter().shape(expr)
+            Gauge().shape(expr)
 
 
 def check_region(region: Formula, system: System, owner: str) -> None:

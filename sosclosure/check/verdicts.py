@@ -1,20 +1,26 @@
-"""The only function that grants verdicts."""
+"""The only function that grants verdicts.
+
+A rule is imported where it is used, so that a verdict rests on no more code than its proof needs.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, Union
 
 from sosclosure.check.arguments import argument_claims
 from sosclosure.check.claims import Claim, check_claims, titled
-from sosclosure.check.counterexamples.replay import Replay, Run, replay
-from sosclosure.check.impossibility import Impossibility, check_impossibility
 from sosclosure.check.proofs import Proof, proof_claims, supported
-from sosclosure.conditions.prefixes import prefix_monitor, violation_monitor
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System
 
+if TYPE_CHECKING:
+    from sosclosure.check.counterexamples.replay import Replay, Run
+    from sosclosure.check.impossibility import Impossibility
+
 Verdict = Literal["proved", "refuted", "conditional", "unknown"]
 # What a proof file can hold.
-Grounds = Proof | Run | Impossibility
+Grounds = Union[Proof, "Run", "Impossibility"]
 
 
 class Finding(NamedTuple):
@@ -27,33 +33,57 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
 
     That some certificates do not exist says nothing of the property, so its verdict is "unknown".
     """
-    if system.kind != "map":
-        raise Rejected(f"its rules are not for a problem with [{system.kind}]")
-    if isinstance(proof, Impossibility):
-        check_impossibility(system, spec, proof)
-        return Finding("unknown")
+    require_kind(system, "map")
+    if isinstance(proof, Proof):
+        return _by_proof(system, spec, proof)
+    from sosclosure.check.counterexamples.witness import Run
+
     if isinstance(proof, Run):
-        run = replay(system, violation_monitor(spec), proof)
+        run = _replayed(system, spec, proof)
         if not run.violates:
             raise Rejected("the run does not violate the property")
         return Finding("refuted", run)
+    from sosclosure.check.impossibility import check_impossibility
 
-    check_claims(all_claims(system, spec, proof))
-    if proof.invariance.stays:
-        return Finding("proved")
-    if proof.exit is None:
-        return Finding("conditional")
-    run = replay(system, violation_monitor(spec), proof.exit)
-    if run.leaves_at is None:
-        raise Rejected("the run does not leave the state set")
-    return Finding("refuted" if run.violates else "conditional", run)
+    check_impossibility(system, spec, proof)
+    return Finding("unknown")
+
+
+def require_kind(system: System, kind: str) -> None:
+    """A rule for one class of system says nothing of another, whose `update` has another meaning."""
+    if system.kind != kind:
+        what = "a plain map" if system.kind == "map" else f"a problem with [{system.kind}]"
+        raise Rejected(f"its rules are not for {what}")
 
 
 def all_claims(system: System, spec: Specification, proof: Proof) -> Iterator[Claim]:
     """The claims behind "proved" or "conditional". A run that stays for ever is judged as a whole, but one
     that leaves is judged by its prefix."""
     yield from proof_claims(system, spec, proof)
-    if not proof.invariance.stays and (monitor := prefix_monitor(spec)):
+    if proof.invariance.stays:
+        return
+    from sosclosure.conditions.prefixes import prefix_monitor
+
+    if monitor := prefix_monitor(spec):
         if proof.prefixes is None:
             raise Rejected("a run may reach a state that accepts everything, and then leave the state set")
         yield from titled("bad prefixes", argument_claims(supported(system, proof), monitor, proof.prefixes))
+
+
+def _by_proof(system: System, spec: Specification, proof: Proof) -> Finding:
+    check_claims(all_claims(system, spec, proof))
+    if proof.invariance.stays:
+        return Finding("proved")
+    if proof.exit is None:
+        return Finding("conditional")
+    run = _replayed(system, spec, proof.exit)
+    if run.leaves_at is None:
+        raise Rejected("the run does not leave the state set")
+    return Finding("refuted" if run.violates else "conditional", run)
+
+
+def _replayed(system: System, spec: Specification, run: Run) -> Replay:
+    from sosclosure.check.counterexamples.replay import replay
+    from sosclosure.conditions.prefixes import violation_monitor
+
+    return replay(system, violation_monitor(spec), run)

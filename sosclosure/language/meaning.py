@@ -13,7 +13,6 @@ from sosclosure.algebra.limits import (
     MAX_COMPARISONS,
     MAX_DEGREE,
     MAX_EXPONENT,
-    Meter,
     refuse_above,
     refuse_long_number,
 )
@@ -23,6 +22,7 @@ from sosclosure.errors import InputError
 from sosclosure.language import partial, powers
 from sosclosure.language.advice import LISTED_NUMBERS, function_name, unknown_name
 from sosclosure.language.advice import suggestion as suggestion
+from sosclosure.language.meter import Meter
 from sosclosure.language.partial import Parsed, nonzero
 from sosclosure.language.sums import plain_sum
 from sosclosure.language.syntax import RELATIONS, Node, nodes

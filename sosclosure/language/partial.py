@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from sosclosure.algebra.expressions import Call, Expr, constant, total, variable
-from sosclosure.algebra.limits import Meter
 from sosclosure.algebra.sets import (
     TRUE,
     And,
@@ -20,6 +19,7 @@ from sosclosure.algebra.sets import (
     negate,
     select,
 )
+from sosclosure.language.meter import Meter
 
 Value = TypeVar("Value", covariant=True)
 

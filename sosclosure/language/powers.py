@@ -5,9 +5,10 @@ u**v has a real value where u > 0, where u = 0 and v >= 0, and where u < 0 and v
 
 from sosclosure.algebra.expressions import Call, Expr, call, constant, total, variable
 from sosclosure.algebra.intervals import Interval
-from sosclosure.algebra.limits import MAX_DEGREE, Meter
+from sosclosure.algebra.limits import MAX_DEGREE
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import TRUE, Formula, all_of, any_of, at_least, at_most, equal, select
+from sosclosure.language.meter import Meter
 from sosclosure.language.partial import Parsed
 
 _MOST_CASES = 33

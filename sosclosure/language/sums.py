@@ -6,9 +6,10 @@ from functools import lru_cache
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, Monomial
-from sosclosure.algebra.limits import MAX_TERMS, Meter
+from sosclosure.algebra.limits import MAX_TERMS
 from sosclosure.algebra.rationals import ONE
 from sosclosure.errors import InputError
+from sosclosure.language.meter import Meter
 from sosclosure.language.syntax import Node
 from sosclosure.language.tokens import decimal_value
 

@@ -1,0 +1,58 @@
+"""The files on which a verdict rests. Run this file to count their lines."""
+
+from pathlib import Path
+
+import sosclosure
+
+PACKAGE = Path(sosclosure.__path__[0])
+
+# Given a system and a specification, every verdict rests on the core, and on the other parts that its
+# proof uses. A part is listed here without those that it shares with the core.
+PARTS = {
+    "core": """
+        errors model/system automata/graphs
+        algebra/caching algebra/rationals algebra/expressions algebra/derivatives algebra/sets algebra/limits
+        algebra/intervals algebra/functions algebra/ranges algebra/contraction algebra/facts
+        algebra/enclosures
+        conditions/monitor conditions/product conditions/condition conditions/closure conditions/barrier
+        conditions/rules
+        check/verdicts check/proofs check/lemmas check/arguments check/images check/claims check/emptiness
+        check/charts check/squares
+    """,
+    "automata": "automata/bdd automata/explicit automata/limits automata/sinks",
+    "triplets": "conditions/triplets",
+    "z3": "check/smt",
+    "matrix powers": """
+        check/affine/rule check/affine/forms check/affine/powers check/affine/starts check/affine/watching
+        check/affine/unrolling
+    """,
+    "strides": "conditions/strides check/strides/rule check/strides/forms check/strides/zonotopes",
+    "bad prefixes": "conditions/prefixes automata/universality",
+    "counterexamples": """
+        check/counterexamples/replay check/counterexamples/acceptance check/counterexamples/balls
+        check/counterexamples/ellipsoids check/counterexamples/pinning check/counterexamples/traps
+    """,
+    "impossibility": """
+        check/impossibility/__init__ check/impossibility/kinds check/impossibility/rows
+        check/impossibility/farkas check/points
+    """,
+    "proof files": """
+        check/proof_files check/argument_files check/encoding check/counterexamples/witness
+        check/affine/files check/impossibility/files runtime/textfiles
+    """,
+}
+
+
+def modules(*parts):
+    files = (file for part in parts for file in PARTS[part].split())
+    return {"sosclosure." + file.removesuffix("/__init__").replace("/", ".") for file in files}
+
+
+def lines(part):
+    files = (PACKAGE / f"{file}.py" for file in PARTS[part].split())
+    return sum(len(file.read_text(encoding="utf-8").splitlines()) for file in files)
+
+
+if __name__ == "__main__":
+    for part in PARTS:
+        print(f"{part:16} {len(modules(part)):3} files {lines(part):6,} lines")
