@@ -95,7 +95,7 @@ def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any)
         return Result(problem=problem, verdict="unknown", _proof=proof, **fields)
     certificate = None
     if isinstance(proof, Proof) and finding.verdict != "refuted":
-        certificate = certificate_of(problem, proof.property)
+        certificate = certificate_of(problem, proof)
     fields.setdefault("method", "counterexample" if certificate is None else certificate.kind)
     if certificate is not None:
         fields.setdefault("outcome", "found")
@@ -105,7 +105,7 @@ def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any)
     return Result(
         problem=problem,
         verdict=finding.verdict,
-        message=messages.established(problem, finding, proof),
+        message=messages.established(problem, finding, proof, certificate),
         certificate=certificate,
         run=finding.run,
         _proof=proof,

@@ -21,7 +21,6 @@ from sosclosure.conditions.rules import conditions
 from sosclosure.display.escaping import shortened
 from sosclosure.display.latex import Writer, aligned
 from sosclosure.display.summaries import ROUNDED, function_latex, paragraphs, set_row
-from sosclosure.language.printing import formula_text
 from sosclosure.model.system import Persistence, Safety, System
 from sosclosure.results.certificate import Certificate, Part
 
@@ -29,8 +28,8 @@ _MOST_SHOWN = 24
 _MOST_SETS = 12
 _STATE = "x"
 _COVER = (
-    "Every run follows a path in the certificate's graph of states, and a violation could only end or recur "
-    "in a state that {}."
+    "Every run follows a path in the certificate's graph of regions, and a violation could only end or recur "
+    "in a region that {}."
 )
 
 
@@ -104,7 +103,7 @@ class Conditions(Sequence[str]):
         lines = [f"  {self[n]}" for n in range(min(len(self), _MOST_SHOWN))]
         lines += [f"  ... ({len(self) - _MOST_SHOWN} more conditions)"] * (len(self) > _MOST_SHOWN)
         sets = [
-            f"  {_TEXT.set_name(name)}: {shortened(formula_text(region), 200)}"
+            f"  {_TEXT.set_name(name)}: {shortened(self._certificate._problem._sets.text(region), 200)}"
             for name, region in self._sets()
         ]
         return "\n".join(
@@ -118,7 +117,8 @@ class Conditions(Sequence[str]):
             lines = [domain, claim] if len(domain + claim) > 170 else [domain + claim]
             rows.append((rf"\text{{{condition.role}}} \quad", lines))
         rows += [("", [line]) for line in writer.some([], len(self) - len(rows), "conditions")]
-        sets = [set_row(writer, _LATEX.set_name(name), region) for name, region in self._sets()]
+        problem = self._certificate._problem
+        sets = [set_row(writer, _LATEX.set_name(name), region, problem) for name, region in self._sets()]
         return paragraphs(
             "**Conditions, checked exactly**",
             *([aligned(rows), "where", aligned(sets)] if sets else [aligned(rows)] if rows else []),

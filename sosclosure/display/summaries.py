@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import TRUE, Formula
 from sosclosure.automata import formula as ltl
 from sosclosure.display.escaping import latex_name, markdown_text
 from sosclosure.display.latex import Writer, aligned, listed, prefixed
+from sosclosure.display.written import written_latex
 from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety, Temporal
@@ -32,25 +33,31 @@ def problem_markdown(problem: Problem) -> str:
     rows += _rest(writer, len(rows), len(system.variables), "variables")
     if system.disturbances:
         rows.append(set_row(writer, r"\text{disturbances}", system.disturbance_set))
-    rows.append(set_row(writer, r"\text{initial set}", system.initial))
+    rows.append(set_row(writer, r"\text{initial set}", system.initial, problem))
     if system.state != TRUE:
-        rows.append(set_row(writer, r"\text{state set}", system.state))
+        rows.append(set_row(writer, r"\text{state set}", system.state, problem))
     if isinstance(spec, Safety):
-        rows.append(set_row(writer, r"\text{never}", spec.unsafe))
+        rows.append(set_row(writer, r"\text{never}", spec.unsafe, problem))
     elif isinstance(spec, Persistence):
-        rows.append(set_row(writer, r"\text{finitely often}", spec.region))
+        rows.append(set_row(writer, r"\text{finitely often}", spec.region, problem))
     else:
         labels = list(islice(spec.labels.items(), _MOST_ROWS))
-        rows += [set_row(writer, rf"\text{{label }} {_label(name)}", region) for name, region in labels]
+        rows += [
+            set_row(writer, rf"\text{{label }} {_label(name)}", region, problem) for name, region in labels
+        ]
         rows += _rest(writer, len(labels), len(spec.labels), "labels")
         rows.append((r"\text{property}", [rf":\quad {_property(spec)}"]))
+    definitions = list(islice(problem._sets.definitions.items(), _MOST_ROWS))
+    rows += [(latex_name(name), prefixed("=", writer.expression(value))) for name, value in definitions]
+    rows += _rest(writer, len(definitions), len(problem._sets.definitions), "definitions")
     title = f"**Problem** {markdown_text(problem.name, 200)}"
     return paragraphs(title, aligned(rows), ROUNDED * bool(writer.rounded))
 
 
 def result_markdown(result: Result) -> str:
-    how = [result.method, *([f"degree {result.degree}"] if result.degree else []), f"by {result.engine}"]
-    details = ", ".join([*(how if result.verdict != "unknown" else []), f"{result.seconds:.2f} s"])
+    what = result.description.title if result.description else result._outcome_text or result.method
+    how = [what[0].lower() + what[1:], *[f"by {result.engine}"] * (result.verdict != "unknown")]
+    details = ", ".join([*how, f"{result.seconds:.2f} s"])
     parts = [
         f"**{result.verdict.capitalize()}:** {markdown_text(f'{result.problem.name[:200]} ({details})')}",
         markdown_text(result.message),
@@ -83,16 +90,15 @@ def certificate_markdown(certificate: Certificate) -> str:
     rows += _rest(writer, len(rows), len(certificate._functions), "functions")
     if certificate._gap is not None:
         rows.append((r"\xi", [f"= {writer.number(certificate._gap)}"]))
-    states = state_rows(certificate, writer)
     remarks = [ROUNDED] * bool(writer.rounded)
     if writer.rounded or writer.abridged:
         remarks.append(f"Index the certificate, as in `[{next(iter(certificate._functions), (0, 0))}]`, for")
         remarks.append("an exact function.")
     return paragraphs(
-        f"**{certificate._title}**",
+        f"**{certificate._title}**" + f", {certificate.description.settings}" * certificate._checked,
         aligned(rows) if rows else "",
         markdown_text(certificate._constants()),
-        aligned(states) if states else "",
+        legend(certificate),
         " ".join(remarks),
     )
 
@@ -107,23 +113,19 @@ def key_latex(letter: str, key: Any) -> str:
     return f"{letter}_{{{index}}}"
 
 
-def state_rows(certificate: Certificate, writer: Writer) -> list[Row]:
-    """What the states stand for, unless they are just the automaton's."""
-    nodes, rows = certificate._nodes, []
-    if certificate._refined:
-        for n, node in enumerate(nodes[: _MOST_ROWS if len(nodes) <= _MOST_ROWS else 3]):
-            lines = [rf"\text{{automaton state {node.state}}}"]
-            if node.region != TRUE:
-                lines = [rf"\text{{automaton state {node.state} with}}", *writer.condition(node.region)]
-            rows.append((rf"\text{{state {n}}}", prefixed(r":\quad", lines)))
-        rows += _rest(writer, len(rows), len(nodes), "states")
-    for n in range(len(nodes), len(nodes) + min(certificate._fresh, _MOST_ROWS)):
-        rows.append((rf"\text{{state {n}}}", [r":\quad \text{a fresh copy of the initial state}"]))
-    return rows
+def legend(certificate: Certificate) -> str:
+    """What the numbers stand for, unless they are just the automaton's."""
+    meanings, word = certificate._legend, certificate._numbered
+    shown = islice(meanings.items(), _MOST_ROWS if len(meanings) <= _MOST_ROWS else 3)
+    lines = [f"- {word.capitalize()} {n} is {markdown_text(text, 300)}." for n, text in shown]
+    rest = len(meanings) - len(lines)
+    return "\n".join(lines + [f"- `.description.states` has {rest:,} more {word}s."] * bool(rest))
 
 
-def set_row(writer: Writer, name: str, region: Formula) -> Row:
-    return name, prefixed(r":\quad", writer.condition(region))
+def set_row(writer: Writer, name: str, region: Formula, problem: Problem | None = None) -> Row:
+    """With the problem, one of its own sets is shown as it was written."""
+    written = problem and written_latex(problem._sets.tree(region))
+    return name, prefixed(r":\quad", written or writer.condition(region))
 
 
 def paragraphs(*parts: str) -> str:

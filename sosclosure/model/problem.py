@@ -16,7 +16,7 @@ from sosclosure.automata.buchi import Automaton
 from sosclosure.errors import InputError
 from sosclosure.language.advice import suggestion
 from sosclosure.language.partial import conjuncts
-from sosclosure.language.printing import formula_text
+from sosclosure.language.written import Written
 from sosclosure.model.building import Builder
 from sosclosure.model.fingerprint import fingerprint
 from sosclosure.model.statement import Statement
@@ -118,6 +118,23 @@ class Problem:
         self._written, self._added = builder.written, builder.added
         self._left_out, self._remarks = builder.left_out, tuple(builder.scope.remarks)
         vars(self).pop("fingerprint", None)
+        vars(self).pop("_sets", None)
+
+    @cached_property
+    def _sets(self) -> Written:
+        """How the sets were written, less those to which parameters or sympy's assumptions have added."""
+        system, spec = self.system, self.spec
+        if isinstance(spec, Safety):
+            sets = {"unsafe": spec.unsafe}
+        elif isinstance(spec, Persistence):
+            sets = {"finitely_often": spec.region}
+        else:
+            sets = {f"labels.{name}": region for name, region in spec.labels.items()}
+        own = {} if system.parameters else {"initial": system.initial, "state": system.state}
+        sets |= {key: region for key, region in own.items() if self._added[key] == TRUE}
+        return Written(
+            ((s, self._written[key]) for key, s in sets.items() if key in self._written), self.names
+        )
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
@@ -176,21 +193,22 @@ class Problem:
             "state": system.state,
         }
         lines += [
-            f"{key}: {formula_text(value)}"
+            f"{key}: {self._sets.text(value)}"
             for key, value in sets.items()
             if value != TRUE or key == "initial"
         ]
         if isinstance(spec, Safety):
-            lines.append(f"unsafe: {formula_text(spec.unsafe)}")
+            lines.append(f"unsafe: {self._sets.text(spec.unsafe)}")
             if spec.horizon is not None:
                 lines.append(f"horizon: {spec.horizon}")
             if spec.probability is not None:
                 lines.append(f"probability: {number_text(spec.probability)}")
         elif isinstance(spec, Persistence):
-            lines.append(f"finitely_often: {formula_text(spec.region)}")
+            lines.append(f"finitely_often: {self._sets.text(spec.region)}")
         else:
-            lines += _some([f"label {name}: {formula_text(value)}" for name, value in spec.labels.items()])
+            lines += _some([f"label {name}: {self._sets.text(value)}" for name, value in spec.labels.items()])
             lines.append(f"ltl: {spec.formula}" if spec.formula else f"bad traces: {spec.automaton}")
+        lines += _some([f"where {name} = {value}" for name, value in self._sets.definitions.items()])
         cut = (line if len(line) <= _REPR_WIDTH else line[: _REPR_WIDTH - 3] + "..." for line in lines)
         return "\n  ".join([f"Problem {self.name!r}", *cut])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain, count, islice
@@ -20,11 +21,13 @@ from sosclosure.check.verdicts import Grounds
 from sosclosure.conditions.condition import START, Key
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.product import Node, Product
-from sosclosure.conditions.triplets import ENTRY, EXIT, Triplet, Triplets
+from sosclosure.conditions.triplets import Triplet, Triplets
 from sosclosure.errors import InputError
 from sosclosure.language.printing import formula_text
 from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
+from sosclosure.results.descriptions import Description, describe
+from sosclosure.results.numbering import WHOLE, node_meanings, triplet_state
 from sosclosure.runtime.rendering import render
 
 if TYPE_CHECKING:
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 _MOST_FUNCTIONS = 40
 _MOST_TERMS = 120
 _MOST_STATES = 12
+_FRESH = "a fresh copy of the initial state"
 
 
 class Part(NamedTuple):
@@ -60,11 +64,11 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
     A closure certificate maps each pair (i, j) of states to T_ij(x, y). The states are the automaton's
     unless the proof refined it, and `states` describes each. A barrier maps each state to B(x), and a
     triplet proof each cut triplet to its barrier. Where a proof has a second function for one key, that
-    is under (key, 2).
+    is under (key, 2). `kind` is the shape of these keys, and `description` says what the proof really is.
     """
 
-    def __init__(self, problem: Problem, argument: Argument | TripletCut) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, argument: Argument | TripletCut, proof: Proof | None = None) -> None:
+        self._problem, self._argument, self._proof = problem, argument, proof
         self._functions: dict[Any, Expr] = {}
         self._nodes = argument.nodes if isinstance(argument, Argument) else ()
         self._fresh = 0
@@ -184,7 +188,25 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
             + ("" if node.region == TRUE else f" with {formula_text(node.region)}")
             for node in self._nodes
         ]
-        return described + ["a fresh copy of the initial state"] * self._fresh
+        return described + [_FRESH] * self._fresh
+
+    @cached_property
+    def description(self) -> Description:
+        """What the proof is by its right name, with its form, template, k, tau, states and invariants."""
+        problem, proof = self._problem, self._proof
+        return replace(
+            describe(self._argument, proof is not None and (proof.narrowed or proof.assumes > 0)),
+            states=self._meanings(),
+            invariants=tuple(map(problem._sets.text, proof.invariants if proof else ())),
+        )
+
+    def _meanings(self) -> dict[int, str]:
+        problem = self._problem
+        if isinstance(self._argument, TripletCut):
+            numbers = sorted({state for triplet in self._argument.cuts for state in triplet})
+            return {number: triplet_state(problem, number) for number in numbers}
+        meanings = node_meanings(problem, self._nodes, self._proof)
+        return dict(enumerate(meanings + [_FRESH] * self._fresh))
 
     @property
     def degree(self) -> int:
@@ -231,28 +253,37 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
     def _title(self) -> str:
         if not self._checked:
             return "Numerical candidate, which proves nothing"
-        if not self._parts and self.kind != "triplet":
-            return "Piecewise constant certificate"
-        return f"{self.kind.capitalize()} certificate of degree {self.degree}"
+        return self.description.title
 
     @property
     def _refined(self) -> bool:
         """Whether the states are other than the automaton's."""
         return any(node.region != TRUE or node.state != n for n, node in enumerate(self._nodes))
 
+    @property
+    def _numbered(self) -> str:
+        """What the numbers in the keys count. A state has the number of the automaton's picture."""
+        return "region" if self._refined else "state"
+
+    @property
+    def _legend(self) -> dict[int, str]:
+        """The meanings of those numbers that are not simply the automaton's."""
+        plain = {number: (f"automaton state {number}", WHOLE) for number in self.description.states}
+        return {
+            n: text for n, text in self.description.states.items() if text not in plain[n] or self._refined
+        }
+
     def _index(self, key: Any) -> str:
         """A key as it is written between brackets."""
         return str(key)[1:-1] if isinstance(key, tuple) else str(key)
 
     def _constants(self) -> str:
-        """What the functions that the search did not choose are, or what the numbers in a triplet mean."""
-        if self.kind == "triplet" and self._functions:
-            return f"In a triplet, {ENTRY} is the start and {EXIT} is a violation."
+        """What the functions that the search did not choose are."""
         if self.kind != "closure" or len(self._functions) == len(self):
             return ""
-        size = len(self._nodes)
-        which = "Every other" if self._functions else f"Over {size:,} state{'s' * (size != 1)},"
-        return f"{which} T[i, j] is 1 if the graph of states has a path from i to j, and -1 if not."
+        size, word = len(self._nodes), self._numbered
+        which = "Every other" if self._functions else f"Over {size:,} {word}{'s' * (size != 1)},"
+        return f"{which} T[i, j] is 1 if the graph of {word}s has a path from i to j, and -1 if not."
 
     def _texts(self, functions: int | None = None, terms: int | None = None) -> dict[str, str]:
         """The first functions that the search chose, exactly, in the syntax of problem files."""
@@ -275,8 +306,7 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         if self._gap is not None:
             lines.append(f"xi = {number_text(self._gap)}")
         if len(self._nodes) + self._fresh <= _MOST_STATES:
-            described = islice(enumerate(self.states), 0 if self._refined else len(self._nodes), None)
-            lines += [f"State {n} is {meaning}." for n, meaning in described]
+            lines += [f"{self._numbered.capitalize()} {n} is {text}." for n, text in self._legend.items()]
         return "\n".join(lines) or "No function is needed."
 
     def _repr_markdown_(self) -> str:

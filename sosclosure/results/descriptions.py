@@ -3,8 +3,8 @@
 A new kind of argument needs one line in `_without_functions`.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from sosclosure.algebra.expressions import Expr, variable
@@ -19,6 +19,7 @@ from sosclosure.synthesis.recipes import Recipe, Synthesised
 _FORMS = {"definition": "paper", "backward": "backward", "forward": "forward", "barrier": "barrier"}
 _PHRASES = {"paper": "the paper's form", "backward": "the backward form", "forward": "the forward form"}
 _NO_FUNCTIONS = "with no certificate function"
+_FITTED = "polynomial"
 _MOST_TAUS = 4
 
 
@@ -36,13 +37,14 @@ class Description:
         induction: The k of k-induction.
         tau: The step multipliers of its SOS program, exactly, and then tau2 and tau3 if it is ranked.
             It is "polynomial" if they were fitted. A saved proof does not keep it, so then it is None.
-        states: What each state's number stands for.
-        invariants: The supporting invariants that the proof of the property may assume.
+        beside: What proves the other half of the property, if that needed no function.
+        states: What each number in the certificate's keys stands for.
+        invariants: The supporting invariants, which every run keeps to inside the state set.
 
     >>> import sosclosure as sc
-    >>> result = sc.verify(sc.example("kuramoto-1d"), method="barrier", degree=1, tau="1/2")
+    >>> result = sc.verify(sc.example("kuramoto-1d"), method="barrier", degree=1, tau=0)
     >>> print(result.description)
-    A barrier certificate of degree 1, with k = 1 and tau = 0.5.
+    A barrier certificate of degree 1, with k = 1 and tau = 0.
     """
 
     kind: str
@@ -51,12 +53,15 @@ class Description:
     degree: int | None = None
     induction: int | None = None
     tau: str | None = None
-    states: tuple[str, ...] = ()
+    beside: str | None = None
+    states: Mapping[int, str] = field(default_factory=dict)
     invariants: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
         """The kind and the degree, as a heading."""
+        if self.form is None:
+            return f"Proof by {self.kind}"
         inductive = f"{self.induction}-inductive " * ((self.induction or 1) > 1)
         text = inductive + self.kind + ("" if self.degree is None else f" of degree {self.degree}")
         return text[0].upper() + text[1:]
@@ -67,36 +72,38 @@ class Description:
         if self.form is None:
             return _NO_FUNCTIONS
         named = [f"a {self.template} template"] * bool(self.template) + [f"k = {self.induction}"]
-        named += [f"tau = {self.tau}"] * bool(self.tau)
+        named += ["a polynomial tau" if self.tau == _FITTED else f"tau = {self.tau}"] * bool(self.tau)
         forms = " and ".join(_PHRASES[form] for form in self.form.split(" and ") if form in _PHRASES)
         disguise = "written as a closure certificate " * ("closure" not in self.kind)
-        return f"{disguise}in {forms}, " * bool(forms) + f"with {_listed(named)}"
+        beside = f", beside a proof by {self.beside}" * bool(self.beside)
+        return f"{disguise}in {forms}, " * bool(forms) + f"with {_listed(named)}{beside}"
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, as in the JSON of a result."""
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
+        states = {str(number): meaning for number, meaning in self.states.items()}
+        return asdict(self) | {"states": states, "invariants": list(self.invariants)}
 
     def __str__(self) -> str:
         title = self.title[0].lower() + self.title[1:]
-        if self.form is None:
-            return f"A proof by {title}, {self.settings}."
         return f"{'An' if title.startswith(('8', '11')) else 'A'} {title}, {self.settings}."
 
 
-def describe(claim: Argument | TripletCut) -> Description:
-    """The kind of a proof of a property, from its functions themselves and not from what was sought."""
+def describe(claim: Argument | TripletCut, supported: bool) -> Description:
+    """The kind of a proof of a property, from its functions themselves and not from what was sought.
+
+    `supported` says that it assumes an invariant.
+    """
     if isinstance(claim, TripletCut):
         parts = [part for cut in claim.cuts.values() for part in cut.certificates]
-        return _of_functions(parts, "barrier certificate for each cut triplet") or Description("cut triplets")
+        return _of_functions(parts, "set of triplet barriers") or Description("cut triplets")
     halves = [half for half in (claim, claim.safety) if half is not None]
     working = [[part for part in half.certificates if not _is_idle(part)] for half in halves]
-    others = [_without_functions(half) for half, parts in zip(halves, working, strict=True) if not parts]
+    pairs = zip(halves, working, strict=True)
+    others = _distinct(_without_functions(half, supported) for half, parts in pairs if not parts)
     parts = [part for own in working for part in own]
     if found := _of_functions(parts, _distinct(map(_kind, parts))):
-        return found
-    return Description(_distinct(others))
+        return replace(found, beside=others or None)
+    return Description(others)
 
 
 def sought(recipes: Sequence[Recipe]) -> str:
@@ -115,12 +122,15 @@ def sought(recipes: Sequence[Recipe]) -> str:
     return text[0].lower() + text[1:-1]
 
 
-def _without_functions(argument: Argument) -> str:
+def _without_functions(argument: Argument, supported: bool) -> str:
+    if argument.reach is not None:
+        steps = argument.reach.steps
+        return f"matrix powers, whose bounds return after {steps:,} step{'s' * (steps != 1)}"
     regions = [node.region for node in argument.nodes if node.region != TRUE]
     if not regions:
-        return "showing that the bad states cannot be reached or cannot recur"
+        return "a supporting invariant alone" if supported else "the sets and single steps alone"
     if argument.strides:
-        return "boxes that are followed over many steps"
+        return "boxes that take strides of many steps"
     return "invariant boxes" if all(as_box(region) is not None for region in regions) else "invariant regions"
 
 
@@ -186,9 +196,12 @@ def _shape(functions: Iterable[Expr]) -> str:
 
 def _tau(recipe: Recipe) -> str:
     if recipe.weights is not None:
-        return "polynomial"
+        return _FITTED
     pairs = list(zip(recipe.conditions, recipe.rates, strict=True))
     steps = sorted({rates[0] for condition, rates in pairs if rates and condition.role != "ranking"})
+    if recipe.template.form.ranked and any(steps):
+        # On the way into a cycle, a step needs no premise.
+        steps = list(filter(None, steps))
     first = " or ".join(map(number_text, steps[:_MOST_TAUS])) + " by edge" * (len(steps) > 1)
     ranking = next((rates for condition, rates in pairs if condition.role == "ranking"), None)
     return first if ranking is None else f"({', '.join([first or '1', *map(number_text, ranking)])})"

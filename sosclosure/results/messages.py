@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.algebra.sets import TRUE
 from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.proofs import Proof, TripletCut
 from sosclosure.check.verdicts import Finding
-from sosclosure.conditions.triplets import ENTRY, EXIT
-from sosclosure.language.printing import formula_text
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
+from sosclosure.results.certificate import Certificate
+from sosclosure.results.numbering import triplet_name
 
 if TYPE_CHECKING:
     from sosclosure.search.journal import Record
     from sosclosure.search.options import Options
 
 _LONGEST_SET = 120
+_MOST_SETS = 4
 
 
-def established(problem: Problem, finding: Finding, proof: Proof | Run) -> str:
+def established(
+    problem: Problem, finding: Finding, proof: Proof | Run, certificate: Certificate | None
+) -> str:
     if isinstance(proof, Run):
         assert finding.run is not None
         return finding.run.message
@@ -36,13 +40,30 @@ def established(problem: Problem, finding: Finding, proof: Proof | Run) -> str:
     else:
         sentences = []
     sentences += [finding.run.message] if finding.run else []
-    if proof.narrowed:
-        sentences.append(
-            f"Runs keep to {_set_text(proof.invariance.invariant)}, where the certificate holds."
-        )
-    if isinstance(proof.property, TripletCut):
-        sentences.append(_cuts(problem, proof.property))
+    if certificate is not None:
+        sentences += _grounds(problem, proof, certificate)
     return " ".join(sentences)
+
+
+def _grounds(problem: Problem, proof: Proof, certificate: Certificate) -> Iterator[str]:
+    """What was found, the invariants that it rests on, and what its numbers stand for."""
+    description = certificate.description
+    yield f"The argument is {str(description)[0].lower()}{str(description)[1:]}"
+    if invariants := description.invariants:
+        shown = [_braced(text, "a set too long to show") for text in invariants[:_MOST_SETS]]
+        shown += [f"{len(invariants) - _MOST_SETS} more"] * (len(invariants) > _MOST_SETS)
+        whole = f"supporting invariant{'s' * (len(invariants) > 1)}"
+        assumed = (proof.narrowed or proof.assumes > 0) and description.form is not None
+        holds = ", where the certificate holds" * assumed
+        yield f"Runs keep to the {whole} {' and '.join(shown)}{holds}."
+    if isinstance(proof.property, TripletCut):
+        yield _cuts(problem, proof.property)
+    elif legend := certificate._legend:
+        word = certificate._numbered
+        if len(legend) <= _MOST_SETS and all(len(text) <= _LONGEST_SET for text in legend.values()):
+            yield from (f"{word.capitalize()} {n} is {text}." for n, text in legend.items())
+        else:
+            yield f"The description lists what its {len(description.states):,} {word}s stand for."
 
 
 def undecided(finding: Finding | None, record: Record, options: Options, cause: str) -> str:
@@ -67,22 +88,21 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
 def _claim(problem: Problem) -> str:
     spec = problem.spec
     if isinstance(spec, Safety):
-        return f"avoids {_set_text(spec.unsafe, 'the unsafe set')}"
+        return f"avoids {_braced(problem._sets.text(spec.unsafe), 'the unsafe set')}"
     if isinstance(spec, Persistence):
-        return f"is in {_set_text(spec.region, 'the finitely_often set')} only finitely often"
+        return (
+            f"is in {_braced(problem._sets.text(spec.region), 'the finitely_often set')} only finitely often"
+        )
     return "has a trace that the automaton rejects" if spec.formula is None else f"satisfies {spec.formula}"
 
 
-def _set_text(region: Formula, name: str = "a narrower state set") -> str:
-    text = formula_text(region)
+def _braced(text: str, name: str) -> str:
     return f"{{{text}}}" if len(text) <= _LONGEST_SET else name
 
 
 def _cuts(problem: Problem, proof: TripletCut) -> str:
-    size = 1 if isinstance(problem.spec, Safety | Persistence) else problem.spec.automaton.size
-
-    def name(state: int) -> str:
-        return {ENTRY: "start", EXIT: "violation"}.get(state) or f"q{state % size}" + "'" * (state // size)
-
-    cuts = ", ".join(f"({', '.join(map(name, triplet))})" for triplet in proof.cuts) or "none was needed"
-    return f"Triplets cut{' after one unrolling' * proof.unrolled}: {cuts}."
+    cuts = [
+        f"({', '.join(triplet_name(problem, state) for state in triplet)}) by B{list(triplet)}"
+        for triplet in proof.cuts
+    ]
+    return f"Triplets cut{' after one unrolling' * proof.unrolled}: {', '.join(cuts) or 'none was needed'}."

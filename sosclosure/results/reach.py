@@ -10,7 +10,7 @@ from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.rationals import number_text
 from sosclosure.algebra.sets import substitute
 from sosclosure.check.arguments import Argument
-from sosclosure.check.proofs import TripletCut
+from sosclosure.check.proofs import Proof
 from sosclosure.conditions.product import Node
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
@@ -30,9 +30,9 @@ class ReachCertificate(Certificate):
     ('reachability', True, False)
     """
 
-    def __init__(self, problem: Problem, argument: Argument) -> None:
+    def __init__(self, problem: Problem, argument: Argument, proof: Proof) -> None:
         assert argument.reach is not None
-        super().__init__(problem, argument)
+        super().__init__(problem, argument, proof)
         self.kind, self.steps, self._reach = "reachability", argument.reach.steps, argument.reach
         meaning = {name: variable(name) + shift for name, shift in self._reach.shifts.items()}
         self._bounds = {term.substitute(meaning).text(): side for term, side in self._reach.bounds.items()}
@@ -49,9 +49,8 @@ class ReachCertificate(Certificate):
 
         return sympy.Interval(*(sympy.Rational(str(end)) for end in self._bounds[str(key)].ends))
 
-    @property
-    def _title(self) -> str:
-        return f"Bounds that return after {self._steps_text}"
+    def _meanings(self) -> dict[int, str]:
+        return {}
 
     @property
     def _steps_text(self) -> str:
@@ -76,7 +75,7 @@ class ReachCertificate(Certificate):
         return "\n".join(lines + [f"... ({len(self) - len(lines):,} more bounds)"] * (len(self) > len(lines)))
 
 
-def certificate_of(problem: Problem, argument: Argument | TripletCut) -> Certificate:
-    if isinstance(argument, Argument) and argument.reach is not None:
-        return ReachCertificate(problem, argument)
-    return Certificate(problem, argument)
+def certificate_of(problem: Problem, proof: Proof) -> Certificate:
+    if isinstance(proof.property, Argument) and proof.property.reach is not None:
+        return ReachCertificate(problem, proof.property, proof)
+    return Certificate(problem, proof.property, proof)

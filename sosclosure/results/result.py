@@ -16,6 +16,7 @@ from sosclosure.check.verdicts import Grounds, Verdict
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.descriptions import Description
 from sosclosure.runtime.isolation import Status
 from sosclosure.runtime.rendering import render
 from sosclosure.synthesis.recipes import Synthesised
@@ -42,6 +43,7 @@ class Result:
     margin: the solver's best margin, with coefficients bounded by 1, or None if it solved no program.
     method, engine: how it was shown.
     degree: the certificate's total degree, or None without one.
+    description: what the certificate is by its right name, which `method` and `degree` may not tell.
     seconds: wall-clock time, without imports.
     certificate: the checked certificate, for "proved" and "conditional".
     candidate: for "unknown", a certificate that holds only numerically, if there was one.
@@ -76,6 +78,11 @@ class Result:
     @property
     def degree(self) -> int | None:
         return None if self.certificate is None else self.certificate.degree
+
+    @property
+    def description(self) -> Description | None:
+        """The certificate's kind, form, template, k, tau, states and invariants, or None without one."""
+        return None if self.certificate is None else self.certificate.description
 
     @property
     def conditions(self) -> Sequence[str]:
@@ -121,6 +128,7 @@ class Result:
             },
             "outcome": self.outcome,
             "margin": self.margin,
+            "description": self.description and self.description.to_dict(),
             "notes": list(self.notes),
             **{key: None if value is None else value._texts() for key, value in shown.items()},
             "run": self.run and [[v if abs(v) < float("inf") else None for v in x] for x in self.run.states],
@@ -130,6 +138,15 @@ class Result:
     def __bool__(self) -> bool:
         # Otherwise `if verify(problem):` would take a refuted property for a proved one.
         return self.verdict == "proved"
+
+    @property
+    def _outcome_text(self) -> str:
+        """The outcome, where the verdict does not already tell it."""
+        if self.verdict != "unknown":
+            return ""
+        return f"Outcome: {self.outcome}" + (
+            "" if self.margin is None else f", with the margin {self.margin:.3g}"
+        )
 
     def __repr__(self) -> str:
         lines = [
@@ -143,7 +160,7 @@ class Result:
         if self.candidate is not None:
             lines += ["", "A candidate that holds only numerically, and proves nothing:"]
             lines.append(_indented(self.candidate))
-        return "\n".join([*lines, "", f"Time: {self.seconds:.2f} s"])
+        return "\n".join([*lines, "", *filter(None, [self._outcome_text]), f"Time: {self.seconds:.2f} s"])
 
     def _repr_markdown_(self) -> str:
         return render("markdown", self)

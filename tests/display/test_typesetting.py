@@ -103,7 +103,7 @@ def test_large_things_are_abridged():
     many = boxes(problem, 3000)
     assert "22 more variables" in problem._repr_markdown_()
     assert "435 more terms" in dense._repr_markdown_() and "345 more terms" in repr(dense)
-    assert "3,000 states" in repr(many) and "2997 more states" in many._repr_markdown_()
+    assert "3,000 regions" in repr(many) and "2,997 more regions" in many._repr_markdown_()
     assert all(len(thing._repr_markdown_()) < 2500 for thing in (problem, dense, many))
     assert len(dense[0, 0].args) == 465 == next(iter(dense._texts().values())).count("+") + 1
 

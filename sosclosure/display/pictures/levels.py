@@ -45,8 +45,9 @@ def _decisive(certificate: Certificate) -> list[tuple[Part, Any]]:
 
 
 def main_key(certificate: Certificate) -> Any:
+    """None if every function is a constant, which has no picture."""
     keys = [*(key for _, key in _decisive(certificate)), *certificate._functions]
-    return next((key for key in keys if not certificate._functions[key].is_rational), next(iter(keys), None))
+    return next((key for key in keys if not certificate._functions[key].is_rational), None)
 
 
 def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, checked: bool) -> None:
@@ -72,25 +73,27 @@ def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, chec
             *draw_plane(ax, scene, faint=True),
         ]
     caption = _caption(certificate, key) if checked else "a numerical candidate, which proves nothing"
-    style.set_title(ax, scene.problem.name, name + start, caption, scene.slice_text())
+    found = certificate.description.title * checked
+    style.set_title(ax, scene.problem.name, name + start, found, caption, scene.slice_text())
     style.add_legend(ax, handles)
 
 
 def _caption(certificate: Certificate, key: Any) -> str:
     """What the checker showed of a function from the start to a target."""
     part = next((part for part, found in _decisive(certificate) if found == key), None)
-    if part is None or part.triplet is not None:
+    if part is None or part.triplet is not None or certificate._function(key).is_rational:
         return ""
     form = part.certificate.form
     live = reachable([n.successors for n in part.nodes], [i for i, n in enumerate(part.nodes) if n.initial])
-    runs = "the runs" if len(live) == 1 else "runs in this state"
+    runs = "the runs" if len(live) == 1 else f"runs in this {certificate._numbered}"
+    bad = "the set to avoid" + " in the invariant" * bool(certificate.description.invariants)
     if form.ranked:
         return "falls at each visit to the set that must not recur"
     if form.rule == "barrier":
-        return f"≤ 0 on {runs}, > 0 on the set to avoid"
+        return f"≤ 0 on {runs}, > 0 on {bad}"
     if form.rule == "forward":
-        return f"≥ 0 on {runs} after step 0, < 0 on the set to avoid"
-    return "< 0 from the initial set to the set to avoid, so no run leads there"
+        return f"≥ 0 on {runs} after step 0, < 0 on {bad}"
+    return f"< 0 from the initial set to {bad}, so no run leads there"
 
 
 def point_text(point: Floats) -> str:
@@ -166,7 +169,7 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
                 sides = (np.clip(box.get(name, REALS).floats, *span) for name, span in scene.window.items())
                 groups.setdefault(node.state, []).append(tuple((low, high) for low, high in sides))
     looks = {state: Look(_BOX_COLOURS[n % len(_BOX_COLOURS)]) for n, state in enumerate(sorted(groups))}
-    names = {state: f"boxes of state {state}" if len(groups) > 1 else "boxes" for state in looks}
+    names = {state: f"boxes of automaton state {state}" if len(groups) > 1 else "boxes" for state in looks}
     if len(scene.axes) == 1:
         handles = draw_cobweb(ax, scene)
         lanes = [
@@ -183,7 +186,13 @@ def draw_boxes(ax: Axes, scene: Scene, certificate: Certificate) -> None:
             ax.add_collection(PolyCollection(corners, zorder=1.8, **look), autolim=False)
             handles.append(Patch(label=names[state], **look))
     count = sum(map(len, groups.values()))
-    subject = f"a proof by {count:,} box{'es' * (count != 1)}" if count else "sets and runs"
+    boxes = f"{count:,} box{'es' * (count != 1)}"
+    exact = all(as_box(node.region) is not None for node in certificate._nodes)
+    is_proof = certificate._checked and exact and certificate.description.form is None
+    subject = (
+        "sets and runs" if not count else f"a proof by {boxes}" if is_proof else f"{boxes} around the regions"
+    )
     subject = "bounds on the reachable states" if certificate.kind == "reachability" else subject
-    style.set_title(ax, scene.problem.name, subject, scene.slice_text("boxes and runs" if count else "runs"))
+    details = certificate._title, scene.slice_text("boxes and runs" if count else "runs")
+    style.set_title(ax, scene.problem.name, subject, *details)
     style.add_legend(ax, handles)

@@ -1,6 +1,6 @@
 """Pictures along one run: its variables and labels, or the ranking value."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -117,13 +117,19 @@ def draw_ranking(
                 "marker": style.MARKERS[n],
                 "markeredgecolor": style.INK,
             }
-            handles += ax.plot(steps, values[steps], linestyle="", label=f"visit to state {target}", **look)
+            label = f"visit to {certificate._numbered} {_target(key)}"
+            handles += ax.plot(steps, values[steps], linestyle="", label=label, **look)
     ax.set_ylabel("ranking value")
     falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
     subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
     _finish(
         ax, scene, states, list(handles), subject, falls if course.visits else "no simulated run has a visit"
     )
+
+
+def _target(key: Any) -> int:
+    """The second number of a key (i, j) or ((i, j), 2)."""
+    return _target(key[0]) if isinstance(key[0], tuple) else key[1]
 
 
 def _follow(product: Product, part: Part, states: Floats) -> _Course:
