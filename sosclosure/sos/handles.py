@@ -22,7 +22,7 @@ from sosclosure.language.polynomials import (
 from sosclosure.runtime.rendering import render
 from sosclosure.sos.decompositions import Certificate, Functional, as_float, moment_functional, rough
 from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.requirements import CHECKED, Answer, Requirement
+from sosclosure.sos.requirements import CHECKED, FAR_FROM_BEST, Answer, Requirement
 
 _OUTCOMES = {"solved": "found", "unbounded": "found", "infeasible": "impossible", "numerical": "numerical"}
 
@@ -131,6 +131,8 @@ class Solution:
         self.outcome = _OUTCOMES.get(answer.status, answer.opinion)
         self.margin, self.solver_status = answer.margin, answer.solver_status
         self.estimate = as_float(None if answer.estimate is None else sign * answer.estimate)
+        if FAR_FROM_BEST in self.message and self.estimate is not None:
+            self.message += f", which the solver puts at {self.estimate:.7g}"
         self._answer = answer if answer.values is None else replace(answer, rough=None)
         self._unknowns, self._constraints = dict(unknowns), list(constraints)
         self.objective: sympy.Expr | None = None

@@ -19,6 +19,7 @@ from sosclosure.sos.lowering.relaxation import Options, Relaxation, relax, size_
 from sosclosure.sos.lowering.scaling import choose_frame, intervals, plain_frame
 
 CHECKED = "every constraint was checked exactly"
+FAR_FROM_BEST = "the objective may be far from the best"
 Objective = Mapping[int | None, fmpq]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, sqrt
 
 from flint import fmpq
 
@@ -69,6 +69,8 @@ class _Search:
         self.weights, self.scale = scaled_objective(system, objective)
         self.offset, self.effort, self.best = offset, effort, Optimum()
         self.rough: RoughPoint | None = None
+        self.whole = system
+        self.floor: fmpq | None = None
 
     def value(self, x: list[fmpq]) -> fmpq:
         return self.offset + self.scale * sum(weight * x[k] for k, weight in self.weights.items())
@@ -83,10 +85,30 @@ class _Search:
         return point is not None
 
     def note(self, system: System, found: Approximation) -> None:
-        doubt = self.scale * rationals([found.error])[0]
-        self.best.estimate, self.best.doubt = self.value(found.x), doubt
+        """A face is only a guess, so its optimum does not replace a sound estimate that is well above it."""
+        value = self.value(found.x)
+        if system is self.whole:
+            self.floor = value - self.scale * rationals([max(30 * sqrt(found.doubt), 100 * found.doubt)])[0]
+        elif self.floor is not None and value < self.floor:
+            return
+        self.best.estimate, self.best.doubt = value, self.scale * rationals([found.error])[0]
         if self.best.moments is None:
             self.best.moments = moments_of(system, found.y, self.scale)
+
+    @property
+    def is_apart(self) -> bool:
+        return self.floor is not None and (self.best.value is None or self.best.value < self.floor)
+
+    def pin(self) -> None:
+        """With the objective held just short of the estimate, a face that is too small has no point."""
+        estimate, doubt = self.best.estimate, self.best.doubt
+        assert estimate is not None and doubt is not None
+        unit = max(abs(estimate), min(ONE, self.scale))
+        for gap in (max(unit * _ACCURACY, 100 * doubt), unit / 1000):
+            target = simplest_within(estimate - gap * 3 / 4, gap / 4)
+            if self.is_apart and self.effort.affords(self.whole.sdp.cost()):
+                pinned = self.whole.with_equation(self.weights, (target - self.offset) / self.scale)
+                self.offer(feasible_point(pinned, self.effort))
 
     def climb(self, system: System, *, precise: bool, start: Approximation | None = None) -> bool:
         """Solves, then gives up as little of the objective as rounding needs."""
@@ -130,10 +152,9 @@ def optimum(
     given: System, objective: Vector, effort: Effort, offset: fmpq, start: Approximation | None = None
 ) -> Optimum:
     """Maximises offset + sum(objective[k] * unknown k). `start` is the answer in floats, if it is known."""
-    search = _Search(given, objective, offset, effort)
-    system = pruned(given)
-    if system is None:
-        return search.best
+    if (system := pruned(given)) is None:
+        return Optimum()
+    search = _Search(system, objective, offset, effort)
     if not search.weights:
         search.offer(feasible_point(system, effort))
         return search.best
@@ -144,12 +165,14 @@ def optimum(
             if inside.system is not system:
                 system = inside.system
                 climbed = search.climb(system, precise=False) or climbed
-            if effort.at_most(refinement_work(search.shortfall) if climbed else inf).affords(
-                system.sdp.cost(FINE)
-            ):
-                search.climb(system, precise=True)
             if search.shortfall > 1 and search.rough is not None and search.rough.system is system:
                 search.offer(rounded_towards(inside, search.rough.x))
+            work = refinement_work(search.shortfall) if climbed else inf
+            on_wrong_face = climbed and system is not search.whole and search.is_apart
+            if not on_wrong_face and effort.at_most(work).affords(system.sdp.cost(FINE)):
+                search.climb(system, precise=True)
+    if search.is_apart:
+        search.pin()
     search.snap(system)
     search.best.accurate = search.shortfall <= 100
     return search.best

@@ -152,6 +152,11 @@ class Approximation(NamedTuple):
     error: float
     said: str | None = None
 
+    @property
+    def doubt(self) -> float:
+        """A guess at the objective's error. An equation that is off by `error` moves it y times as much."""
+        return min(self.error * max([1.0, *map(abs, floats(self.y))]), 1e300)
+
 
 def approximate(
     sdp: Sdp,

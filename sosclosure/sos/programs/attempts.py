@@ -92,7 +92,7 @@ class Attempt:
         size = max([1.0, *(abs(float(entry)) for entry in found.x[: self.system.sdp.free])])
         answer.opinion = "numerical" if found.error < _ACCEPTED * size else "undecided"
         if value is not None:
-            answer.estimate, self.doubt = value, self.scale * rationals([found.error])[0]
+            answer.estimate, self.doubt = value, self.scale * rationals([found.doubt])[0]
         if found.y:
             answer.moments = moments_of(self.system, found.y, self.scale)
 
@@ -122,6 +122,25 @@ class Attempt:
         """The likely error of the objective, in units of the accuracy aimed at."""
         estimate = self.answer.estimate
         return shortfall(estimate if self.value is None else self.value, estimate, self.doubt, self.scale)
+
+    @property
+    def unreliability(self) -> float:
+        """At most 1 if the solver's answer can be taken as it is. Otherwise other coordinates may help."""
+        answer = self.answer
+        if answer.opinion != "numerical":
+            return inf if answer.opinion == "undecided" else 1e12
+        if self.task.has_objective:
+            return min(self.shortfall, 1e11)
+        return min(_ACCEPTED / max(answer.margin or 0.0, 1e-12), 10.0)
+
+    def beats(self, other: "Attempt") -> bool:
+        """Whether the solver's bound here is clearly better than what the other attempt reached or expects."""
+        estimate, theirs = self.answer.estimate, other.answer.estimate if other.value is None else other.value
+        if estimate is None or self.doubt is None or self.answer.opinion != "numerical":
+            return False
+        if theirs is None:
+            return True
+        return estimate > theirs + 10 * self.doubt and shortfall(theirs, estimate, fmpq(0), self.scale) > 100
 
     def make_exact(self, effort: Effort) -> bool:
         """Whether the checker accepted a solution, which is then in `answer`."""

@@ -1,6 +1,7 @@
 """Solves a program: chooses coordinates and degrees in floats, then makes the best attempt exact."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,32 +12,114 @@ from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.lowering.identity import floats
 from sosclosure.sos.lowering.relaxation import least_degree
 from sosclosure.sos.programs.attempts import Attempt, Task
+from sosclosure.sos.programs.frames import by_boxes, by_coefficients, by_moments
 from sosclosure.sos.programs.goals import nearest, read_point
 from sosclosure.sos.programs.infeasibility import why_infeasible
-from sosclosure.sos.requirements import CHECKED, Answer, Requirement, relaxed, size_of_relaxations
+from sosclosure.sos.requirements import (
+    CHECKED,
+    FAR_FROM_BEST,
+    Answer,
+    Requirement,
+    relaxed,
+    size_of_relaxations,
+)
 
 _RETRY_COST = 10.0
+_RAISING_COST = 1.5
+_MOST_FRAMES = 5
+_MOST_EXACT = 3
 _ACCURATE = 100
 UNPROVED = "these are the solver's floats, and nothing was proved"
 
 
 def solve_task(task: Task, effort: Effort, exact: bool) -> Answer:
-    attempt = Attempt(task).in_floats(effort)
+    """Only the checker's word sets a status other than "numerical" or "unknown"."""
+    attempts = _scaled(task, effort)
+    attempts = _raised(attempts[0], effort) + attempts
     if not exact:
-        return _numerical(attempt, effort)
+        return _numerical(attempts[0], effort)
     for share in effort.rounds():
-        if attempt.make_exact(share) and (not task.has_objective or attempt.shortfall <= _ACCURATE):
+        for attempt in attempts[:_MOST_EXACT]:
+            if not share.expired and attempt.make_exact(share) and _is_near_best(attempt, attempts):
+                return attempt.answer
+            share.renew()
+        if all(one.answer.values is None for one in attempts):
+            if reason := why_infeasible(attempts[0].task.requirements, task.unknowns, share):
+                return replace(
+                    attempts[0].answer, status="infeasible", message=reason, estimate=None, moments=None
+                )
+        elif (unbounded := _unbounded(attempts, share)) is not None:
+            return unbounded
+        elif attempts[0].answer.opinion != "numerical" or attempts[0].answer.values is not None:
             break
-        share.renew()
-        if attempt.answer.values is None and (
-            reason := why_infeasible(task.requirements, task.unknowns, share)
-        ):
-            return replace(attempt.answer, status="infeasible", message=reason, estimate=None, moments=None)
-    if attempt.answer.values is None:
-        for stronger in _stronger_tasks(task, effort.at_most(_RETRY_COST)):
+    if all(one.answer.values is None for one in attempts):
+        for stronger in _stronger_tasks(attempts[0].task, effort.at_most(_RETRY_COST)):
             if (again := Attempt(stronger).in_floats(effort)).make_exact(effort):
-                return concluded(again, effort)
-    return concluded(attempt, effort)
+                return _unbounded([again], effort) or _best_of([again])
+        return replace(attempts[0].answer, message=_why_unknown(attempts[0], effort))
+    return _best_of(attempts)
+
+
+def _scaled(task: Task, effort: Effort) -> list[Attempt]:
+    """Attempts in floats until one is reliable, the most reliable first."""
+    attempts = [Attempt(task).in_floats(effort)]
+    others = iter((by_boxes, by_coefficients))
+    while attempts[-1].unreliability > 1 and len(attempts) < _MOST_FRAMES:
+        if not effort.affords(attempts[-1].system.sdp.cost()):
+            break
+        # Moments are followed only while that helps, since some run off to infinity.
+        helped = attempts[-1] is min(attempts, key=_unreliability)
+        rescaled = (helped and by_moments(attempts[-1])) or next(
+            filter(None, (way(task) for way in others)), None
+        )
+        if rescaled is None:
+            break
+        with suppress(LimitError):
+            attempts.append(Attempt(rescaled).in_floats(effort))
+            continue
+        break
+    return sorted(attempts, key=_unreliability)
+
+
+def _unreliability(attempt: Attempt) -> float:
+    return attempt.unreliability
+
+
+def _raised(first: Attempt, effort: Effort) -> list[Attempt]:
+    """Stronger certificates that are cheap and that the solver finds better, the best first."""
+    better: list[Attempt] = []
+    if first.task.has_objective and not first.seems_unbounded:
+        for stronger in _stronger_tasks(first.task, effort.at_most(_RAISING_COST)):
+            attempt = Attempt(stronger).in_floats(effort)
+            if attempt.beats((better or [first])[0]):
+                better.insert(0, attempt)
+            elif any(one.options.raised for one in stronger.requirements):
+                break
+    return better
+
+
+def _is_near_best(attempt: Attempt, attempts: Sequence[Attempt]) -> bool:
+    if not attempt.task.has_objective:
+        return True
+    return attempt.shortfall <= _ACCURATE and not any(other.beats(attempt) for other in attempts)
+
+
+def _unbounded(attempts: Sequence[Attempt], effort: Effort) -> Answer | None:
+    solved = next(one for one in attempts if one.answer.values is not None)
+    if _is_near_best(solved, attempts) or not solved.has_ray(effort):
+        return None
+    message = "the objective improves without limit"
+    return replace(solved.answer, status="unbounded", message=message, estimate=None, moments=None)
+
+
+def _best_of(attempts: Sequence[Attempt]) -> Answer:
+    """The best checked solution, with a warning unless the solver's bound confirms it."""
+    solved = [one for one in attempts if one.answer.values is not None]
+    best = max(solved, key=lambda one: (one.value is not None, one.value or 0))
+    if _is_near_best(best, attempts):
+        return best.answer
+    bound = next((one for one in attempts if one.beats(best)), best).answer.estimate
+    return replace(best.answer, estimate=bound, message=f"{CHECKED}, but {FAR_FROM_BEST}")
 
 
 def answer_at(task: Task, x: Any, status: str, effort: Effort) -> Answer:
@@ -67,26 +150,10 @@ def answer_at(task: Task, x: Any, status: str, effort: Effort) -> Answer:
     return answer
 
 
-def concluded(attempt: Attempt, effort: Effort) -> Answer:
-    answer = attempt.answer
-    if answer.values is None:
-        return replace(answer, message=_why_unknown(attempt, effort))
-    if not attempt.task.has_objective or attempt.shortfall <= _ACCURATE:
-        return answer
-    if attempt.has_ray(effort):
-        return replace(
-            answer,
-            status="unbounded",
-            message="the objective improves without limit",
-            estimate=None,
-            moments=None,
-        )
-    return replace(answer, message=f"{CHECKED}, but the objective may be far from the best")
-
-
 def _numerical(attempt: Attempt, effort: Effort) -> Answer:
     if attempt.answer.opinion == "numerical":
-        return replace(attempt.answer, status="numerical", message=UNPROVED)
+        doubt = f"; {FAR_FROM_BEST}" * (attempt.task.has_objective and attempt.shortfall > _ACCURATE)
+        return replace(attempt.answer, status="numerical", message=UNPROVED + doubt)
     return replace(attempt.answer, message=_why_unknown(attempt, effort))
 
 
