@@ -59,18 +59,18 @@ def float_centre(sdp: Sdp, effort: Effort) -> Centre:
 
 
 def feasible_point(
-    given: System, effort: Effort, *, depth: int = 0, start: Centre | None = None
+    given: System, effort: Effort, *, start: Centre | None = None, outer_weight: fmpq | None = None
 ) -> ExactPoint | None:
     """A point inside the smallest face that was found, which is the point's `system`.
 
     Floats are tried first, then multiple precision. None proves nothing. `start` is the `float_centre`
-    of a system that is pruned already.
+    of a system that is pruned already. `outer_weight` is that of the centre from which this face was guessed.
     """
     system = pruned(given)
     if system is None or effort.expired:
         return None
-    sdp = system.sdp
-    if not sdp.orders or depth:
+    sdp, is_face = system.sdp, outer_weight is not None
+    if not sdp.orders or is_face:
         effort.spend(2e-6 * sum(map(len, sdp.columns)))
         solution = Projection(sdp)([fmpq(0)] * len(sdp.columns))
         if solution is None:
@@ -80,7 +80,7 @@ def feasible_point(
     centring = _most_interior(sdp)
     for tolerance in (None, FINE, FINEST):
         precise = tolerance is not None
-        if (precise or depth) and not effort.affords(centring.cost(tolerance)):
+        if (precise or is_face) and not effort.affords(centring.cost(tolerance)):
             break
         centre = _centre(sdp, centring, effort, tolerance) if precise or start is None else start
         (_, x, margin, weight), error = centre, centre.found.error
@@ -94,6 +94,9 @@ def feasible_point(
             point = rounded(system, [value / weight for value in x], float(margin / weight), coarse=True)
             if point is not None:
                 return point
+        if outer_weight is not None and 1000 * weight < outer_weight:
+            # The right face would hold that centre too.
+            return None
         if float(weight) < 100 * error:
             # Either there is no solution, or it is huge. The second is too rare to be worth much.
             if precise:
@@ -101,7 +104,7 @@ def feasible_point(
             effort = effort.at_most(_LONG_SHOT)
             continue
         for face in likely_faces(system, x, error):
-            if (point := feasible_point(face, effort, depth=depth + 1)) is not None:
+            if (point := feasible_point(face, effort, outer_weight=weight)) is not None:
                 return point
             if not effort.affords(0):
                 return None

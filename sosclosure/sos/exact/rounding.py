@@ -157,7 +157,7 @@ def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -
 def rounded_towards(inside: ExactPoint, x: Sequence[fmpq]) -> ExactPoint | None:
     """An exact solution on the way from x, which may lie just outside the cones, to an interior point."""
     centre = inside.vector()
-    for share in (two_to(-bits) for bits in range(33, 0, -2)):
+    for share in (two_to(-bits) for bits in range(45, 0, -2)):
         mixed = [value + share * (other - value) for value, other in zip(x, centre, strict=True)]
         if (point := rounded(inside.system, mixed, float(share) / 1e3, coarse=False)) is not None:
             return point

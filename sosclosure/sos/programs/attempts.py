@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
 from flint import fmpq
 
@@ -20,6 +21,7 @@ from sosclosure.sos.requirements import CHECKED, Answer, Objective, Requirement,
 
 # The largest error at which a solver's point counts as a solution in floats.
 _ACCEPTED = 1e-6
+_ACCURATE = 100
 
 
 @dataclass(frozen=True)
@@ -118,10 +120,11 @@ class Attempt:
         self.answer.rough, self.answer.guess = rough, rough.values()[: self.task.unknowns]
 
     @property
-    def shortfall(self) -> float:
-        """The likely error of the objective, in units of the accuracy aimed at."""
+    def is_accurate(self) -> bool:
+        """Whether the objective, at the checked point if there is one, is close to the solver's bound."""
         estimate = self.answer.estimate
-        return shortfall(estimate if self.value is None else self.value, estimate, self.doubt, self.scale)
+        value = estimate if self.value is None else self.value
+        return shortfall(value, estimate, self.doubt, self.scale) <= _ACCURATE
 
     @property
     def unreliability(self) -> float:
@@ -130,17 +133,22 @@ class Attempt:
         if answer.opinion != "numerical":
             return inf if answer.opinion == "undecided" else 1e12
         if self.task.has_objective:
-            return min(self.shortfall, 1e11)
+            return min(shortfall(answer.estimate, answer.estimate, self.doubt, self.scale), 1e11)
         return min(_ACCEPTED / max(answer.margin or 0.0, 1e-12), 10.0)
 
+    @property
+    def is_reliable(self) -> bool:
+        return self.unreliability <= 1
+
     def beats(self, other: "Attempt") -> bool:
-        """Whether the solver's bound here is clearly better than what the other attempt reached or expects."""
+        """Whether the solver's bound here is clearly better than what the other reached or expects."""
         estimate, theirs = self.answer.estimate, other.answer.estimate if other.value is None else other.value
         if estimate is None or self.doubt is None or self.answer.opinion != "numerical":
             return False
         if theirs is None:
             return True
-        return estimate > theirs + 10 * self.doubt and shortfall(theirs, estimate, fmpq(0), self.scale) > 100
+        gap = shortfall(theirs, estimate, fmpq(0), self.scale)
+        return estimate > theirs + 10 * self.doubt and gap > _ACCURATE
 
     def make_exact(self, effort: Effort) -> bool:
         """Whether the checker accepted a solution, which is then in `answer`."""
@@ -171,11 +179,16 @@ class Attempt:
             relaxation.positivity(found) for relaxation, found in pairs
         ]
 
+    def rounded_start(self) -> ExactPoint | None:
+        if (found := self._start) is None or not found.x:
+            return None
+        return rounded(self.system, found.x, found.error / 1e4, coarse=False)
+
     def _near_start(self, goal: Goal, effort: Effort) -> ExactPoint | None:
         """The solver's point if that rounds, and else the nearest that does on the way to the centre."""
         if (found := self._start) is None or not found.x:
             return None
-        if (point := rounded(self.system, found.x, found.error / 1e4, coarse=False)) is not None:
+        if (point := self.rounded_start()) is not None:
             return point
         if (inside := feasible_point(self.system, effort)) is None:
             return None

@@ -1,14 +1,17 @@
 """Other coordinates for a program. Each variable gets one scale, or the unknowns could not suit them all."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from math import log2
 
 from flint import fmpq
 
 from sosclosure.check.polynomials.bounds import Frame
+from sosclosure.errors import LimitError
 from sosclosure.language.polynomials import ring_for
 from sosclosure.sos.backend.arithmetic import two_to
+from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.lowering.monomials import generator
 from sosclosure.sos.lowering.scaling import choose_frame, intervals
 from sosclosure.sos.programs.attempts import Attempt, Task
@@ -18,9 +21,71 @@ from sosclosure.sos.requirements import Requirement
 _INACTIVE = 1e-5
 _MOST_VARIABLES = 30
 _MOST_PARTS = 300
+_MOST_STEPS = 2
+_SECOND_OPINION = 3.0
 
 
-def by_moments(attempt: Attempt) -> Task | None:
+def scaled_attempts(task: Task, effort: Effort) -> list[Attempt]:
+    """Attempts in floats, in several coordinates, the most credible first.
+
+    At too small a scale, the solver does not see a constraint fail far away, and is sure of too good a
+    value. So where no box gives the scale, an objective gets a second opinion.
+    """
+    attempts = [Attempt(task).in_floats(effort)]
+    cost = attempts[0].system.sdp.cost()
+
+    def tried(other: Task | None) -> bool:
+        if other is None or not effort.affords(cost) or any(_alike(other, one.task) for one in attempts):
+            return False
+        with suppress(LimitError):
+            attempts.append(Attempt(other).in_floats(effort))
+            return True
+        return False
+
+    def follow_moments() -> None:
+        # Only while that helps, since some moments run off to infinity.
+        for _ in range(_MOST_STEPS):
+            last = attempts[-1]
+            if last.is_reliable or not tried(by_moments(last)):
+                return
+            if attempts[-1].unreliability > last.unreliability:
+                return
+
+    follow_moments()
+    doubtful = task.has_objective and cost < _SECOND_OPINION and not all(map(_is_boxed, task.requirements))
+    for way in (by_boxes, by_coefficients):
+        if (doubtful or not any(one.is_reliable for one in attempts)) and tried(way(task)):
+            follow_moments()
+    attempts.sort(key=lambda one: max(1.0, one.unreliability))
+    return [one for one in attempts if not any(_is_illusion(one, other) for other in attempts)]
+
+
+def _is_illusion(attempt: Attempt, other: Attempt) -> bool:
+    """Whether it beats a bound that was found at a larger scale, with a point that does not round."""
+    return (
+        other.is_reliable
+        and attempt.beats(other)
+        and any(ratio < 1 for ratio in _ratios(attempt.task, other.task))
+        and attempt.rounded_start() is None
+    )
+
+
+def _is_boxed(requirement: Requirement) -> bool:
+    claim = requirement.claim
+    count = len(requirement.variables) - len(requirement.options.vector)
+    return claim.zero or len(intervals(claim.inequalities, claim.equalities)) >= count
+
+
+def _ratios(task: Task, other: Task) -> list[fmpq]:
+    pairs = zip(task.requirements, other.requirements, strict=True)
+    return [own / theirs for a, b in pairs for own, theirs in zip(a.frame.scale, b.frame.scale, strict=True)]
+
+
+def _alike(task: Task, other: Task) -> bool:
+    return all(1 < 3 * ratio < 9 for ratio in _ratios(task, other))
+
+
+def by_moments(attempt: Attempt) -> Task:
     """Scales at which the dual solution, which is like a measure on the points that matter, has size 1."""
     moments, requirements = attempt.answer.moments or {}, attempt.task.requirements
     masses = [float(moments.get((k, 0), 0) * scale) for k, scale in enumerate(attempt.system.scales)]
@@ -37,7 +102,7 @@ def by_moments(attempt: Attempt) -> Task | None:
     return _rescaled(attempt.task, scales, within_boxes=False)
 
 
-def by_boxes(task: Task) -> Task | None:
+def by_boxes(task: Task) -> Task:
     """A variable that some sets confine has that size in the other constraints too."""
     scales: dict[Hashable, fmpq] = {}
     for one in task.requirements:
@@ -64,16 +129,10 @@ def by_coefficients(task: Task) -> Task | None:
     return _rescaled(task, dict(zip(places, frame.scale, strict=True)), within_boxes=True)
 
 
-def _rescaled(task: Task, scales: Mapping[Hashable, fmpq], *, within_boxes: bool) -> Task | None:
-    """None if that would change little. With `within_boxes`, a much smaller scale overrides a box."""
-    frames = [_frame(one, scales, within_boxes) for one in task.requirements]
-    pairs = list(zip(task.requirements, frames, strict=True))
-    ratios = [
-        new / old for one, frame in pairs for new, old in zip(frame.scale, one.frame.scale, strict=True)
-    ]
-    if all(1 < 3 * ratio < 9 for ratio in ratios):
-        return None
-    return replace(task, requirements=[replace(one, coordinates=frame) for one, frame in pairs])
+def _rescaled(task: Task, scales: Mapping[Hashable, fmpq], *, within_boxes: bool) -> Task:
+    """With `within_boxes`, a much smaller scale overrides a box."""
+    moved = [replace(one, coordinates=_frame(one, scales, within_boxes)) for one in task.requirements]
+    return replace(task, requirements=moved)
 
 
 def _frame(requirement: Requirement, scales: Mapping[Hashable, fmpq], within_boxes: bool) -> Frame:

@@ -1,7 +1,6 @@
 """Solves a program: chooses coordinates and degrees in floats, then makes the best attempt exact."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.lowering.identity import floats
 from sosclosure.sos.lowering.relaxation import least_degree
 from sosclosure.sos.programs.attempts import Attempt, Task
-from sosclosure.sos.programs.frames import by_boxes, by_coefficients, by_moments
+from sosclosure.sos.programs.frames import scaled_attempts
 from sosclosure.sos.programs.goals import nearest, read_point
 from sosclosure.sos.programs.infeasibility import why_infeasible
 from sosclosure.sos.requirements import (
@@ -26,63 +25,32 @@ from sosclosure.sos.requirements import (
 
 _RETRY_COST = 10.0
 _RAISING_COST = 1.5
-_MOST_FRAMES = 5
 _MOST_EXACT = 3
-_ACCURATE = 100
 UNPROVED = "these are the solver's floats, and nothing was proved"
 
 
 def solve_task(task: Task, effort: Effort, exact: bool) -> Answer:
     """Only the checker's word sets a status other than "numerical" or "unknown"."""
-    attempts = _scaled(task, effort)
+    attempts = scaled_attempts(task, effort)
     attempts = _raised(attempts[0], effort) + attempts
     if not exact:
         return _numerical(attempts[0], effort)
-    for share in effort.rounds():
+    # A small first share lets a cheap witness of infeasibility come early, unless there is plainly none.
+    for share in [effort] if attempts[0].is_reliable else effort.rounds():
         for attempt in attempts[:_MOST_EXACT]:
             if not share.expired and attempt.make_exact(share) and _is_near_best(attempt, attempts):
                 return attempt.answer
             share.renew()
-        if all(one.answer.values is None for one in attempts):
-            if reason := why_infeasible(attempts[0].task.requirements, task.unknowns, share):
-                return replace(
-                    attempts[0].answer, status="infeasible", message=reason, estimate=None, moments=None
-                )
-        elif (unbounded := _unbounded(attempts, share)) is not None:
-            return unbounded
-        elif attempts[0].answer.opinion != "numerical" or attempts[0].answer.values is not None:
-            break
-    if all(one.answer.values is None for one in attempts):
-        for stronger in _stronger_tasks(attempts[0].task, effort.at_most(_RETRY_COST)):
-            if (again := Attempt(stronger).in_floats(effort)).make_exact(effort):
-                return _unbounded([again], effort) or _best_of([again])
-        return replace(attempts[0].answer, message=_why_unknown(attempts[0], effort))
-    return _best_of(attempts)
-
-
-def _scaled(task: Task, effort: Effort) -> list[Attempt]:
-    """Attempts in floats until one is reliable, the most reliable first."""
-    attempts = [Attempt(task).in_floats(effort)]
-    others = iter((by_boxes, by_coefficients))
-    while attempts[-1].unreliability > 1 and len(attempts) < _MOST_FRAMES:
-        if not effort.affords(attempts[-1].system.sdp.cost()):
-            break
-        # Moments are followed only while that helps, since some run off to infinity.
-        helped = attempts[-1] is min(attempts, key=_unreliability)
-        rescaled = (helped and by_moments(attempts[-1])) or next(
-            filter(None, (way(task) for way in others)), None
-        )
-        if rescaled is None:
-            break
-        with suppress(LimitError):
-            attempts.append(Attempt(rescaled).in_floats(effort))
-            continue
-        break
-    return sorted(attempts, key=_unreliability)
-
-
-def _unreliability(attempt: Attempt) -> float:
-    return attempt.unreliability
+        if any(one.answer.values is not None for one in attempts):
+            return _unbounded(attempts, share) or _best_of(attempts)
+        if reason := why_infeasible(attempts[0].task.requirements, task.unknowns, share):
+            return replace(
+                attempts[0].answer, status="infeasible", message=reason, estimate=None, moments=None
+            )
+    for stronger in _stronger_tasks(attempts[0].task, effort.at_most(_RETRY_COST)):
+        if (again := Attempt(stronger).in_floats(effort)).make_exact(effort):
+            return _unbounded([again], effort) or _best_of([again])
+    return replace(attempts[0].answer, message=_why_unknown(attempts[0], effort))
 
 
 def _raised(first: Attempt, effort: Effort) -> list[Attempt]:
@@ -101,7 +69,7 @@ def _raised(first: Attempt, effort: Effort) -> list[Attempt]:
 def _is_near_best(attempt: Attempt, attempts: Sequence[Attempt]) -> bool:
     if not attempt.task.has_objective:
         return True
-    return attempt.shortfall <= _ACCURATE and not any(other.beats(attempt) for other in attempts)
+    return attempt.is_accurate and not any(other.beats(attempt) for other in attempts)
 
 
 def _unbounded(attempts: Sequence[Attempt], effort: Effort) -> Answer | None:
@@ -152,7 +120,7 @@ def answer_at(task: Task, x: Any, status: str, effort: Effort) -> Answer:
 
 def _numerical(attempt: Attempt, effort: Effort) -> Answer:
     if attempt.answer.opinion == "numerical":
-        doubt = f"; {FAR_FROM_BEST}" * (attempt.task.has_objective and attempt.shortfall > _ACCURATE)
+        doubt = f"; {FAR_FROM_BEST}" * (attempt.task.has_objective and not attempt.is_accurate)
         return replace(attempt.answer, status="numerical", message=UNPROVED + doubt)
     return replace(attempt.answer, message=_why_unknown(attempt, effort))
 
@@ -171,17 +139,18 @@ def _why_unknown(attempt: Attempt, effort: Effort) -> str:
 
 def _stronger_tasks(task: Task, effort: Effort) -> Iterator[Task]:
     """Sets without a stated degree may have products of their constraints, and higher degrees."""
-    tried = [list(task.requirements)]
+    tried, sizes = [list(task.requirements)], [size_of_relaxations(relaxed(task.requirements), task.unknowns)]
     for products, step in ((True, 0), (None, 2), (True, 2), (None, 4)):
         stronger = [_stronger(requirement, products, step) for requirement in task.requirements]
         if stronger in tried or effort.expired:
             continue
         tried.append(stronger)
         try:
-            cost = size_of_relaxations(relaxed(stronger), task.unknowns).cost
+            size = size_of_relaxations(relaxed(stronger), task.unknowns)
         except LimitError:
             continue
-        if effort.affords(cost):
+        if size not in sizes and effort.affords(size.cost):
+            sizes.append(size)
             yield replace(task, requirements=stronger)
 
 
