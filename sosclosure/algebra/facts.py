@@ -24,6 +24,7 @@ from sosclosure.algebra.sets import (
     negate,
 )
 
+_LONGEST_END_BITS = 8192
 _MAX_ROUNDS = 8
 
 
@@ -194,7 +195,7 @@ class Facts:
         self._forget()
         for atom in self._open_bounds():
             for name, interval in implied_ranges(atom.term, self._assumed(atom.term), self._generator):
-                self._narrow(name, interval.shortened())
+                self._narrow(name, _moderate(interval.shortened()))
         disjunctions, self.disjunctions = self.disjunctions, []
         for disjunction in disjunctions:
             self._add(self._simplified(disjunction))
@@ -223,6 +224,12 @@ class Facts:
             return formula if truth is None else TRUE if truth else FALSE
         join = all_of if isinstance(formula, And) else any_of
         return join(self._simplified(part) for part in formula.parts)
+
+
+def _moderate(interval: Interval) -> Interval:
+    """Without ends that are vast or minute. From x <= x**2, each round would double their digits."""
+    low, high = (None if end is None or end.height_bits() > _LONGEST_END_BITS else end for end in interval)
+    return Interval(low, high)
 
 
 def _implies(known: Atom | None, claim: Atom) -> bool:
