@@ -2,18 +2,25 @@
 
 import json
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import cvc5
 import pytest
 from flint import fmpq
 
+import sosclosure as sc
 from sosclosure.algebra.expressions import call, constant, variable
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import all_of, at_least, at_most, substitute
+from sosclosure.check.affine import rule as powers
+from sosclosure.check.proof_files import from_json
+from sosclosure.check.proofs import monitor_of
+from sosclosure.check.verdicts import all_claims
 from sosclosure.cli import main
 from sosclosure.results.smtlib import assumptions
 from sosclosure.results.smtlib.scripts import script
+from sosclosure.search.affine.powers import PowerSearch
 
 STORED = Path(__file__).parents[1] / "check"
 
@@ -41,7 +48,10 @@ def answers(folder):
 @pytest.mark.parametrize(
     "name",
     [f"version-1/proved-{kind}" for kind in ("boxes", "equations", "halves", "hoa", "paper", "z3")]
-    + ["version-2/conditional-prefixes", "version-2/unknown-impossible-kuramoto-1d"],
+    + [f"version-1/proved-{kind}" for kind in ("cegis", "narrowed", "unbounded")]
+    + [f"version-2/proved-{kind}" for kind in ("lemmas", "powers", "strides")]
+    + [f"version-2/unknown-impossible-{name}" for name in ("kuramoto-1d", "two-room-persistence")]
+    + ["version-2/conditional-prefixes"],
 )
 def test_every_obligation_of_a_true_proof_is_unsat(name, tmp_path):
     assert export(name, tmp_path / "new") == 0
@@ -63,6 +73,8 @@ def drop_successors(data):
     [
         ("version-1/proved-paper", negate_certificate, "separation"),
         ("version-1/proved-boxes", drop_successors, "step-from-node-0"),
+        ("version-2/proved-lemmas", lambda data: data["lemmas"]["chain"].reverse(), "lemma-1"),
+        ("version-2/proved-lemmas", lambda data: data["lemmas"].update(property=1), "property"),
         (
             "version-2/unknown-impossible-interleaved",
             lambda data: data["impossible"].update(degree=5),
@@ -76,6 +88,68 @@ def test_an_altered_proof_has_a_sat_obligation(name, alter, broken, tmp_path):
     (tmp_path / "altered.json").write_text(json.dumps(data))
     assert export(name, tmp_path, tmp_path / "altered.json") == 0
     assert any(broken in file for file, answer in answers(tmp_path).items() if answer == "sat")
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("powers", {"bounds": [[0, "-1", "1/2"], [1, "-1", "1"]]}), ("strides", {"strides": [[0, 3]]})],
+)
+def test_a_rule_with_its_own_arithmetic_refuses_an_altered_proof(name, change, tmp_path):
+    data = json.loads((STORED / f"version-2/proved-{name}.json").read_text())
+    data["property"].get("reach", data["property"]).update(change)
+    (tmp_path / "altered.json").write_text(json.dumps(data))
+    assert export(f"version-2/proved-{name}", tmp_path / "out", tmp_path / "altered.json") == 5
+    assert not (tmp_path / "out").exists()
+
+
+def failing(system, spec, proof):
+    claims = all_claims(system, spec, proof)
+    return [claim.name for claim in claims if solve(script(claim.name, claim.points, ())) != "unsat"]
+
+
+def stored(name):
+    problem = sc.load(STORED / f"{name}.toml")
+    return problem, from_json(json.loads((STORED / f"{name}.json").read_text()), problem.spec)
+
+
+def test_cvc5_would_catch_a_fault_in_the_arithmetic_of_strides(monkeypatch):
+    problem, proof = stored("version-2/proved-strides")
+    monkeypatch.setattr("sosclosure.check.strides.rule.is_covered", lambda *_: True)
+    altered = replace(proof, property=replace(proof.property, strides={0: 3}))
+    assert failing(problem.system, problem.spec, altered) == ["property, cover, stride from node 0"]
+
+
+@pytest.mark.parametrize(
+    ("change", "broken"),
+    [
+        ({"initial": "0.9 <= x <= 1.5 and y == 0"}, "first steps"),
+        ({"disturbances": {"w": [-0.2, 0.2]}}, "later steps"),
+    ],
+)
+def test_cvc5_would_catch_a_fault_in_the_arithmetic_of_matrix_powers(change, broken, monkeypatch):
+    problem, proof = stored("version-2/proved-powers")
+    reach, monitor = proof.property.reach, monitor_of(problem.spec, literal=False)
+    watch = powers.watch_of(problem.system, monitor, reach)
+    letters = powers._follow(watch, powers.Linearised(watch, reach.bounds, reach.sides), reach)
+    monkeypatch.setattr(powers, "_follow", lambda *_: letters)
+    assert f"property, {broken}" in failing(problem.replace(**change).system, problem.spec, proof)
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "unsafe", "obligation"),
+    [
+        ({"x": "x/2 - y/4 + 1 if x <= 3/2 else 0", "y": "x/4 + y/2 if x <= 3/2 else 0"}, "y >= 2", "reset"),
+        ({"x": "x/2 + y/2", "y": "x/4 + 3*y/4"}, "y >= 1/2", "conserved"),
+    ],
+)
+def test_matrix_powers_with_resets_and_conserved_quantities(dynamics, unsafe, obligation):
+    problem = sc.Problem(dynamics, initial="0.9 <= x <= 1 and y == 0", unsafe=unsafe)
+    monitor = monitor_of(problem.spec, literal=False)
+    claims = list(
+        powers.reach_claims(problem.system, monitor, PowerSearch(problem.system, monitor).advance(0))
+    )
+    assert any(obligation in claim.name for claim in claims)
+    assert {solve(script(claim.name, claim.points, ())) for claim in claims} == {"unsat"}
 
 
 def test_steps_of_boxes_are_exported_too(tmp_path):
