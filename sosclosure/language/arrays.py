@@ -5,13 +5,12 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from sosclosure.algebra.limits import MAX_STEPS, refuse_above
 from sosclosure.errors import InputError
 from sosclosure.language.advice import LISTED_NUMBERS
-from sosclosure.language.syntax import RELATIONS, Node, nodes
+from sosclosure.language.syntax import CONDITIONS, RELATIONS, Node, nodes
 from sosclosure.language.tokens import error_at
 
 # The rows of a matrix. A vector is a column, and anything else is 1 by 1.
 Array = list[list[Node]]
 
-_CONDITIONS = (*RELATIONS, "and", "or", "not", "all", "any", "true", "false")
 _REDUCTIONS = {"sum": "+", "all": "all", "any": "any", "min": "call", "max": "call"}
 
 
@@ -63,7 +62,7 @@ class Expander:
         named = node.kind == "name" and (
             node.text in self._conditions or node.text.lower() in ("true", "false")
         )
-        return named or node.kind in _CONDITIONS
+        return named or node.kind in CONDITIONS
 
     def _is_special(self, node: Node) -> bool:
         if node.kind == "call":

@@ -10,6 +10,7 @@ from sosclosure.errors import InputError, LimitError
 from sosclosure.language.tokens import KEYWORDS, Token, error_at, shown, tokenize
 
 RELATIONS = ("<", "<=", "==", "!=", ">=", ">")
+CONDITIONS = (*RELATIONS, "and", "or", "not", "all", "any", "true", "false")
 
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 10)
 _BINDING = {"if": _IF, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sosclosure.language.syntax import RELATIONS, Node, nodes
+from sosclosure.language.syntax import CONDITIONS, RELATIONS, Node, nodes
 
 # How tightly each kind of text holds together.
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
@@ -67,6 +67,8 @@ class _Printer:
                 return write.call(node.text, [self.texts[operand][0] for operand in operands]), _ATOM
             case "all" | "any" if write.keeps_unordered:
                 return write.call(kind, [self.texts[operand][0] for operand in operands]), _ATOM
+            case "and" if node.text == "list" and operands[0].kind not in CONDITIONS:
+                return f"[{', '.join(self.texts[operand][0] for operand in operands)}]", _ATOM
             case "+" | "*" | "and" | "or" | "all" | "any" if len(operands) == 1 and operands[0].kind != "/":
                 return self.texts[operands[0]]
             case "+":

@@ -18,10 +18,13 @@ from sosclosure.language.advice import suggestion
 from sosclosure.language.partial import conjuncts
 from sosclosure.language.written import Written
 from sosclosure.model.building import Builder
+from sosclosure.model.files import write_parts
 from sosclosure.model.fingerprint import fingerprint
+from sosclosure.model.linear import linear_parts
 from sosclosure.model.statement import Statement
 from sosclosure.model.system import Persistence, Safety, Specification, System
 from sosclosure.runtime.rendering import render
+from sosclosure.runtime.textfiles import write_text
 
 if TYPE_CHECKING:
     import sympy
@@ -32,8 +35,6 @@ _REPR_LINES = 12
 
 class Problem:
     """A dynamical system and one property of its runs.
-
-        Problem(dynamics={x: x / 2}, initial=[0 <= x, x <= 1], unsafe=x >= 2)
 
     Expressions and sets are sympy objects, numbers, or text as in problem files. A list of sets is
     their intersection, and a dict such as {x: (0, 1)} is a box. A tuple of symbols as a key takes an array.
@@ -52,6 +53,13 @@ class Problem:
     parameters: (low, high) for each unknown that is constant along a run.
     define: named numbers, expressions, sets, vectors and matrices.
     template: the form of the certificate, kept as it is for the search.
+
+    >>> import sosclosure as sc
+    >>> sc.Problem({"x": "x/2"}, initial={"x": (0, 1)}, unsafe="x >= 2")
+    Problem 'problem'
+      x' = 0.5*x
+      initial: 0 <= x <= 1
+      unsafe: x >= 2
     """
 
     name: str
@@ -104,6 +112,26 @@ class Problem:
             "define": define,
         }
         self._build(Statement.of(parts), template, name)
+
+    @classmethod
+    def linear(cls, A: Any, offset: Any = None, names: Any = None, **parts: Any) -> Problem:
+        """The problem with the dynamics x' = A x + offset.
+
+        A: a square array or sympy matrix, or a discrete-time system of python-control. Such a system's B
+            multiplies the `inputs`, or with no `offset` the `disturbances` or the `noise`.
+        offset: a vector, whose entries may use disturbances and other names.
+        names: the variables. By default they are x1, x2, ..., and x stands for them all.
+        parts: the other keywords of `Problem`.
+
+        >>> import sosclosure as sc
+        >>> sc.Problem.linear([[0.5, 1], [0, 0.5]], [0, 1], initial="x == 0", unsafe={"x1": (5, 6)})
+        Problem 'problem'
+          x1' = 0.5*x1 + x2
+          x2' = 1 + 0.5*x2
+          initial: x1 == 0 and x2 == 0
+          unsafe: 5 <= x1 <= 6
+        """
+        return cls(**linear_parts(A, offset, names, parts))
 
     def _build(self, statement: Statement, template: Any, name: Any) -> None:
         if not isinstance(name, str):
@@ -175,6 +203,27 @@ class Problem:
         other._build(self._statement.changed(changes), template, name)
         other._symbols = self._symbols | other._symbols
         return other
+
+    def to_toml(self) -> str:
+        """The text of a problem file with the same system and property. Definitions keep their names.
+
+        >>> import sosclosure as sc
+        >>> print(sc.Problem({"x": "x/2"}, initial={"x": (0, 1)}, unsafe="x >= 2").to_toml())
+        [dynamics]
+        x = "x/2"
+        <BLANKLINE>
+        [sets]
+        initial = "0 <= x <= 1"
+        <BLANKLINE>
+        [spec]
+        unsafe = "x >= 2"
+        <BLANKLINE>
+        """
+        return write_parts(self._statement, self.template, self._added, self.fingerprint)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_toml()` to a file, which `load` and the commands read. See `load` for an example."""
+        write_text(path, self.to_toml())
 
     def __repr__(self) -> str:
         system, spec = self.system, self.spec

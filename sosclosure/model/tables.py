@@ -48,11 +48,15 @@ def vector_name(key: Any) -> str | None:
 
 
 def key_names(key: Any, symbols: Symbols) -> tuple[str, ...]:
-    """The names that a key stands for: one, or those of an array of symbols, or x1 to x20 for "x[20]"."""
+    """The names that a key stands for: one, or those of an array of symbols, or x1 to x20 for "x[20]".
+
+    Names between commas are an array too.
+    """
     if isinstance(key, str) and (match := _VECTOR.fullmatch(key)):
         refuse_above(MAX_DISTURBANCES, int(match[2]), "entries")
         return tuple(f"{vector_name(key)}{index + 1}" for index in range(int(match[2])))
-    return tuple(key_name(part, symbols) for part in flattened(as_lists(key)) or [key])
+    parts = key.split(",") if isinstance(key, str) else flattened(as_lists(key))
+    return tuple(key_name(part, symbols) for part in parts or [key])
 
 
 def spelled(key: Any) -> tuple[str, ...]:

@@ -1,7 +1,9 @@
 """TOML as people type it."""
 
+import json
 import re
 import tomllib
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -34,6 +36,35 @@ def read_toml(text: str) -> dict[str, Any]:
         return tomllib.loads(mended, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(str(error), text, mended)) from None
+
+
+def toml_table(heading: str, entries: Mapping[str, Any]) -> str:
+    """One table, with each row of a matrix on a line of its own."""
+    return f"[{heading}]\n" + "".join(f"{_pair(key, value)}\n" for key, value in entries.items())
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else _quoted(key)} = {_written(value)}"
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        items = list(map(_written, value))
+        is_long = any(isinstance(item, list | str) for item in value) and sum(map(len, items)) > 80
+        return (
+            "[\n" + "".join(f"    {item},\n" for item in items) + "]" if is_long else f"[{', '.join(items)}]"
+        )
+    if not isinstance(value, str):
+        return str(value).lower()
+    if "\n" not in value:
+        return _quoted(value)
+    return '"""\n' + "\n".join(_quoted(line)[1:-1] for line in value.split("\n")) + '"""'
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _mended(piece: re.Match[str]) -> str:
