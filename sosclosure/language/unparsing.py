@@ -48,6 +48,12 @@ def tree_text(tree: Node, notation: Notation | None = None) -> str:
     return printer.texts[tree][0]
 
 
+def _first_entry(node: Node) -> Node:
+    while (node.kind, node.text) == ("and", "list"):
+        node = node.operands[0]
+    return node
+
+
 class _Printer:
     def __init__(self, notation: Notation) -> None:
         self.texts: dict[Node, _Text] = {}
@@ -67,7 +73,7 @@ class _Printer:
                 return write.call(node.text, [self.texts[operand][0] for operand in operands]), _ATOM
             case "all" | "any" if write.keeps_unordered:
                 return write.call(kind, [self.texts[operand][0] for operand in operands]), _ATOM
-            case "and" if node.text == "list" and operands[0].kind not in CONDITIONS:
+            case "and" if node.text == "list" and _first_entry(node).kind not in CONDITIONS:
                 return f"[{', '.join(self.texts[operand][0] for operand in operands)}]", _ATOM
             case "+" | "*" | "and" | "or" | "all" | "any" if len(operands) == 1 and operands[0].kind != "/":
                 return self.texts[operands[0]]

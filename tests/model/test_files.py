@@ -49,7 +49,9 @@ def test_a_problem_built_in_python(statement, tmp_path):
 
 
 def test_the_problem_files_of_the_tests(tmp_path):
-    for path in sorted((Path(__file__).parents[1] / "cases").glob("*.toml")):
+    for path in sorted((Path(__file__).parents[1] / "cases" / "paper").iterdir()):
+        if path.suffix != ".toml":
+            continue
         problem = sc.load(path)
         again = read_back(problem, tmp_path)
         assert (again.fingerprint, again.template) == (problem.fingerprint, problem.template), path.name

@@ -9,7 +9,7 @@ from sosclosure.language.meaning import suggestion
 from sosclosure.language.tokens import shown
 from sosclosure.model.limits import MAX_PROBLEM_BYTES
 from sosclosure.model.scope import at
-from sosclosure.model.toml import read_toml
+from sosclosure.language.toml import read_toml
 from sosclosure.runtime.textfiles import read_text
 
 VERSION = 1
