@@ -7,9 +7,9 @@ from typing import Any
 from sosclosure.errors import InputError
 from sosclosure.language.meaning import suggestion
 from sosclosure.language.tokens import shown
+from sosclosure.language.toml import read_toml
 from sosclosure.model.limits import MAX_PROBLEM_BYTES
 from sosclosure.model.scope import at
-from sosclosure.language.toml import read_toml
 from sosclosure.runtime.textfiles import read_text
 
 VERSION = 1

@@ -1,0 +1,145 @@
+"""`Problem.simulate`: runs as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sosclosure.algebra.limits import refuse_above
+from sosclosure.errors import InputError
+from sosclosure.language.advice import suggestion
+from sosclosure.language.tokens import shown
+from sosclosure.model.problem import Problem
+from sosclosure.model.system import System
+from sosclosure.model.tables import at, key_name
+from sosclosure.runtime.quantities import seconds, whole_number
+from sosclosure.runtime.rendering import render
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.sampling import points_at, sample
+from sosclosure.simulation.trajectories import draw_noise, trajectories
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_NUMBERS = 50_000_000
+_RUNS, _TIME = 10, 10.0
+_CHOICES = 1_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation:
+    """Runs in floating point, which prove nothing. `runs["x"]` has one variable, by run and step.
+
+    times: the step numbers, or for a flow the times.
+    states: indexed by run, step and variable. They are nan after an overflow or an undefined value.
+    disturbances: likewise, with the values that lead from each step to the next.
+    """
+
+    problem: Problem
+    times: Floats
+    states: Floats
+    disturbances: Floats
+
+    def __getitem__(self, name: Any) -> Floats:
+        """A variable, a disturbance, or a definition that depends on the state alone."""
+        system, names = self.problem.system, self.problem.names
+        name = _known(name, [*names, *system.disturbances], "names")
+        if name in system.disturbances:
+            return self.disturbances[..., system.disturbances.index(name)]
+        return points_at(system.variables, self.states).value(names[name])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.states, dtype=dtype)
+
+    def plot(self, variables: Sequence[Any] | None = None, *, ax: Axes | None = None) -> Figure:
+        """Draw some variables or definitions against time, by default the first six, and return the figure."""
+        names = self.problem.names
+        given = variables if isinstance(variables, list | tuple | None) else [variables]
+        with at("variables"):
+            chosen = [_known(name, list(names), "names") for name in given or ()]
+        figure: Figure = render("runs", self, chosen or self.problem.system.variables[:6], ax)
+        return figure
+
+    def __repr__(self) -> str:
+        runs, length, _ = self.states.shape
+        return f"<{runs} simulated run{'s' * (runs != 1)} of {self.problem.name!r}, {length - 1} steps>"
+
+
+def simulate(
+    problem: Problem, start: Any, steps: Any, runs: Any, time: Any, disturbances: Any, seed: Any
+) -> Simulation:
+    system = problem.system
+    if system.inputs:
+        raise InputError(
+            "inputs: need a controller; simulate the closed_loop that synthesize gives, "
+            'or problem.replace(inputs=None, define={"u": ...})'
+        )
+    if time is not None and not system.continuous:
+        raise InputError("time: is for a flow; give the number of steps")
+    steps = whole_number("steps", steps, least=int(system.continuous))
+    rng = np.random.default_rng(whole_number("seed", seed))
+    with at("start"):
+        starts = None if start is None else _starts(start, system.variables)
+    runs = whole_number("runs", runs if runs is not None else _RUNS if starts is None else len(starts), 1)
+    size = runs * (steps + 1) * (len(system.variables) + len(system.disturbances))
+    refuse_above(MAX_NUMBERS, size, "numbers in a simulation")
+    if starts is None:
+        starts = sample(system.initial, system.variables, runs, rng)
+    if not len(starts):
+        raise InputError("sets.initial: no point of it was found; give one as start=")
+    starts = starts[np.arange(runs) % len(starts)]
+    with at("disturbances"):
+        chosen = _disturbances(system, {} if disturbances is None else disturbances, (steps, runs), rng)
+    end = seconds(_TIME if time is None else time, "time") if system.continuous else steps
+    if not np.isfinite(end):
+        raise InputError("time: must be finite")
+    times = np.linspace(0, end, steps + 1)
+    states = trajectories(system, starts, chosen, times)
+    return Simulation(problem, times, states.transpose(1, 0, 2), chosen.transpose(1, 0, 2))
+
+
+def _starts(given: Any, names: tuple[str, ...]) -> Floats:
+    if isinstance(given, Mapping):
+        values = {_known(key, names, "variables"): value for key, value in given.items()}
+        given = [values[name] for name in names if name in values]
+    rows = np.atleast_2d(_numbers(given))
+    rows = rows.reshape(-1, 1) if len(names) == 1 == len(rows) else rows
+    if rows.ndim != 2 or rows.shape[1] != len(names) or not len(rows):
+        raise InputError(f"needs a value for each of {len(names)} variables, or a row of these for each run")
+    return rows
+
+
+def _disturbances(system: System, given: Any, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    if not isinstance(given, Mapping):
+        raise InputError('must be a dict by name, such as {"w": 0.1}')
+    names = system.disturbances
+    choices = sample(system.disturbance_set, names, _CHOICES, rng)
+    chosen: Floats = choices[rng.integers(len(choices), size=shape)]
+    for noise in system.noise:
+        chosen[..., names.index(noise.name)] = draw_noise(noise, shape, rng)
+    for key, value in given.items():
+        name, values = _known(key, names, "disturbances"), _numbers(value)
+        if values.shape not in ((), shape[:1]):
+            raise InputError(f"{shown(name)} needs one number, or one for each of {shape[0]} steps")
+        chosen[..., names.index(name)] = values[..., None]
+    return chosen
+
+
+def _numbers(given: Any) -> Floats:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise InputError("must be finite numbers")
+    return values
+
+
+def _known(key: Any, names: Sequence[str], noun: str) -> str:
+    if (name := key_name(key, {})) not in names:
+        raise InputError(f"there is no {shown(name)}; {suggestion(name, names, noun)}")
+    return name
