@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sosclosure.api.bisect import bisect as bisect
     from sosclosure.api.check_proof import check_proof as check_proof
     from sosclosure.api.export import export_smtlib as export_smtlib
     from sosclosure.api.formulate import formulate as formulate
@@ -42,6 +43,7 @@ _HOMES = {
     "Program": "sos.program",
     "Result": "results.result",
     "Validation": "api.validate",
+    "bisect": "api.bisect",
     "check_proof": "api.check_proof",
     "compare": "sweeps.comparison",
     "decompose": "sos.decompose",

@@ -19,7 +19,7 @@ _FINEST = 1e-12
 
 @dataclass(frozen=True, repr=False)
 class Threshold:
-    """What `bisect` found. Each verdict is about its own value, and says nothing of those that were not tried.
+    """What `bisect` found. Each verdict is about its own value, and says nothing of the others.
 
     proved, refuted: the closest values with these verdicts, or None where no value got one.
     results: the `Result` for each value that was tried, in ascending order.

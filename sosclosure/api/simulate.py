@@ -56,7 +56,7 @@ class Simulation:
         return np.array(self.states, dtype=dtype)
 
     def plot(self, variables: Sequence[Any] | None = None, *, ax: Axes | None = None) -> Figure:
-        """Draw some variables or definitions against time, by default the first six, and return the figure."""
+        """A figure of some variables or definitions against time, by default the first six variables."""
         names = self.problem.names
         given = variables if isinstance(variables, list | tuple | None) else [variables]
         with at("variables"):

@@ -52,6 +52,19 @@ def program(problem: Any, proof: Any) -> Any:
     return program_behind(problem, proof)
 
 
+def simulation(problem: Any, **options: Any) -> Any:
+    # This loads numpy, which text does not need.
+    from sosclosure.api.simulate import simulate
+
+    return simulate(problem, **options)
+
+
+def runs(simulated: Any, names: Sequence[str], ax: Any) -> Any:
+    from sosclosure.display.pictures.simulations import draw_simulation
+
+    return draw_simulation(simulated, names, ax)
+
+
 def plot(thing: object, *args: Any, **options: Any) -> Any:
     # Matplotlib is slow to import, and text needs none of it.
     from sosclosure.display.pictures.plots import plot as draw

@@ -10,6 +10,7 @@ from typing import Any
 
 from flint import fmpq
 
+from sosclosure.algebra.exploring import is_empty, point_of
 from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS
@@ -28,7 +29,6 @@ from sosclosure.algebra.sets import (
 from sosclosure.errors import InputError
 from sosclosure.language.partial import Parsed
 from sosclosure.language.powers import is_whole, whole_numbers
-from sosclosure.model.exploring import is_empty, point_of
 from sosclosure.model.system import System
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NoReturn
 
+from sosclosure.algebra.exploring import Point, is_empty, point_of
 from sosclosure.algebra.rationals import number_text
 from sosclosure.algebra.sets import Formula, all_of, negate
 from sosclosure.errors import InputError
-from sosclosure.model.exploring import Point, is_empty, point_of
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety, Temporal
 

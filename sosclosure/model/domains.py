@@ -8,11 +8,11 @@ stands in for the other wherever that is shown to lose nothing.
 from collections.abc import Callable
 from typing import TypeVar
 
+from sosclosure.algebra.exploring import is_empty, point_of
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, negate
 from sosclosure.language.meaning import Reader
 from sosclosure.language.partial import Parsed, where_defined
-from sosclosure.model.exploring import is_empty, point_of
 from sosclosure.model.scope import Scope
 
 Value = TypeVar("Value")

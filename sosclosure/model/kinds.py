@@ -1,10 +1,10 @@
 """What flows, noise and inputs may be combined with."""
 
+from sosclosure.algebra.exploring import is_empty
 from sosclosure.algebra.expressions import Call, variable
 from sosclosure.algebra.sets import all_of, equal
 from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
-from sosclosure.model.exploring import is_empty
 from sosclosure.model.statement import Statement
 from sosclosure.model.system import System
 

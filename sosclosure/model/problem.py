@@ -204,6 +204,35 @@ class Problem:
         other._symbols = self._symbols | other._symbols
         return other
 
+    def simulate(
+        self,
+        start: Any = None,
+        *,
+        steps: int = 50,
+        runs: int | None = None,
+        time: float | None = None,
+        disturbances: Mapping[Any, Any] | None = None,
+        seed: int = 0,
+    ) -> Any:
+        """Runs in floating point. They go on outside the state set, and prove nothing.
+
+        start: a point, as a dict or in the order of the variables, or a row for each run. By default,
+            points from all over the initial set.
+        steps, runs: how long and how many. By default there is a run for each start, or 10.
+        time: for a flow, when the last step ends (10). Disturbances are constant within a step.
+        disturbances: for some of them a number, or one for each step. The others, and noise, are random.
+        seed: of the random numbers.
+
+        Returns an object with the arrays `states` and `disturbances`, by run, step and variable, and `times`.
+        Indexing it with a name gives one variable or definition, and `plot()` draws the runs.
+
+        >>> import sosclosure as sc
+        >>> sc.Problem({"x": "x/2"}, initial="x == 8", unsafe="x >= 9").simulate(8, steps=3)["x"]
+        array([[8., 4., 2., 1.]])
+        """
+        options = {"steps": steps, "runs": runs, "time": time, "disturbances": disturbances, "seed": seed}
+        return render("simulation", self, start=start, **options)
+
     def to_toml(self) -> str:
         """The text of a problem file with the same system and property. Definitions keep their names.
 

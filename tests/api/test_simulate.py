@@ -4,9 +4,7 @@ import pytest
 import sosclosure as sc
 
 SETS = {"initial": "0 <= x <= 1", "unsafe": "x >= 9"}
-PAIR = sc.Problem(
-    {"x": "x/2 + w", "y": "x"}, disturbances={"w": (-1, 1)}, define={"total": "x + y"}, **SETS
-)
+PAIR = sc.Problem({"x": "x/2 + w", "y": "x"}, disturbances={"w": (-1, 1)}, define={"total": "x + y"}, **SETS)
 
 
 def test_a_run_under_given_disturbances():
@@ -30,7 +28,12 @@ def test_a_run_is_nan_once_it_is_undefined():
 
 @pytest.mark.parametrize(
     ("law", "mean", "deviation"),
-    [("normal(1, 2)", 1, 2), ("uniform(0, 6)", 3, 3**0.5), ("exponential(4)", 0.25, 0.25), ("bernoulli(0.2)", 0.2, 0.4)],
+    [
+        ("normal(1, 2)", 1, 2),
+        ("uniform(0, 6)", 3, 3**0.5),
+        ("exponential(4)", 0.25, 0.25),
+        ("bernoulli(0.2)", 0.2, 0.4),
+    ],
 )
 def test_noise_follows_its_law(law, mean, deviation):
     drawn = sc.Problem({"x": "w"}, noise={"w": law}, **SETS).simulate(runs=400)["x"][:, 1:]
