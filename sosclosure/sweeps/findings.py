@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import isfinite
+from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.runtime.isolation import Status
@@ -40,7 +40,9 @@ class Findings:
             for name, value in vars(self).items()
             if name in FINDINGS
         }
-        cells["margin"] = f"{self.margin:.6g}" if self.margin is not None and isfinite(self.margin) else ""
+        # Adding 0 turns -0 into 0.
+        margin = nan if self.margin is None else self.margin + 0.0
+        cells["margin"] = f"{margin:.6g}" if isfinite(margin) else ""
         return cells | {
             "seconds": f"{self.seconds:.4f}",
             "message": one_line(self.message)[:_LONGEST_MESSAGE],

@@ -44,13 +44,14 @@ class Sheet:
     """`strays` are the lines that are no whole row of a sweep, such as one that a crash cut short.
 
     `own` are the columns that belong to the sweeps. Those that a user added are the user's, formulas,
-    encoding and all.
+    encoding and all. `spellings` has the bytes of our own cells that were in a code page.
     """
 
     columns: list[str] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     strays: list[Row] = field(default_factory=list)
     own: Sequence[str] = COLUMNS
+    spellings: dict[str, str] = field(default_factory=dict)
 
     @property
     def users_text(self) -> str:
@@ -80,9 +81,10 @@ class Sheet:
         def written(column: str, cell: str) -> str:
             if not is_ours(column, self.own):
                 return cell
-            # Among the bytes of a code page, UTF-8 would make the whole file unreadable in it.
-            data = escape(cell).encode("cp1252" if self.is_legacy else "utf-8", "backslashreplace")
-            return data.decode("utf-8", "surrogateescape")
+            if not self.is_legacy:
+                return escape(cell)
+            # In an unknown code page, only ASCII and the file's own bytes are sure to be readable.
+            return escape(self.spellings.get(cell) or cell.encode("ascii", "backslashreplace").decode())
 
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -105,9 +107,11 @@ def parse(text: str) -> Sheet:
     delimiter, records = _records(text)
     own = _own_columns(records[0][1] if records else [], text)
     sheet = Sheet(_columns(records[0][1], max(len(cells) for _, cells in records), own), own=own)
+    sheet.spellings = {_readable(name): name for name in records[0][1] if _RAW.search(name)}
     for line, cells in records[1:]:
         row = dict(zip(sheet.columns, cells + [""] * len(sheet.columns), strict=False))
         ours = {name: unescape(_readable(cell).strip()) for name, cell in row.items() if is_ours(name, own)}
+        sheet.spellings |= {ours[n]: unescape(row[n].strip()) for n in ours if _RAW.search(row[n])}
         with at(f"line {line}"):
             if _is_whole(row | ours, own):
                 sheet.rows.append(row | ours | _understood(ours, delimiter))

@@ -9,6 +9,7 @@ import sosclosure as sc
 HALVING = sc.Problem({"x": "x/2"}, state="0 <= x <= 4", initial="0 <= x <= 1", unsafe="x >= 2")
 DISTURBED = sc.Problem({"x": "x/2 + w"}, initial="x == 0", disturbances={"w": (-1, 1)}, unsafe="x >= 3")
 NEVER_FAR = HALVING.replace(unsafe=None, ltl="G !far", labels={"far": "x >= 2"})
+LOGISTIC = sc.Problem({"x": "x + 0.002*x*(1 - x)"}, initial="0.1 <= x <= 0.2", finitely_often="x <= 0.9")
 # A problem, keywords of `verify`, and what shows that the proof is of the kind meant.
 KINDS = {
     "backward": (HALVING, {"formulation": "backward"}, lambda r: r.certificate.kind == "closure"),
@@ -21,6 +22,7 @@ KINDS = {
     "matrix powers": (DISTURBED, {}, lambda r: r.certificate.kind == "reachability"),
     "boxes": (sc.example("logistic-two-cycle"), {}, lambda r: not r.certificate._parts),
     "a fresh start": (sc.example("two-room"), {}, lambda r: r.certificate._fresh),
+    "lemmas": (LOGISTIC, {}, lambda r: r._proof.lemmas),
     "counterexample": (HALVING.replace(unsafe="x <= 0.1"), {}, lambda r: r.verdict == "refuted"),
     "impossibility": (HALVING, {"method": "barrier", "degree": 0}, lambda r: r.outcome == "impossible"),
 }

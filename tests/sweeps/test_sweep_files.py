@@ -1,4 +1,4 @@
-"""Resuming, and the results file. results-1.csv is frozen: every later version must read it."""
+"""Resuming, and the results file. The CSV files here are frozen: every later version must read them."""
 
 import csv
 import io
@@ -182,3 +182,65 @@ def test_formulas_are_escaped_in_the_file_only(out, ran):
         ("'=moitié", "'-sqrt(2)/2"),
     ]
     assert table[["problem", "define_a"]].values.tolist() == [["=moitié", "-0.5"], ["=moitié", "-sqrt(2)/2"]]
+
+
+def test_a_file_that_the_first_release_wrote_resumes_whole(out, ran):
+    frozen = Path(__file__).with_name("results-1-examples.csv")
+    out.write_bytes(frozen.read_bytes())
+    old = stored(frozen)
+    examples = [sc.example(row["problem"]) for row in old if row["status"] == "timeout"]
+    assert len(sc.sweep(examples, degrees=2, timeout=0.001, out=out)) == 15
+    settings = {"degrees": 1, "tau": 0.5, "solvers": "CLARABEL", "engines": "sos", "narrow": False}
+    table = sc.sweep(halving(), methods="closure,barrier", define={"edge": [1, 2]}, out=out, **settings)
+    assert not ran and out.read_bytes() == frozen.read_bytes()
+    assert list(table.outcome) == ["undecided", "undecided", "found", "found"]
+
+    sc.sweep(halving(), define={"edge": [0.5]}, out=out, **settings)
+    *kept, new = stored(out)
+    assert all(now.items() >= before.items() for now, before in zip(kept, old, strict=True))
+    assert (len(ran), new["format"], new["verdict"]) == (1, "sosclosure-sweep-2", "refuted")
+
+
+def test_a_file_of_format_2_is_served(out, ran):
+    frozen = Path(__file__).with_name("results-2.csv").read_bytes()
+    out.write_bytes(frozen)
+    table = sc.sweep(halving(), methods="barrier", degrees="0-1", tau=0.5, exact=True, out=out)
+    assert not ran and out.read_bytes() == frozen
+    assert list(table.outcome) == ["impossible", "found"] and table.margin[1] > 0
+    assert "probability" not in table
+    out.write_bytes(frozen.replace(b",found,", b",Found,").replace(b",impossible,", b",none,"))
+    with pytest.raises(sc.InputError, match="'none' is not clear as a value of 'outcome'"):
+        sc.sweep(halving(), out=out)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "remark"),
+    [
+        ("cp1251", "проверено"),
+        ("gbk", "已经检查"),
+        ("shift_jis", "表示"),
+        ("utf-8-sig", "é"),
+        ("utf-16", "已é"),
+    ],
+)
+def test_a_users_column_keeps_its_text_in_any_encoding(out, ran, encoding, remark):
+    records = [[cell.replace("é", "e") for cell in record] + [remark] for record in RECORDS]
+    out.write_bytes(saved_as(records).encode(encoding))
+    frozen_sweep(out, define={"edge": [1]})
+    text = out.read_bytes().decode("utf-8-sig" if encoding == "utf-16" else encoding)
+    assert [row[remark] for row in csv.DictReader(io.StringIO(text))] == [remark, remark, ""]
+
+
+def test_a_problems_name_keeps_its_bytes_beside_a_column_in_a_code_page(out, ran):
+    out.write_bytes(saved_as([[*record, "vérifié"] for record in RECORDS]).encode("cp1252"))
+    frozen_sweep(out, define={"edge": [1]})
+    rows = csv.DictReader(io.StringIO(out.read_text("cp1252")))
+    assert [row["problem"] for row in rows] == ["'=moitié"] * 3
+
+
+def test_a_users_column_with_a_name_of_format_2_is_renamed(out, ran):
+    notes = ["Outcome", "as expected", "odd"]
+    out.write_bytes(saved_as([[*r, note] for r, note in zip(RECORDS, notes, strict=True)]).encode())
+    with pytest.warns(sc.InputWarning, match="'Outcome' is now 'my Outcome'"):
+        frozen_sweep(out, define={"edge": [1]})
+    assert [row["my Outcome"] for row in stored(out)] == [*notes[1:], ""]
