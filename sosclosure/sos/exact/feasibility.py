@@ -1,5 +1,6 @@
 """Finds an exact solution of a system, reducing it to a face where it has no interior."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from flint import fmpq
@@ -43,9 +44,17 @@ class Centre(NamedTuple):
     margin: fmpq
     weight: fmpq
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether floats leave no doubt. If there is a solution, the margin is >= 0 in all coordinates."""
+        return bool(self.x) and float(self.margin) < -max(100 * self.found.error, 1e-6)
+
 
 def _centre(sdp: Sdp, centring: Sdp, effort: Effort, tolerance: float | None) -> Centre:
-    found = approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True)
+    return _read_centre(sdp, approximate(centring, {sdp.free: ONE}, effort, tolerance, sign_only=True))
+
+
+def _read_centre(sdp: Sdp, found: Approximation) -> Centre:
     if not found.x:
         return Centre(found, [], fmpq(0), fmpq(0))
     margin, x = found.x[sdp.free], found.x[: sdp.free] + found.x[sdp.free + 2 :]
@@ -56,6 +65,21 @@ def _centre(sdp: Sdp, centring: Sdp, effort: Effort, tolerance: float | None) ->
 
 def float_centre(sdp: Sdp, effort: Effort) -> Centre:
     return _centre(sdp, _most_interior(sdp), effort, None)
+
+
+def recentred(sdp: Sdp, centre: Centre, effort: Effort) -> Centre:
+    """A point near the analytic centre, where every eigenvalue is large and not only the least.
+
+    The best margin pushes many eigenvalues down to itself. With an eighth of it and no objective, an
+    interior-point solver ends in the middle of what is left.
+    """
+    centring, kept = _most_interior(sdp), centre.margin / 8
+    columns = list(centring.columns)
+    rhs = combine([(ONE, centring.rhs), (-kept, columns.pop(sdp.free))])
+    found = approximate(replace(centring, columns=columns, rhs=rhs, free=sdp.free), {}, effort, None)
+    if not found.x or 100 * found.error > float(kept):
+        return centre
+    return _read_centre(sdp, found._replace(x=[*found.x[: sdp.free], kept, *found.x[sdp.free :]]))
 
 
 def feasible_point(
@@ -88,7 +112,7 @@ def feasible_point(
             break
         if not x:
             continue
-        if float(margin) < -max(100 * error, 0 if precise else 1e-6):
+        if centre.is_hopeless or (precise and float(margin) < -100 * error):
             return None
         if float(margin) > error / 10 and weight > 0:
             point = rounded(system, [value / weight for value in x], float(margin / weight), coarse=True)

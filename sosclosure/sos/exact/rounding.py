@@ -1,7 +1,7 @@
 """From an approximate interior point to exact squares, by rounding and projecting (Peyrl and Parrilo)."""
 
 from collections.abc import Iterable, Sequence
-from math import ceil, lcm, log2
+from math import ceil, inf, lcm, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -143,6 +143,9 @@ def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -
                 start[first : first + len(lower)] = lower
         if (exact := project(start)) is None:
             return None
+        if sdp.free and bits < needed + 8 and _least_eigenvalue(sdp.matrices(exact)) < margin / 2:
+            # Short numbers are not worth a point near the boundary.
+            continue
         factors = []
         for matrix, root in zip(sdp.matrices(exact), roots, strict=True):
             found = _beside_root(matrix, root) if root is not None else _eliminated(matrix)
@@ -152,6 +155,10 @@ def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -
         else:
             return ExactPoint(system, exact[: sdp.free], factors)
     return None
+
+
+def _least_eigenvalue(matrices: Iterable[Matrix]) -> float:
+    return min((np.linalg.eigvalsh([floats(row) for row in matrix])[0] for matrix in matrices), default=inf)
 
 
 def rounded_towards(inside: ExactPoint, x: Sequence[fmpq]) -> ExactPoint | None:

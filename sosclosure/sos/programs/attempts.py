@@ -9,7 +9,7 @@ from flint import fmpq
 from sosclosure.check.polynomials.bounds import Positivity
 from sosclosure.check.polynomials.programs import is_ray, is_solution
 from sosclosure.sos.backend.arithmetic import rationals
-from sosclosure.sos.exact.feasibility import Centre, feasible_point, float_centre
+from sosclosure.sos.exact.feasibility import Centre, feasible_point, float_centre, recentred
 from sosclosure.sos.exact.optimum import moments_of, optimum, scaled_objective, shortfall
 from sosclosure.sos.exact.pruning import pruned
 from sosclosure.sos.exact.rational_sdp import Approximation, Effort, Vector, approximate
@@ -22,6 +22,7 @@ from sosclosure.sos.requirements import CHECKED, Answer, Objective, Requirement,
 # The largest error at which a solver's point counts as a solution in floats.
 _ACCEPTED = 1e-6
 _ACCURATE = 100
+_CENTRING_COST = 5.0
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,12 @@ class Attempt:
             gain = sum(weight * found.x[k] for k, weight in weights.items()) if found.x else None
             self.adopt(found, None if gain is None else task.objective.get(None, 0) + self.scale * gain)
         else:
-            self._centre = float_centre(system.sdp, effort)
+            self._centre = best = float_centre(system.sdp, effort)
+            has_room = float(best.margin) > 1e3 * best.found.error and system.sdp.orders
+            if has_room and task.unknowns and effort.at_most(_CENTRING_COST).affords(system.sdp.cost()):
+                self._centre = recentred(system.sdp, best, effort)
             self._adopt_centre(self._centre)
+            self.answer.margin = float(best.margin) if best.x else None
         return self
 
     def adopt(self, found: Approximation, value: fmpq | None) -> None:
@@ -104,7 +109,6 @@ class Attempt:
         if not x:
             answer.opinion = "infeasible" if found.status == "infeasible" else "undecided"
             return
-        answer.margin = float(margin)
         if float(weight) > 100 * error:
             self._keep(RoughPoint(self.system, [value / weight for value in x], error / float(weight)))
             if float(margin) > -_ACCEPTED * float(weight) / 10 and error < _ACCEPTED * float(weight):
@@ -130,6 +134,8 @@ class Attempt:
     def unreliability(self) -> float:
         """At most 1 if the solver's answer can be taken as it is. Otherwise other coordinates may help."""
         answer = self.answer
+        if self._centre is not None and self._centre.is_hopeless:
+            return 0.0
         if answer.opinion != "numerical":
             return inf if answer.opinion == "undecided" else 1e12
         if self.task.has_objective:

@@ -22,31 +22,37 @@ _MOST_UNKNOWNS = 400
 
 
 def why_infeasible(requirements: Sequence[Requirement], unknowns: int, effort: Effort) -> str | None:
-    """The reason, if the checker accepts a witness."""
-    samples = _failing_samples(requirements, effort)
-    if samples and fails_at_points([one.claim for one in requirements], samples):
-        failing = list(dict.fromkeys(requirements[sample.claim].name for sample in samples))
-        who = (
-            f"{failing[0]} fails"
-            if len(failing) == 1
-            else f"one of {', '.join(failing[:6])}{', ...' * (len(failing) > 6)} fails"
-        )
-        if len(samples) == 1:
-            return (
-                f"{who} at a point{_shown(requirements[samples[0].claim], samples[0].point)}, checked exactly"
-            )
-        return f"whatever the unknowns are, {who} at a point, checked exactly"
+    """The reason, if the checker accepts a witness. Points say more, but functionals are found sooner."""
     closed = [one for one in requirements if one.demand.needs_certificate]
-    claims, frames, options = (
-        [getattr(one, name) for one in closed] for name in ("claim", "frame", "options")
+    all_closed = len(closed) == len(requirements)
+    return (
+        _at_points(requirements, 0 if all_closed else _ROUNDS, effort)
+        or _by_functionals(closed, unknowns, effort)
+        or (_at_points(requirements, _ROUNDS, effort) if all_closed else None)
     )
-    functionals = refutation(claims, frames, options, unknowns, effort) if closed else None
-    if functionals and has_no_certificates([one.demand for one in closed], functionals):
-        on_sets = any(one.is_on_set for one in closed)
-        return (
-            f"no certificate {'of the stated degrees ' * on_sets}exists, by an exactly checked dual witness"
-        )
-    return None
+
+
+def _at_points(requirements: Sequence[Requirement], rounds: int, effort: Effort) -> str | None:
+    samples = _failing_samples(requirements, rounds, effort)
+    if not samples or not fails_at_points([one.claim for one in requirements], samples):
+        return None
+    names = list(dict.fromkeys(requirements[sample.claim].name for sample in samples))
+    who = names[0] if len(names) == 1 else f"one of {', '.join(names[:6])}{', ...' * (len(names) > 6)}"
+    if len(samples) == 1:
+        where = _shown(requirements[samples[0].claim], samples[0].point)
+        return f"{who} fails at a point{where}, checked exactly"
+    return f"whatever the unknowns are, {who} fails at a point, checked exactly"
+
+
+def _by_functionals(closed: Sequence[Requirement], unknowns: int, effort: Effort) -> str | None:
+    if not closed:
+        return None
+    claims, frames = [one.claim for one in closed], [one.frame for one in closed]
+    functionals = refutation(claims, frames, [one.options for one in closed], unknowns, effort)
+    if not functionals or not has_no_certificates([one.demand for one in closed], functionals):
+        return None
+    on_sets = any(one.is_on_set for one in closed)
+    return f"no certificate {'of the stated degrees ' * on_sets}exists, by an exactly checked dual witness"
 
 
 def _shown(requirement: Requirement, point: Sequence[fmpq]) -> str:
@@ -116,7 +122,7 @@ class _Table:
         return [Sample(*signs[k][0], signs[k][1] * weight) for k, weight in weights.items()]
 
 
-def _failing_samples(requirements: Sequence[Requirement], effort: Effort) -> list[Sample] | None:
+def _failing_samples(requirements: Sequence[Requirement], rounds: int, effort: Effort) -> list[Sample] | None:
     """Cutting planes: find unknowns that do at the points so far, and add a point at which they do not."""
     for number, one in enumerate(requirements):
         if len(one.claim.parts) == 1 and (point := _failing_point(one, one.claim.parts[None], effort)):
@@ -127,10 +133,12 @@ def _failing_samples(requirements: Sequence[Requirement], effort: Effort) -> lis
     for number, one in enumerate(requirements):
         for point in _first_points(one, effort):
             table.add(number, point)
-    for _ in range(_ROUNDS):
+    for done in range(rounds + 1):
         found = None if effort.expired else table.farkas()
         if not found or isinstance(found[0], Sample):
             return found
+        if done == rounds:
+            break
         count, values = len(table.rows), dict(zip(table.keys, found, strict=True))
         for number, one in enumerate(requirements):
             if point := _failing_point(one, one.fixing(values).claim.parts[None], effort):

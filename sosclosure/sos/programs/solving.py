@@ -36,7 +36,8 @@ def solve_task(task: Task, effort: Effort, exact: bool) -> Answer:
     if not exact:
         return _numerical(attempts[0], effort)
     # A small first share lets a cheap witness of infeasibility come early, unless there is plainly none.
-    for share in [effort] if attempts[0].is_reliable else effort.rounds():
+    is_promising = attempts[0].is_reliable and attempts[0].answer.opinion == "numerical"
+    for share in [effort] if is_promising else effort.rounds():
         for attempt in attempts[:_MOST_EXACT]:
             if not share.expired and attempt.make_exact(share) and _is_near_best(attempt, attempts):
                 return attempt.answer
