@@ -24,15 +24,11 @@ class Answer(NamedTuple):
 def decide(facts: Facts, *, also: Formula = TRUE, steps: int = 0, seconds: float = 600) -> Answer:
     """Whether any point satisfies the facts and `also`. `steps` is z3's deterministic limit; 0 is none."""
     translation = _Translation(facts)
-    solver = z3.SolverFor("QF_NRA", ctx=translation.context)
+    parts = [box_formula(facts.box), *facts.bounds, *facts.disjunctions, *[also] * (also != TRUE)]
+    formulas = list(map(translation.formula, parts))
+    solver = z3.SolverFor("QF_LRA" if translation.is_linear else "QF_NRA", ctx=translation.context)
     solver.set(rlimit=steps, timeout=max(1, int(min(seconds, 1e6) * 1000)))
-    solver.add(
-        *map(
-            translation.formula,
-            [box_formula(facts.box), *facts.bounds, *facts.disjunctions, *[also] * (also != TRUE)],
-        )
-    )
-    solver.add(*translation.definitions)
+    solver.add(*formulas, *translation.definitions)
     status = solver.check()
     if status != z3.sat:
         return Answer("empty" if status == z3.unsat else "unknown", {})
@@ -51,7 +47,7 @@ class _Translation:
         self.context = z3.Context()
         self.symbols: dict[str, z3.ArithRef] = {}
         self.definitions: list[z3.BoolRef] = []
-        self._facts = facts
+        self._facts, self.is_linear = facts, True
 
     def formula(self, formula: Formula) -> z3.BoolRef:
         if isinstance(formula, Atom):
@@ -62,6 +58,7 @@ class _Translation:
 
     def _expr(self, expr: Expr) -> z3.ArithRef:
         terms = [z3.RealVal(0, self.context)]
+        self.is_linear &= expr.degree <= 1
         for monomial, coefficient in expr.terms.items():
             factors = [self._generator(g) for g, power in monomial for _ in range(power)]
             terms.append(z3.Product(z3.RealVal(str(coefficient), self.context), *factors))
@@ -80,7 +77,7 @@ class _Translation:
             return z3.If(test >= 0, value == then, value == otherwise)
         if inner.name not in EXACT_CALLS:
             return self.formula(box_formula({inner: self._facts.range(variable(inner))}))
-        argument = self._expr(inner.args[0])
+        argument, self.is_linear = self._expr(inner.args[0]), False
         if inner.name == "inv":
             return z3.If(argument == 0, value == 0, value * argument == 1)
         return z3.If(argument < 0, value == 0, z3.And(value >= 0, value * value == argument))
