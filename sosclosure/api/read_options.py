@@ -8,6 +8,7 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.rationals import rational
+from sosclosure.algebra.sets import TRUE, Formula, all_of
 from sosclosure.conditions.rules import MAX_DEPTH
 from sosclosure.errors import InputError
 from sosclosure.language.meaning import Reader, suggestion
@@ -40,6 +41,7 @@ def make_options(
     narrow: Any = None,
     solver: Any = None,
     learner: Any = None,
+    invariants: Any = None,
 ) -> Options:
     """Keywords win over the problem's own [template] table, which is for closure certificates."""
     method = one_of("method", method, get_args(Method))
@@ -75,7 +77,19 @@ def make_options(
         narrow=formulation != "paper" and (by_default if narrow is None else narrow),
         solver=None if solver is None else _solver(solver),
         learner=one_of("learner", learner or "lp", get_args(Learner)),
+        invariants=read_invariants(problem, invariants),
     )
+
+
+def read_invariants(problem: Problem, sets: Any) -> tuple[Formula, ...]:
+    """One set or a list of them, in the state variables and the problem's definitions."""
+    reader, found = Reader(dict(problem.names)), []
+    several = isinstance(sets, list | tuple)
+    for index, one in enumerate(sets if several else [sets] * (sets is not None)):
+        with at(f"invariants[{index}]" if several else "invariants"):
+            region, defined = reader.region(tree_of(one, {}))
+        found.append(all_of([defined, region]))
+    return tuple(region for region in dict.fromkeys(found) if region != TRUE)
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:

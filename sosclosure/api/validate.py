@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Literal
 
 from sosclosure.algebra.rationals import as_fraction
+from sosclosure.algebra.sets import Formula
 from sosclosure.api.check_proof import require_runs, result_of
 from sosclosure.api.given.claims import Claim, make_claim
 from sosclosure.api.given.examination import examine_claim
@@ -16,10 +17,13 @@ from sosclosure.api.given.explanations import breach_text, condition_text, named
 from sosclosure.api.given.files import read_certificate
 from sosclosure.api.given.returned import Returned, recheck, returned
 from sosclosure.api.handover import bare
+from sosclosure.api.read_options import read_invariants
 from sosclosure.check.arguments import Argument
+from sosclosure.check.lemmas import assuming
 from sosclosure.check.points import Breach
 from sosclosure.check.verdicts import Finding, Verdict
 from sosclosure.conditions.condition import Condition
+from sosclosure.conditions.product import Product
 from sosclosure.errors import InputError
 from sosclosure.model.diagnostics import notes
 from sosclosure.model.problem import Problem
@@ -28,6 +32,8 @@ from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.runtime.quantities import seconds
 from sosclosure.runtime.rendering import render
+from sosclosure.search.journal import Record
+from sosclosure.search.lemmas.given import settle
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Strategy
 from sosclosure.sos.backend.solvers import one_thread
@@ -103,6 +109,7 @@ def validate(
     default: Any = None,
     basis: Sequence[Any] | None = None,
     second: Sequence[Any] | None = None,
+    invariants: Any = None,
     timeout: float | None = 60,
 ) -> Validation:
     """Decide whether a certificate meets its definition, and if so, what that proves.
@@ -116,6 +123,7 @@ def validate(
     default: the function for the pairs that the mapping leaves out.
     basis: what lists of coefficients multiply. By default, the basis of the problem's template.
     second: names for the variables of the second state. By default y1 for x1, or else v_to for v.
+    invariants: a set, or a list of sets. They are proved first, and the conditions then assume them.
     timeout: seconds. None is no limit.
 
     Keywords win over a file's own settings. Returns a `Validation`.
@@ -129,8 +137,9 @@ def validate(
     limit = seconds(timeout)
     settings = {"kind": kind, "formulation": formulation, "xi": xi, "default": default, "basis": basis}
     settings = {key: value for key, value in (settings | {"second": second}).items() if value is not None}
+    assumed = read_invariants(problem, invariants)
     if (own := returned(problem, certificate)) is not None:
-        if not settings or own.certificate is None:
+        if not (settings or assumed) or own.certificate is None:
             return _of_returned(problem, own, limit)
         certificate = own.certificate
     is_file = isinstance(certificate, os.PathLike) or (
@@ -138,7 +147,7 @@ def validate(
     )
     stated = read_certificate(certificate) if is_file else {"certificate": certificate}
     with at(str(certificate)) if is_file else nullcontext():
-        return _of_claim(problem, make_claim(problem, **stated | settings), limit)
+        return _of_claim(problem, make_claim(problem, **stated | settings), limit, assumed)
 
 
 def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
@@ -175,23 +184,30 @@ def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
     return Validation(problem=problem, status="unknown", message=reason, kind=own.kind, seconds=spent)
 
 
-def _of_claim(problem: Problem, claim: Claim, limit: float) -> Validation:
+def _of_claim(problem: Problem, claim: Claim, limit: float, invariants: tuple[Formula, ...] = ()) -> Validation:
     news: dict[str, Any] = {}
-    ending = run_isolated(partial(_examine, bare(problem), claim), limit, news.update)
+    ending = run_isolated(partial(_examine, bare(problem), claim, invariants), limit, news.update)
     stop = ending.explanation("check") + " " * (ending.status != "finished")
     return _validation(problem, claim, news, stop, ending.seconds)
 
 
-def _examine(problem: Problem, claim: Claim, send: Send) -> None:
+def _examine(problem: Problem, claim: Claim, invariants: tuple[Formula, ...], send: Send) -> None:
     with one_thread():
+        record = Record(given=dict.fromkeys(invariants))
+        send({"record": record})
+        lemmas = settle(problem.system, Options(invariants=invariants), record)
+        send({"record": record})
+        if record.unused_invariants:
+            return
+        system = assuming(problem.system, lemmas, len(lemmas))
+        claim = replace(claim, product=Product(system, claim.product.monitor, claim.product.nodes))
         answer = examine_claim(claim, lambda condition: send({"answer": condition}))
         send({"answer": answer})
         if isinstance(answer, Argument):
             send({"notes": tuple(notes(problem))})
             paper = Options(formulation="paper")
-            for conclusion in Strategy(
-                problem.system, problem.spec, paper, lambda _: None, answer
-            ).conclusions():
+            strategy = Strategy(problem.system, problem.spec, paper, lambda _: None, answer, lemmas)
+            for conclusion in strategy.conclusions():
                 send({"conclusion": conclusion})
 
 
@@ -200,6 +216,8 @@ def _validation(
 ) -> Validation:
     kind = "barrier" if claim.form.rule == "barrier" else "closure"
     made = partial(Validation, problem=problem, kind=kind, seconds=elapsed)
+    if unused := news.get("record", Record()).unused_invariants:
+        return made(status="unknown", message=f"{stop}The conditions were not examined: {'; '.join(unused)}.")
     answer: Argument | Breach | Condition | None = news.get("answer")
     if isinstance(answer, Breach):
         point = {name: as_fraction(value) for name, value in named_point(claim, answer).items()}

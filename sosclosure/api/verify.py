@@ -37,6 +37,7 @@ def verify(
     multiplier_degree: int | None = None,
     induction: int | None = None,
     narrow: bool | None = None,
+    invariants: Any = None,
     solver: str | None = None,
     learner: str | None = None,
     trust_z3: bool = True,
@@ -55,6 +56,7 @@ def verify(
     multiplier_degree: the degree of the Positivstellensatz multipliers.
     induction: the k of k-induction.
     narrow: whether proved invariants and pruned steps may support the certificate.
+    invariants: a set, or a list of sets, that you believe runs stay in. Each is proved before it is used.
     solver: "CLARABEL", "SCS" or any other SDP solver that cvxpy has.
     learner: for CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
     trust_z3: if False, no step of the proof rests on z3's word.
@@ -76,6 +78,7 @@ def verify(
         multiplier_degree=multiplier_degree,
         induction=induction,
         narrow=narrow,
+        invariants=invariants,
         solver=solver,
         learner=learner,
     )
@@ -85,7 +88,7 @@ def verify(
     )
     fields: dict[str, Any] = {
         "seconds": ending.seconds,
-        "notes": news.notes,
+        "notes": (*news.notes, *news.record.unused_invariants),
         "_ending": ending.status,
         "statistics": news.record.statistics,
     }

@@ -40,6 +40,16 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
 
+def add_invariants(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--invariant",
+        action="append",
+        dest="invariants",
+        metavar="SET",
+        help="a set that runs stay in, to be proved and then assumed; may be repeated",
+    )
+
+
 def add_trust(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--trust-z3",

@@ -9,6 +9,7 @@ from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import (
     EXIT_CODES,
     Commands,
+    add_invariants,
     add_problem,
     chosen_problem,
     naming_the_file,
@@ -27,6 +28,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("certificate", metavar="CERTIFICATE", help='a TOML file, such as T = "10 - 4.094*y"')
     parser.add_argument("--save", metavar="PROOF", help="write the proof to this file")
     parser.add_argument("--timeout", type=float, default=60, metavar="SECONDS", help="default: 60")
+    add_invariants(parser)
     parser.set_defaults(run=run)
 
 
@@ -37,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sosclosure.api.validate import validate
 
     with naming_the_file(arguments):
-        validation = validate(problem, Path(arguments.certificate), timeout=arguments.timeout)
+        validation = validate(problem, Path(arguments.certificate), invariants=arguments.invariants, timeout=arguments.timeout)
     print(json.dumps(validation.to_dict()) if arguments.json else validation, flush=True)
     if arguments.save and validation.result is None:
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import (
     Commands,
+    add_invariants,
     add_problem,
     add_trust,
     chosen_problem,
@@ -38,6 +39,7 @@ _SETTINGS = (
     "multiplier_degree",
     "induction",
     "narrow",
+    "invariants",
     "solver",
     "learner",
     "trust_z3",
@@ -56,6 +58,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: after the first second"
     )
+    add_invariants(parser)
     add_trust(parser)
     fixed = parser.add_argument_group("settings that the search otherwise chooses")
     fixed.add_argument("--formulation", choices=["auto", "backward", "forward", "paper"])

@@ -5,22 +5,34 @@ from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
-from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.sets import TRUE, negate
 from sosclosure.check.arguments import Argument
-from sosclosure.check.lemmas import assuming, start_obligations
+from sosclosure.check.lemmas import Lemma, assuming, start_obligations
 from sosclosure.check.proofs import Invariance, Proof, TripletCut, monitor_of, needs_staying
-from sosclosure.conditions.monitor import escape_monitor
+from sosclosure.conditions.monitor import Monitor, escape_monitor
 from sosclosure.model.system import Specification, System
 from sosclosure.search.fairness import unpruned
+from sosclosure.search.hints import hint
 from sosclosure.search.journal import Journal
 from sosclosure.search.lemmas.chain import Chain
 from sosclosure.search.options import Options
+from sosclosure.search.plan import LEVELS
 from sosclosure.search.tasks import Task
 from sosclosure.search.triplets import TripletTask
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 
 # The steps that strides may take before the ellipsoids are tried, and before the first level ends.
 _SHORT, _LONG = 3500, 16_000
+
+
+class Stage(NamedTuple):
+    """The work between two searches for a counterexample. A `brief` one has the cheap half of its level."""
+
+    level: int
+    brief: bool = False
+
+
+STAGES = (Stage(0, brief=True), *map(Stage, range(LEVELS)))
 
 
 class _Work(NamedTuple):
@@ -32,7 +44,7 @@ class _Work(NamedTuple):
 
 
 class Halves:
-    """A half that is found is kept, with the number of lemmas that it assumes. `given` is a property's."""
+    """A half that is found is kept, with the number of lemmas that it assumes."""
 
     def __init__(
         self,
@@ -42,6 +54,7 @@ class Halves:
         journal: Journal,
         announce: Callable[[str], None],
         given: Argument | None = None,
+        proved: tuple[Lemma, ...] = (),
     ) -> None:
         self._system, self._spec, self._options = system, spec, options
         self._journal, self._announce = journal, announce
@@ -51,41 +64,56 @@ class Halves:
         self._monitor = monitor_of(spec, self._literal, self._merged)
         if not (options.narrow or self._literal) and self._merged:
             self._monitor = unpruned(spec, self._monitor)
-        self._chain = Chain(system, self._monitor, options, journal.record, announce)
-        self._property: tuple[Argument | TripletCut, int] | None = given and (given, 0)
+        self._chain = Chain(system, self._monitor, options, journal.record, announce, proved)
+        self._property: tuple[Argument | TripletCut, int] | None = given and (given, len(proved))
+        self._flat = 0
         self._invariances: dict[bool, Invariance] = {}
         self._property_task, self._invariance_task = cache(self._for_property), cache(self._for_invariance)
         self._rounds, self._take_given = cache(self._new_rounds), cache(self._chain.take_given)
 
-    def proof(self, level: int, stays: bool) -> Proof | None:
-        """Work at a level. Asking again at the same level repeats nothing."""
+    def proof(self, stage: Stage, stays: bool) -> Proof | None:
+        """Asking again at the same stage repeats nothing."""
         if self._literal and not stays and needs_staying(self._spec):
             return None
+        level = stage.level
         self._take_given(level)
-        for work in chain([_Work(level)], self._rounds(level)):
+        for work in chain([_Work(level)], self._rounds(stage)):
             if self._advance_property(work) and self._advance_invariance(work._replace(level=level), stays):
                 return self._joined(self._invariances[stays])
+            self._leave_hint()
             if self._property is None and not self._options.narrow:
                 break
         return None
 
-    def _new_rounds(self, level: int) -> Iterator[_Work]:
+    def _leave_hint(self) -> None:
+        """About the half that is missing, in case the time runs out."""
+        record = self._journal.record
+        if record.hint is None or record.property_holds != (self._property is not None):
+            record.property_holds = self._property is not None
+            leaving = Monitor(forbidden=(negate(self._system.state), negate(self._system.defined)))
+            record.hint = hint(self._chain.system, leaving if record.property_holds else self._monitor)
+
+    def _new_rounds(self, stage: Stage) -> Iterator[_Work]:
         """Lemmas and attempts in turn, cheapest first. After a new lemma come the cheap attempts again."""
-        if self._chain.add_polytopes(level):
-            yield _Work(0)
-        yield _Work(0, _SHORT)
+        level = stage.level
+        if stage.brief or level:
+            if self._chain.add_polytopes(level):
+                yield _Work(0)
+            self._flat = len(self._chain.lemmas)
+            yield _Work(0, _SHORT)
+            if self._chain.add_ellipsoids(level):
+                yield _Work(0)
+        if stage.brief:
+            return
         # Curved lemmas do little for strides, which would have to start afresh.
-        before = len(self._chain.lemmas)
-        if self._chain.add_ellipsoids(level):
-            yield _Work(0)
-        yield _Work(0, _LONG, before)
+        yield _Work(0, _LONG, self._flat)
         yield from (_Work(0) for _ in self._chain.add_boxes(level))
 
     def _advance_property(self, work: _Work) -> bool:
         if self._property is None:
-            count = self._count(work) if self._options.narrow else 0
+            count = self._count(work) if self._options.narrow else self._chain.given
             if found := self._property_task(count).advance(work.level, work.strides):
-                self._property, self._journal.record.property_holds = (found, count), True
+                self._property = found, count
         return self._property is not None
 
     def _advance_invariance(self, work: _Work, stays: bool) -> bool:

@@ -8,6 +8,7 @@ from sosclosure.algebra.sets import Formula
 from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.product import Node, Product
+from sosclosure.language.printing import formula_text
 from sosclosure.search.plan import Attempt
 from sosclosure.synthesis.outcome import Outcome
 
@@ -17,6 +18,13 @@ class Candidate(NamedTuple):
 
     nodes: tuple[Node, ...]
     certificate: Certificate
+
+
+class Hint(NamedTuple):
+    """What simulation shows, as a sentence, and a remedy to follow "Try". Either may be empty."""
+
+    nearness: str = ""
+    remedy: str = ""
 
 
 @dataclass
@@ -35,6 +43,18 @@ class Record:
     invariants: tuple[Formula, ...] = ()
     given: dict[Formula, Replay | bool | None] = field(default_factory=dict)
     property_holds: bool = False
+    # About the half that is missing.
+    hint: Hint | None = None
+
+    @property
+    def unused_invariants(self) -> list[str]:
+        """A remark on each of the user's invariants that is not proved."""
+        return [
+            f"the given invariant {{{formula_text(invariant)}}} was not used, since it "
+            + (f"fails at step {len(run.states) - 1} of a run" if isinstance(run, Replay) else "was not proved")
+            for invariant, run in self.given.items()
+            if run is not True
+        ]
 
 
 class Journal:

@@ -1,4 +1,4 @@
-"""The order of the search: at each level of effort, a counterexample and then both halves of a proof."""
+"""The order of the search: at each stage, a counterexample and then both halves of a proof."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from itertools import chain
 
 from sosclosure.check.arguments import Argument
 from sosclosure.check.counterexamples.replay import Run, replay
+from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Proof
 from sosclosure.check.verdicts import Finding, Grounds, establish
 from sosclosure.conditions.prefixes import violation_monitor
@@ -14,11 +15,10 @@ from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import Findings, falsify
 from sosclosure.model.system import Specification, System
 from sosclosure.runtime.lanes import Lane
-from sosclosure.search.halves import Halves
+from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
-from sosclosure.search.plan import LEVELS
 from sosclosure.search.prefixes import with_prefixes
 
 
@@ -38,11 +38,12 @@ class Strategy:
         options: Options,
         announce: Callable[[str], None],
         given: Argument | None = None,
+        proved: tuple[Lemma, ...] = (),
     ) -> None:
-        """With a `given` argument for the property on the whole state set, only the rest is sought."""
+        """With a `given` argument for the property, which assumes the `proved` lemmas, only the rest is sought."""
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
         self.journal, self._monitor = Journal("property", announce), violation_monitor(spec)
-        self._fresh_halves = partial(Halves, system, spec, options, self.journal, announce, given)
+        self._fresh_halves = partial(Halves, system, spec, options, self.journal, announce, given, proved)
         self._halves = self._fresh_halves()
         self._exit: Run | None = None
 
@@ -58,14 +59,14 @@ class Strategy:
             return
         # A second core looks harder for a counterexample while this one looks for a proof.
         with Lane(search(effort=effort) for effort in range(1, efforts)) as later:
-            yield from self._by_levels(chain([replace(first, violation=None)], later), efforts)
+            yield from self._by_stages(chain([replace(first, violation=None)], later), efforts)
 
-    def _by_levels(self, searches: Iterator[Findings], efforts: int) -> Iterator[Conclusion]:
+    def _by_stages(self, searches: Iterator[Findings], efforts: int) -> Iterator[Conclusion]:
         conditional, undefined, impossible = None, None, None
-        for level in range(LEVELS):
-            if level < efforts:
-                if level:
-                    self.journal.begin("simulation", f", effort {level}")
+        for effort, stage in enumerate(STAGES):
+            if effort < efforts:
+                if effort:
+                    self.journal.begin("simulation", f", effort {effort}")
                 findings = next(searches)
                 if refuted := self._checked(findings.violation):
                     yield refuted
@@ -76,25 +77,25 @@ class Strategy:
                     yield Conclusion(Finding("unknown", undefined))
             if undefined and undefined.leaves_at is None:
                 continue
-            if level == 0:
+            if effort == 0 and not self._options.invariants:
                 impossible = refute(self._system, self._spec, self._options, self._options.degree)
                 if impossible:
                     yield Conclusion(Finding("unknown"), impossible)
             # A candidate that misses the conditions with a fixed tau may still meet the implications.
             if impossible and not impossible.kind.tau:
                 continue
-            if not self._exit and (proved := self._checked(self._halves.proof(level, stays=True))):
+            if not self._exit and (proved := self._checked(self._halves.proof(stage, stays=True))):
                 yield proved
                 return
             if not (conditional and conditional.exit is self._exit):
-                proof = self._halves.proof(level, stays=False)
+                proof = self._halves.proof(stage, stays=False)
                 proof = proof and replace(proof, exit=self._exit)
-                proof = proof and with_prefixes(self._system, self._spec, proof, level, self._announce)
+                proof = proof and with_prefixes(self._system, self._spec, proof, stage.level, self._announce)
                 if conclusion := self._checked(proof):
                     conditional = proof
                     yield conclusion
             # Outside the state set a run may yet violate the property, which is worth a second look.
-            if conditional and self._exit and level >= 1:
+            if conditional and self._exit and effort >= 1:
                 return
 
     def _checked(self, proof: Proof | Run | None) -> Conclusion | None:

@@ -10,9 +10,11 @@ from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
 from sosclosure.errors import LimitError, Rejected
+from sosclosure.falsification import falsify
 from sosclosure.model.system import System
 from sosclosure.search.affine.powers import PowerSearch, is_piecewise_affine
 from sosclosure.search.attempts import CertificateSearch
+from sosclosure.search.hints import violating_point
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.regions.box_steps import BoxSteps
@@ -187,17 +189,28 @@ class Task:
         return Flowpipe(self._steps)
 
     @cached_property
-    def _strides(self) -> Strides:
-        return Strides(self._steps)
+    def _strides(self) -> list[Strides]:
+        """From all of the state set, if no run from there seems to be bad, and from the initial set."""
+        system, monitor = self._system, self._monitor
+        is_hopeful = (
+            self._goals == ["recurrent"]
+            and all(side.is_bounded for side in self._steps.domain.values())
+            and violating_point(system, monitor) is None
+            and falsify(replace(system, initial=system.state), monitor, effort=0).violation is None
+        )
+        return [Strides(self._steps, everywhere) for everywhere in (True, False)[not is_hopeful :]]
 
     def _by_strides(self, level: int) -> Argument | None:
         return self._stride_for(_STRIDES[level])
 
     def _stride_for(self, steps: int) -> Argument | None:
-        if not self._strides.has_room(steps):
-            return None
-        self._journal.begin("boxes that take strides", f", up to {steps:,} steps")
-        return self._strides.extend(steps)
+        for strides in self._strides:
+            share = steps // len(self._strides)
+            if strides.has_room(share):
+                self._journal.begin("boxes that take strides", f", up to {share:,} steps")
+                if found := strides.extend(share):
+                    return found
+        return None
 
     @cached_property
     def _cells(self) -> Cells:

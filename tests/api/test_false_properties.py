@@ -20,7 +20,7 @@ SETTINGS = [
 @pytest.fixture(autouse=True)
 def _blind_and_brief(monkeypatch):
     monkeypatch.setattr(strategy, "falsify", lambda *_, **__: Findings(None, None, None))
-    monkeypatch.setattr(strategy, "LEVELS", 1)
+    monkeypatch.setattr(strategy, "STAGES", strategy.STAGES[:1])
 
 
 def verdicts(problem, **settings):

@@ -7,7 +7,7 @@ from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, negate
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.check.counterexamples.replay import replay
-from sosclosure.check.lemmas import Lemma, lemma_subject, narrowed, start_obligations
+from sosclosure.check.lemmas import Lemma, assuming, lemma_subject, narrowed, start_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Node, Product
 from sosclosure.errors import LimitError, Rejected
@@ -24,6 +24,7 @@ from sosclosure.synthesis.prover import EFFORTS, Effort, prove_all
 _BOXES = (((0.3, 0),), ((0.05, 0), (1.0, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
 # How often the candidates may be thinned out after a failed proof.
 _RETRIES = 3
+_GIVEN_STRIDES = 3500
 _ONE_NODE = (Node(0, TRUE, (0,), initial=True, forbidden=False, recurrent=False),)
 
 
@@ -37,10 +38,14 @@ class Chain:
         options: Options,
         record: Record,
         announce: Callable[[str], None],
+        proved: tuple[Lemma, ...] = (),
     ) -> None:
-        self.system, self.lemmas = system, tuple[Lemma, ...]()
+        self.system, self.lemmas = assuming(system, proved, len(proved)), proved
+        # The length of the chain up to the last of the user's invariants.
+        self.given = len(proved)
         self._whole, self._options, self._record = system, options, record
         self._journal = Journal("invariants", announce)
+        record.given = dict.fromkeys(options.invariants)
         guards = (guard for edges in monitor.edges for guard in edges.values())
         self._sets = (*monitor.forbidden, *monitor.recurrent, *guards, system.defined)
         self._task = cache(self._new_task)
@@ -50,19 +55,26 @@ class Chain:
         """Prove or refute those of the user's invariants that are still open."""
         verdicts = self._record.given
         for invariant in self._options.invariants:
-            if verdicts.setdefault(invariant, None) is not None:
+            if verdicts[invariant] is not None:
                 continue
             self._journal.begin("a given invariant")
             monitor = Monitor(forbidden=(negate(invariant),))
             run = falsify(self._whole, monitor, effort=min(level, 1)).violation
             if run and (shown := replay(self._whole, monitor, run)).stays:
                 verdicts[invariant] = shown
-            elif self._by_any_means(invariant, level):
-                verdicts[invariant] = True
+            else:
+                self._prove_given(invariant, level)
         left = [invariant for invariant, verdict in verdicts.items() if verdict is None]
         # Some hold only together, or with a bound that the user took for granted.
         if left and self._inductive([*left, *polytopes(self.system, ())], EFFORTS[1]):
-            verdicts.update((invariant, True) for invariant in left if self._by_any_means(invariant, 0))
+            for invariant in left:
+                self._prove_given(invariant, 0)
+
+    def _prove_given(self, invariant: Formula, level: int) -> None:
+        if lemma := self._in_one_step(invariant, invariant, _effort(level)):
+            self._add(lemma)
+        if lemma or self._by_any_means(invariant, level, _GIVEN_STRIDES):
+            self._record.given[invariant], self.given = True, len(self.lemmas)
 
     def add_polytopes(self, level: int) -> Lemma | None:
         self._journal.begin("signs, polytopes and conserved quantities")
@@ -83,9 +95,9 @@ class Chain:
                     self._inductive(_level_sets(self.system, lemma.argument), _effort(level))
                     yield lemma
 
-    def _by_any_means(self, invariant: Formula, level: int) -> Lemma | None:
+    def _by_any_means(self, invariant: Formula, level: int, strides: int = 0) -> Lemma | None:
         evidence = prove_all(start_obligations(self.system, invariant, False), EFFORTS[min(level + 1, 2)])
-        argument = None if evidence is None else self._task(self.system, invariant).advance(level)
+        argument = None if evidence is None else self._task(self.system, invariant).advance(level, strides)
         return self._add(Lemma(invariant, argument, evidence or {})) if argument else None
 
     def _new_task(self, system: System, invariant: Formula) -> Task:

@@ -17,6 +17,7 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS, Box, Interval, box_contains, box_formula
 from sosclosure.algebra.rationals import power_of_two_below, rational, round_down, round_nearest, round_up
 from sosclosure.algebra.sets import FALSE, negate, variables_of
+from sosclosure.automata.graphs import reachable
 from sosclosure.check.arguments import Argument
 from sosclosure.check.emptiness import Cases, Evidence
 from sosclosure.check.strides.rule import PRECISION, Progress, Strider
@@ -43,10 +44,14 @@ class _TooCoarse(Exception):
 
 
 class Strides:
-    """A search on ever finer grids, which can be resumed with a larger budget."""
+    """A search on ever finer grids, which can be resumed with a larger budget.
 
-    def __init__(self, steps: BoxSteps) -> None:
-        self._steps, self._spent = steps, 0.0
+    With `everywhere`, the boxes tile the whole state set, and none follows the runs while the monitor only
+    waits. That suits runs that do not gather, as on a rotation, once lemmas have fenced them in.
+    """
+
+    def __init__(self, steps: BoxSteps, everywhere: bool = False) -> None:
+        self._steps, self._spent, self._everywhere = steps, 0.0, everywhere
         self._names = _relevant(steps.system, steps.monitor)
         self._attempts = self._search()
 
@@ -65,7 +70,7 @@ class Strides:
 
     def _search(self) -> Iterator[float | Argument]:
         system, facts = self._steps.system, self._steps.stepper.facts
-        start = facts and facts.assume(system.initial)
+        start = Facts().assume(box_formula(self._steps.domain)) if self._everywhere else facts and facts.assume(system.initial)
         if start is None or not self._names or (runs := extent(system, self._names)) is None:
             return
         if (bounded := _bounded(start, system, self._names)) is None:
@@ -74,9 +79,9 @@ class Strides:
         weight = _weight(system, self._names)
         for resolution in _RESOLUTIONS:
             cover = _Cover(self._steps, self._names, runs, resolution)
-            roots = [cover.graph.add(state, box, start) for state in self._steps.monitor.initial]
+            roots = cover.tile(box, start) if self._everywhere else cover.begin(box, start)
             try:
-                yield from (work * weight for work in cover.close(roots))
+                yield from (work * weight for work in cover.close())
             except _TooCoarse:
                 continue
             found = argument(roots)
@@ -116,9 +121,23 @@ class _Cover:
         self._ranked = any(region != FALSE for region in steps.monitor.recurrent)
         self._waiting: list[Cell] = []
 
-    def close(self, roots: list[Cell]) -> Iterator[int]:
+    def begin(self, box: dict[str, Interval], start: Facts) -> list[Cell]:
+        """The first cells, around the initial states."""
+        self._waiting += [self.graph.add(state, box, start) for state in self._steps.monitor.initial]
+        return list(self._waiting)
+
+    def tile(self, box: dict[str, Interval], start: Facts) -> list[Cell]:
+        """Likewise, with a box around the state set for each state that the monitor enters after waiting."""
+        monitor, idle = self._steps.monitor, idle_states(self._steps.monitor)
+        states = sorted({*monitor.initial, *(r for q in idle for r in monitor.edges[q])} | idle)
+        cells = {q: self.graph.add(q, box, start if q in monitor.initial else None) for q in states}
+        for q in idle:
+            link(cells[q], [cells[r] for r in monitor.edges[q]])
+        self._waiting += [cells[q] for q in states if q not in idle]
+        return [cells[q] for q in monitor.initial]
+
+    def close(self) -> Iterator[int]:
         """Give every cell its successors, yielding the work on the way."""
-        self._waiting += roots
         while self._waiting:
             cell = self._waiting.pop()
             yield _SINGLE_STEP
@@ -214,7 +233,11 @@ class _Cover:
                 return self._after_trouble(cell, trace, offered)
         else:
             return self._after_trouble(cell, trace, offered)
-        self._ends_at(cell, self._best(trace[len(trace) // 2 :]), offered, grow=True)
+        best = self._best(trace[len(trace) // 2 :])
+        if best.progress.recurrent and min(best.size, own) > _NARROW:
+            # A wide box may straddle a label for ever, where none of its parts does.
+            return self._halve(cell)
+        self._ends_at(cell, best, offered, grow=True)
 
     def _repeats(self, trace: list[_Stop]) -> bool:
         """Whether the last quarter of the steps has gone where the quarter before it went."""
@@ -271,6 +294,12 @@ class _Cover:
     def _size(self, ends: Ends) -> float:
         """The longest side, in units."""
         return max((high - low) / unit for (low, high), unit in zip(ends, self._units, strict=True))
+
+
+def idle_states(monitor: Monitor) -> set[int]:
+    """The states that have no forbidden or recurrent set, and that no state with one leads to."""
+    busy = [q for q in range(monitor.size) if (monitor.forbidden[q], monitor.recurrent[q]) != (FALSE, FALSE)]
+    return set(range(monitor.size)) - reachable([list(edges) for edges in monitor.edges], busy)
 
 
 def _ends(ball: arb, least: float, most: float) -> tuple[float, float]:
