@@ -184,7 +184,9 @@ def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
     return Validation(problem=problem, status="unknown", message=reason, kind=own.kind, seconds=spent)
 
 
-def _of_claim(problem: Problem, claim: Claim, limit: float, invariants: tuple[Formula, ...] = ()) -> Validation:
+def _of_claim(
+    problem: Problem, claim: Claim, limit: float, invariants: tuple[Formula, ...] = ()
+) -> Validation:
     news: dict[str, Any] = {}
     ending = run_isolated(partial(_examine, bare(problem), claim, invariants), limit, news.update)
     stop = ending.explanation("check") + " " * (ending.status != "finished")

@@ -39,7 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
     from sosclosure.api.validate import validate
 
     with naming_the_file(arguments):
-        validation = validate(problem, Path(arguments.certificate), invariants=arguments.invariants, timeout=arguments.timeout)
+        validation = validate(
+            problem, Path(arguments.certificate), invariants=arguments.invariants, timeout=arguments.timeout
+        )
     print(json.dumps(validation.to_dict()) if arguments.json else validation, flush=True)
     if arguments.save and validation.result is None:
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)

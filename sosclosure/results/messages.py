@@ -9,6 +9,7 @@ from sosclosure.algebra.sets import TRUE
 from sosclosure.check.counterexamples.replay import Run
 from sosclosure.check.proofs import Proof, TripletCut
 from sosclosure.check.verdicts import Finding
+from sosclosure.language.printing import formula_text
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety
 from sosclosure.results.certificate import Certificate
@@ -71,18 +72,33 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
     if finding is not None and finding.run is not None:
         return f"The property cannot be proved. {finding.run.message} Change the dynamics or the initial set."
     tried = [f"{what} up to degree {degree}" if degree else what for what, degree in record.tried.items()]
-    advice = ["a longer timeout"] * bool(cause) + ["a higher degree"] * (options.degree is not None)
-    if not options.may_use_boxes:
-        advice.append("leaving the method and its settings to the search")
-    advice += ["a smaller, bounded state set", "a property with some room to spare"]
-    return " ".join(
-        [
-            *([cause] if cause else []),
-            "Neither a proof nor a counterexample was found.",
-            *([f"Tried: {'; '.join(tried)}."] if tried else []),
-            f"Try {', '.join(advice[:-1])}, or {advice[-1]}.",
-        ]
+    half = (
+        "The property holds inside the state set, but that every value there is defined was not shown."
+        if record.property_holds
+        else "The half that failed is the property itself, even for runs that stay in the state set."
     )
+    shown = [_braced(formula_text(each), "a long set") for each in record.invariants[:_MOST_SETS]]
+    sentences = [
+        cause,
+        "Neither a proof nor a counterexample was found.",
+        half * bool(record.hint),
+        record.hint.nearness if record.hint else "",
+        f"Runs were proved to keep to {' and '.join(shown)}." * bool(shown),
+        f"Tried: {'; '.join(tried)}." * bool(tried),
+        f"Try {_remedy(record, options, cause)}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _remedy(record: Record, options: Options, cause: str) -> str:
+    """The one change that is most likely to help."""
+    if cause and not (record.hint and record.level):
+        return "a longer timeout"
+    if options.degree is not None:
+        return "a higher degree"
+    if not options.may_use_boxes and not record.property_holds:
+        return "leaving the method and its settings to the search"
+    return (record.hint and record.hint.remedy) or "a smaller, bounded state set"
 
 
 def _claim(problem: Problem) -> str:

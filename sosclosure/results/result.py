@@ -22,6 +22,7 @@ from sosclosure.runtime.rendering import render
 from sosclosure.synthesis.recipes import Synthesised
 
 if TYPE_CHECKING:
+    import sympy
     from matplotlib.figure import Figure
 
     from sosclosure.sos.program import Program
@@ -90,6 +91,23 @@ class Result:
         if self.certificate is None or not isinstance(self._proof, Proof):
             return ()
         return render("conditions", self.certificate, self._proof)
+
+    @cached_property
+    def invariants(self) -> tuple[sympy.Basic, ...]:
+        """The supporting invariants as sympy relations, each proved with the help of those before it.
+
+        Every run is inside all of them for as long as it has been in the state set.
+
+        >>> import sosclosure as sc
+        >>> problem = sc.Problem({"x": "x**2"}, initial="0 <= x <= 0.5", unsafe="x >= 2")
+        >>> sc.verify(problem, invariants="0 <= x <= 1").invariants
+        ((x >= 0) & (x <= 1),)
+        """
+        from sosclosure.language.symbolic import to_sympy
+
+        symbols = dict(zip(self.problem.system.variables, self.problem.symbols, strict=True))
+        proved = self._proof.invariants if isinstance(self._proof, Proof) else ()
+        return tuple(to_sympy(invariant, symbols) for invariant in proved)
 
     @cached_property
     def program(self) -> Program | None:

@@ -16,6 +16,7 @@ from sosclosure.errors import LimitError, Rejected
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.plan import SDP_COSTS, Attempt, attempts
+from sosclosure.simulation.equilibria import pace
 from sosclosure.sos.backend.size import size_of
 from sosclosure.synthesis.charting import PRECISIONS
 from sosclosure.synthesis.engine import Settings, Synthesis
@@ -50,7 +51,10 @@ class CertificateSearch:
     def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
         """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
         for goal in self.open_goals:
-            planned = attempts(self._options, goal, level, len(self.product.system.variables))
+            system, is_free = self.product.system, self._options.tau is None
+            planned = attempts(
+                self._options, goal, level, len(system.variables), pace(system) if is_free else 1.0
+            )
             for attempt in self._cegis.distinct(planned) if self._cegis else planned:
                 # Only enclosures gain from a second try with more precision.
                 refinable = self._has_enclosures and attempt.depth == 1 and not self._cegis

@@ -75,7 +75,7 @@ class Halves:
         """Asking again at the same stage repeats nothing."""
         if self._literal and not stays and needs_staying(self._spec):
             return None
-        level = stage.level
+        level = self._journal.record.level = stage.level
         self._take_given(level)
         for work in chain([_Work(level)], self._rounds(stage)):
             if self._advance_property(work) and self._advance_invariance(work._replace(level=level), stays):

@@ -43,7 +43,8 @@ class Record:
     invariants: tuple[Formula, ...] = ()
     given: dict[Formula, Replay | bool | None] = field(default_factory=dict)
     property_holds: bool = False
-    # About the half that is missing.
+    # The level of effort that was reached, and a hint about the half that is missing.
+    level: int = 0
     hint: Hint | None = None
 
     @property
@@ -51,7 +52,11 @@ class Record:
         """A remark on each of the user's invariants that is not proved."""
         return [
             f"the given invariant {{{formula_text(invariant)}}} was not used, since it "
-            + (f"fails at step {len(run.states) - 1} of a run" if isinstance(run, Replay) else "was not proved")
+            + (
+                f"fails at step {len(run.states) - 1} of a run"
+                if isinstance(run, Replay)
+                else "was not proved"
+            )
             for invariant, run in self.given.items()
             if run is not True
         ]

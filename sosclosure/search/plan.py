@@ -1,6 +1,7 @@
 """Which certificates to try, cheapest first."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 from flint import fmpq
@@ -53,9 +54,9 @@ def _taus(*texts: str) -> list[Tau]:
 
 
 # Below 1 suits a step towards a fixed point that the relation reaches, and above 1 one that it never does.
-_FORWARD = _taus("9/10", "0"), _taus("1/2", "99/100", "1", "2", "10")
+_FORWARD = _taus("9/10", "0"), _taus("1/2", "1", "2", "10")
 _BACKWARD = _taus("1"), _taus("11/10", "9/10")
-_RANKED = _taus("11/10", "101/100"), _taus("1", "3/2", "1001/1000")
+_RANKED = _taus("11/10"), _taus("1", "3/2")
 _PRINTED = _taus("1", "11/10", "9/10"), _taus("1 2/5 1/10", "1 1 0", "0 1 0", "9/10 1 0", "101/100")
 
 _CLOSURES = (
@@ -63,16 +64,20 @@ _CLOSURES = (
     _Family("forward", False, "target", 0, _FORWARD),
     _Family("backward", False, "dense", 0, _BACKWARD),
     _Family("backward", True, "dense", 1, _RANKED),
-    _Family("forward", False, "dense", 1, (_taus("9/10", "1"), _taus("1/2", "99/100"))),
+    _Family("forward", False, "dense", 1, (_taus("9/10", "1"), _taus("1/2"))),
     _Family("forward", True, "dense", 2, (_taus("9/10", "1"), _taus("11/10"))),
 )
 _BARRIERS = (_Family("barrier", False, "target", 0, _FORWARD),)
 _PAPERS = tuple(_Family("definition", ranked, "dense", 0, _PRINTED) for ranked in (True, False))
 
 
-def attempts(options: Options, goal: Goal, level: int, variables: int) -> list[Attempt]:
-    """All the attempts up to a level. One that was too costly before may be affordable now."""
-    staged = [(stage, one) for family in _families(options, goal) for stage, one in _staged(options, family)]
+def attempts(options: Options, goal: Goal, level: int, variables: int, pace: float = 1.0) -> list[Attempt]:
+    """All the attempts up to a level. One that was too costly before may be affordable now.
+
+    `pace` is the share of their distance from an attractor that runs make up in a step.
+    """
+    families = (_paced(family, pace) for family in _families(options, goal))
+    staged = [(stage, one) for family in families for stage, one in _staged(options, family)]
     if variables > MANY_VARIABLES and not options.basis:
         unmixed = [(stage, one._replace(mixed=False)) for stage, one in staged]
         staged = unmixed + [(stage + 1, one) for stage, one in staged if one.degree > 1]
@@ -92,6 +97,19 @@ def _families(options: Options, goal: Goal) -> list[_Family]:
         for family in families
         if goal == "recurrent" or not family.ranked
     ]
+
+
+def _paced(family: _Family, pace: float) -> _Family:
+    """With values of tau near 1, since no function of the state changes much faster than the state does."""
+    if family.rule == "definition" or family.taus[0][0].step == 1:
+        return family
+    sign = 1 if family.taus[0][0].step > 1 else -1
+    gap = min(max(pace, 1e-7), 0.01 if sign > 0 else 0.1)
+    near, *nearer = (
+        Tau(1 + sign * fmpq(*Fraction(f"{gap / by:.0e}").as_integer_ratio())) for by in (1, 3, 10)
+    )
+    early, late = family.taus
+    return family._replace(taus=([*early, near], [*nearer, *late]))
 
 
 def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:

@@ -40,7 +40,7 @@ class Strategy:
         given: Argument | None = None,
         proved: tuple[Lemma, ...] = (),
     ) -> None:
-        """With a `given` argument for the property, which assumes the `proved` lemmas, only the rest is sought."""
+        """With an argument for the property `given`, on the `proved` lemmas, only the rest is sought."""
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
         self.journal, self._monitor = Journal("property", announce), violation_monitor(spec)
         self._fresh_halves = partial(Halves, system, spec, options, self.journal, announce, given, proved)

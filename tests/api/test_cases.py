@@ -6,7 +6,19 @@ from case_files import EXPECTED, case, named
 import sosclosure as sc
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+# One published problem for each mechanism. benchmarks/cases.py runs them all.
+SAMPLE = [
+    "henon-trapped",
+    "hopf-circles",
+    "pvtol-lqr",
+    "rk4-pendulum",
+    "rotation-returns",
+    "heavy-ball-cycles",
+]
+QUICK = [name for name in EXPECTED if name not in named("field")] + [f"field/{name}.toml" for name in SAMPLE]
+
+
+@pytest.mark.parametrize("name", QUICK)
 def test_verdict_with_no_options(name, tmp_path):
     problem = sc.load(case(name))
     result = sc.verify(problem)

@@ -70,7 +70,11 @@ class Strides:
 
     def _search(self) -> Iterator[float | Argument]:
         system, facts = self._steps.system, self._steps.stepper.facts
-        start = Facts().assume(box_formula(self._steps.domain)) if self._everywhere else facts and facts.assume(system.initial)
+        start = (
+            Facts().assume(box_formula(self._steps.domain))
+            if self._everywhere
+            else facts and facts.assume(system.initial)
+        )
         if start is None or not self._names or (runs := extent(system, self._names)) is None:
             return
         if (bounded := _bounded(start, system, self._names)) is None:
