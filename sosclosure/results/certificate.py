@@ -17,7 +17,6 @@ from sosclosure.algebra.sets import TRUE
 from sosclosure.automata.graphs import reachable
 from sosclosure.check.arguments import Argument
 from sosclosure.check.proofs import Proof, TripletCut, subject_of
-from sosclosure.check.verdicts import Grounds
 from sosclosure.conditions.condition import START, Key
 from sosclosure.conditions.condition import Certificate as Checked
 from sosclosure.conditions.product import Node, Product
@@ -73,8 +72,6 @@ class Certificate(Mapping[Any, "sympy.Expr"]):
         self._nodes = argument.nodes if isinstance(argument, Argument) else ()
         self._fresh = 0
         self._checked = True
-        # The whole proof that it is part of, for `validate`.
-        self._proof: Grounds | None = None
         self._parts: list[Part] = []
         if isinstance(argument, TripletCut):
             self.kind = "triplet"

@@ -73,8 +73,6 @@ class Result:
         if self.candidate is not None:
             # Shown or plotted on its own, it must not pass for a proof.
             self.candidate._checked = False
-        if self.certificate is not None:
-            self.certificate._proof = self._proof
 
     @property
     def degree(self) -> int | None:

@@ -5,7 +5,6 @@ from case_files import EXPECTED, case, named
 
 import sosclosure as sc
 
-
 # One published problem for each mechanism. benchmarks/cases.py runs them all.
 SAMPLE = [
     "henon-trapped",
