@@ -39,16 +39,18 @@ _MOST_KNOTS = 96
 _REACH = 4
 _SLOPE_BITS = 12
 _Z3_STEPS = 200_000
+# With more calls than this, asking z3 whether slopes are needed costs too much.
+_FEW_CALLS = 16
 
 
 def assumptions(calls: Sequence[Call], failures: Formula, evidence: Evidence) -> dict[Call, list[Formula]]:
     """For each call that needs them, true statements about it and its argument."""
     enclosed = [inner for inner in calls if inner.name in _ENCLOSED]
-    if not enclosed:
-        return {}
+    if not any(variable(inner).variables for inner in enclosed):
+        return {inner: list(_facts(inner, (), (), False)) for inner in enclosed}
     cases, by_intervals = _cases(failures, evidence)
     # Interval arithmetic also uses slopes. They slow a solver down, so they are stated only where needed.
-    sloped = by_intervals and not _ranges_suffice(cases[0], failures)
+    sloped = by_intervals and (len(enclosed) > _FEW_CALLS or not _ranges_suffice(cases[0], failures))
     charts = [step.chart for step in evidence if isinstance(step, Positivstellensatz)]
     carried = list(dict.fromkeys(enclosure for chart in charts for enclosure in chart.enclosures))
     facts = {inner: dict.fromkeys(_facts(inner, cases, carried, sloped)) for inner in enclosed}
@@ -57,10 +59,8 @@ def assumptions(calls: Sequence[Call], failures: Formula, evidence: Evidence) ->
 
 def _cases(failures: Formula, evidence: Evidence) -> tuple[list[Facts], bool]:
     """What is known of the whole set and in each case of the evidence, and if intervals settle any."""
-    known = Facts()
     # A set that interval arithmetic finds empty still has bounds, which its simplest parts give.
-    for part in sorted(failures.parts if isinstance(failures, And) else (), key=_size):
-        known = known.assume(part) or known
+    known = _assumed(Facts(), sorted(failures.parts if isinstance(failures, And) else (), key=_size))
     found, waiting, by_intervals = [known], [Facts().assume(failures)], not evidence
     with suppress(ValueError, IndexError):
         for step in evidence:
@@ -70,6 +70,14 @@ def _cases(failures: Formula, evidence: Evidence) -> tuple[list[Facts], bool]:
             if isinstance(step, Cases):
                 waiting += facts.split(step.cases)[::-1] if facts else [None] * len(step.cases)
     return found, by_intervals
+
+
+def _assumed(known: Facts, parts: Sequence[Formula]) -> Facts:
+    """With each part that contradicts none before it. An unrolled run has too many to add one by one."""
+    if (together := known.assume(all_of(parts))) or len(parts) <= 1:
+        return together or known
+    half = len(parts) // 2
+    return _assumed(_assumed(known, parts[:half]), parts[half:])
 
 
 def _ranges_suffice(known: Facts, failures: Formula) -> bool:
