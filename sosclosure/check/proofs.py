@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -67,7 +68,7 @@ class Proof:
     assumes: int = 0
     prefixes: Argument | None = None
 
-    @property
+    @builtins.property
     def invariants(self) -> tuple[Formula, ...]:
         """The supporting invariants, in the order of their proofs."""
         every = (*(lemma.invariant for lemma in self.lemmas), self.invariance.invariant)

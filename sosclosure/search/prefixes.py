@@ -25,4 +25,4 @@ def with_prefixes(
         return None
     task = Task(inner, monitor, Options(), Journal("bad prefixes", announce), boxes_first=True)
     argument = next(filter(None, map(task.advance, range(level + 1))), None)
-    return argument and replace(proof, prefixes=argument)
+    return None if argument is None else replace(proof, prefixes=argument)

@@ -62,7 +62,8 @@ class _Sampler:
 
     def within(self, domain: Formula, names: Sequence[str]) -> Floats:
         """Each copy of the state is drawn from the sets that the domain plainly puts it in."""
-        system, columns, size = self._product.system, {}, 2 * self.count
+        system, size = self._product.system, 2 * self.count
+        columns: dict[str, Floats] = {}
         for copy in sorted({name.count("'") for name in names}):
             point = self._product.point(copy)
             sets = (one for one in self._sets if _parts(substitute(one, point)) <= _parts(domain))

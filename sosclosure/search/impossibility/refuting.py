@@ -159,7 +159,7 @@ def _conditioned(rows: Floats) -> tuple[Floats, Floats]:
 
     The factor is nan for a row that overflowed.
     """
-    finite = (abs(rows) < 1e100).all(axis=1)
+    finite = np.asarray((abs(rows) < 1e100).all(axis=1))
     rows, scales = np.where(finite[:, None], rows, 0.0), np.where(finite, 1.0, np.nan)
     typical = np.quantile(abs(rows), 0.9, axis=0)
     rows = rows / np.where(typical > 1e-100, typical, 1)
