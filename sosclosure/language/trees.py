@@ -183,6 +183,10 @@ class Converter:
             for piece, condition in reversed([case.args for case in value.args]):
                 tree = Node("if", (self.tree(condition, depth), self.tree(piece, depth), tree))
             return tree
+        if isinstance(value, sympy.cot):
+            # sympy writes tan(u + pi/2) this way.
+            angle = (self.tree(value.args[0], depth),)
+            return Node("*", (Node("call", angle, "cos"), Node("/", (Node("call", angle, "sin"),))))
         if value is sympy.E:
             return Node("call", (_ratio(1, 1),), "exp")
         if value is sympy.nan or value is sympy.zoo:

@@ -145,3 +145,10 @@ def test_the_proof_for_a_map_does_not_hold_for_the_flow_with_the_same_text():
     assert result.verdict == "proved"
     with pytest.raises(Rejected):
         establish(flow.system, flow.spec, result._proof)
+
+
+def test_a_parameter_is_constant_along_a_run_and_a_disturbance_is_not():
+    parts = {"initial": "x == 0 and y == 0", "unsafe": "x >= 0.5 and y <= -0.5"}
+    fixed = sc.Problem({"x": "k", "y": "x"}, parameters={"k": (-1, 1)}, **parts)
+    assert sc.verify(fixed).verdict == "proved"
+    assert sc.verify(fixed.replace(disturbances={"k": (-1, 1)})).verdict == "refuted"
