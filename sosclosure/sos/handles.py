@@ -133,8 +133,9 @@ class Solution:
         self.estimate = as_float(None if answer.estimate is None else sign * answer.estimate)
         if FAR_FROM_BEST in self.message and self.estimate is not None:
             self.message += f", which the solver puts at {self.estimate:.7g}"
-        self._answer = answer if answer.values is None else replace(answer, rough=None)
+        self._answer = replace(answer, rough=answer.rough if answer.values is None else None, cvxpy_values=())
         self._unknowns, self._constraints = dict(unknowns), list(constraints)
+        self._has_objective = objective is not sympy.S.Zero
         self.objective: sympy.Expr | None = None
         if self and objective is not None:
             self.objective = self[objective].doit()
@@ -209,7 +210,7 @@ class Solution:
         return self.status in ("solved", "numerical")
 
     def _objective_text(self) -> str | None:
-        if self.estimate is None or self.objective is None:
+        if not self._has_objective or self.objective is None:
             return None
         return rough(self.objective) if self.objective.is_Rational else f"{self.objective.evalf(10)}..."
 

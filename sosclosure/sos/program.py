@@ -1,9 +1,10 @@
 """General SOS programs, written in sympy: how they are solved, shown and exported."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from typing import Any
 from uuid import uuid4
 
@@ -11,7 +12,8 @@ import sympy
 from flint import fmpq
 
 from sosclosure.errors import InputError
-from sosclosure.language.polynomials import Reader, as_expression, brief
+from sosclosure.language.polynomials import BLAME_ROUNDING, Reader, as_expression, brief
+from sosclosure.runtime.deadlines import finish_within
 from sosclosure.runtime.quantities import solver_seconds, whole_number
 from sosclosure.runtime.rendering import render
 from sosclosure.runtime.textfiles import write_text
@@ -19,15 +21,16 @@ from sosclosure.sos.backend.sdpa import sdpa_text
 from sosclosure.sos.backend.size import Size
 from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.sos.handles import Solution
+from sosclosure.sos.handles import Solution, Unknown
 from sosclosure.sos.programs.goals import cvxpy_parts, solved_variable
-from sosclosure.sos.programs.loops import alternation, bisection, partners
+from sosclosure.sos.programs.loops import Loop, partners
 from sosclosure.sos.programs.model import Model
-from sosclosure.sos.programs.solving import answer_at, solve_task
+from sosclosure.sos.programs.solving import answer_at, is_borderline, solve_task
 from sosclosure.sos.programs.statements import Statement
-from sosclosure.sos.requirements import CHECKED, Answer, lowered, relaxed, size_of_relaxations
+from sosclosure.sos.requirements import CHECKED, OUT_OF_TIME, Answer, lowered, relaxed, size_of_relaxations
 
 _WORK = 40.0
+_GRACE = 0.3
 _UNCHECKED = (
     "the polynomial constraints were checked exactly, but cvxpy's hold only to the solver's tolerance"
 )
@@ -60,8 +63,8 @@ class Program(Model):
 
     def solve(
         self,
-        *,
         solver: str | None = None,
+        *,
         time_limit: float | None = None,
         exact: bool = True,
         fixed: object = None,
@@ -84,8 +87,15 @@ class Program(Model):
         ('numerical', 'infeasible')
         """
         values = self._values_of(fixed, "fixed")
-        with _effort(solver, time_limit) as effort:
-            return self._solution(solve_task(self._task(values), effort, exact).fixing(values))
+
+        def work(effort: Effort) -> Answer:
+            answer = solve_task(task := self._task(values), effort, exact).fixing(values)
+            rounded = any(isinstance(one, Statement) and one._is_rounded for one in self._constraints)
+            if rounded and not answer.has_values and is_borderline(task, answer, effort):
+                answer.message += f"; {BLAME_ROUNDING}"
+            return answer
+
+        return self._solved(work, solver, time_limit)
 
     def bisect(
         self,
@@ -121,12 +131,9 @@ class Program(Model):
         ends = _number(low, "low"), _number(high, "high")
         if ends[0] >= ends[1]:
             raise InputError(f"low: {low} is not below high, {high}")
-        with _effort(solver, time_limit) as effort:
-            ends = ends if weight > 0 else (ends[1], ends[0])
-            answer = bisection(
-                self._task, values, level, ends, _tolerance(tolerance), effort, exact, progress
-            )
-        return self._solution(answer)
+        ends = ends if weight > 0 else (ends[1], ends[0])
+        loop = Loop(self._task, _tolerance(tolerance), exact, progress)
+        return self._solved(partial(loop.bisection, values, level, ends), solver, time_limit)
 
     def alternate(
         self,
@@ -160,21 +167,38 @@ class Program(Model):
                 "objective: alternation needs one to improve; to find a solution, maximize a margin"
             )
         group = {unknown for unknown, key in self._unknowns.items() if key in values}
-        products = [one._form for one in self._constraints if isinstance(one, Statement) and one._fault]
+        bilinear = [one for one in self._constraints if isinstance(one, Statement) and one._fault]
+        for one in bilinear:
+            if any(relation.has(Unknown) for relation in one.on):
+                raise InputError(
+                    f"{one.name}: its set holds unknowns; for alternation, write p >= 0 where g >= 0 as "
+                    "sos(p - s * g), with s from sos_polynomial"
+                )
+        products = [one._form for one in bilinear]
         others = {self._unknowns[one] for one in partners(products, group) if one in self._unknowns}
         if not others or others & values.keys():
             raise InputError(
                 "start: give values for one factor of each product of unknowns, and not for both"
             )
-        with _effort(solver, time_limit) as effort:
-            answer = alternation(
-                self._task, values, others, self._sign, rounds, _tolerance(tolerance), effort, exact, progress
-            )
-        return self._solution(answer)
+        loop = Loop(self._task, _tolerance(tolerance), exact, progress)
+        return self._solved(partial(loop.alternation, values, others, self._sign, rounds), solver, time_limit)
+
+    def _solved(self, work: Callable[[Effort], Answer], solver: object, time_limit: object) -> Solution:
+        """The work watches the time itself, and is stopped if one of its steps runs on."""
+        seconds, name = solver_seconds(time_limit), solver_name(solver)
+        if seconds is not None:
+            # An import must not be cut short.
+            import_module("sosclosure.sos.backend.interfaces")
+        with solving(name):
+            run = partial(work, Effort(_WORK, seconds, name))
+            answer = run() if seconds is None else finish_within(1.1 * seconds + _GRACE, run)
+        return self._solution(answer or Answer("unknown", OUT_OF_TIME))
 
     def _solution(self, answer: Answer) -> Solution:
         if answer.status == "solved" and self._has_unchecked_parts:
             answer = replace(answer, status="numerical", message=answer.message.replace(CHECKED, _UNCHECKED))
+        for variable, value in answer.cvxpy_values if self._links or self._cvxpy_constraints else ():
+            variable.save_value(value if answer.has_values else None)
         objective = self._stated_objective if isinstance(self._stated_objective, sympy.Expr) else None
         return Solution(answer, self._unknowns, self._constraints, self._sign, objective)
 
@@ -213,8 +237,7 @@ class Program(Model):
         ('solved', True)
         """
         x = solved_variable(problem, self._variable_name())
-        with _effort(None, None) as effort:
-            return self._solution(answer_at(self._task({}), x, problem.status, effort))
+        return self._solved(partial(answer_at, self._task({}), x, problem.status), None, None)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the program in SDPA's sparse format. The first line relates its optimum to the objective."""
@@ -247,13 +270,6 @@ class Program(Model):
 
     def __repr__(self) -> str:
         return f"<Program: {len(self._unknowns)} unknown scalars, {len(self._constraints)} constraints>"
-
-
-@contextmanager
-def _effort(solver: str | None, time_limit: float | None) -> Iterator[Effort]:
-    effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
-    with solving(effort.solver):
-        yield effort
 
 
 def _number(value: object, place: str) -> fmpq:

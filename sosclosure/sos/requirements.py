@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from flint import fmpq
 
@@ -20,6 +20,7 @@ from sosclosure.sos.lowering.scaling import choose_frame, intervals, plain_frame
 
 CHECKED = "every constraint was checked exactly"
 FAR_FROM_BEST = "the objective may be far from the best"
+OUT_OF_TIME = "the time limit was reached"
 Objective = Mapping[int | None, fmpq]
 
 
@@ -83,6 +84,7 @@ class Answer:
     """`values` and `proofs` are present only if the checker accepted them. The rest is the solver's word.
 
     `rough` is its point, and `guess` the unknowns there. `opinion` is what that point suggests.
+    `cvxpy_values` pairs the user's own cvxpy variables with their values there.
     """
 
     status: Literal["solved", "numerical", "infeasible", "unbounded", "unknown"]
@@ -97,6 +99,7 @@ class Answer:
     moments: Mapping[tuple[int, Monomial], fmpq] | None = None
     rough: RoughPoint | None = None
     guess: list[fmpq] | None = None
+    cvxpy_values: Sequence[tuple[Any, Any]] = ()
 
     @property
     def has_values(self) -> bool:

@@ -70,7 +70,7 @@ class Attempt:
     def in_floats(self, effort: Effort) -> "Attempt":
         task, system = self.task, self.system
         if task.goal is not None:
-            found, value = solve_for(task.goal, system, task.unknowns, effort)
+            found, value, self.answer.cvxpy_values = solve_for(task.goal, system, task.unknowns, effort)
             self.adopt(found, value)
         elif task.weights:
             weights, self.scale = scaled_objective(system, task.weights)
@@ -199,7 +199,7 @@ class Attempt:
         if (inside := feasible_point(self.system, effort)) is None:
             return None
         if inside.system is not self.system:
-            found, _ = solve_for(goal, inside.system, self.task.unknowns, effort)
+            found, _, self.answer.cvxpy_values = solve_for(goal, inside.system, self.task.unknowns, effort)
         return rounded_towards(inside, found.x) if found.x else None
 
     def has_ray(self, effort: Effort) -> bool:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf, isfinite
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -20,6 +20,7 @@ from sosclosure.sos.backend.size import attempt_with
 from sosclosure.sos.exact.rational_sdp import Approximation, Effort
 from sosclosure.sos.exact.system import System
 from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.requirements import OUT_OF_TIME
 
 _CLARABEL_MEMORY = 1.5e9
 
@@ -82,8 +83,15 @@ def read_point(conic: Conic, x: Any, status: str) -> Approximation:
     return Approximation("solved", rationals(stored / conic.scales()), [], error, status)
 
 
-def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> tuple[Approximation, fmpq | None]:
-    """The solver's point, and the objective there."""
+class Reached(NamedTuple):
+    """The solver's point, the objective there, and the user's own cvxpy variables with their values."""
+
+    found: Approximation
+    value: fmpq | None = None
+    variables: Sequence[tuple[Any, Any]] = ()
+
+
+def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> Reached:
     import cvxpy
 
     conic, x, values, constraints = cvxpy_parts(system, unknowns)
@@ -93,7 +101,7 @@ def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> tupl
     solver = effort.solver or ("CLARABEL" if small else "SCS")
     if solver == "SCHUR":
         raise InputError("solver: SCHUR takes linear objectives only, and no cvxpy constraints; try CLARABEL")
-    said = "the time limit was reached"
+    said = OUT_OF_TIME
     for tolerance in (1e-10, 1e-8):
         if effort.expired:
             break
@@ -107,8 +115,9 @@ def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> tupl
         found = read_point(conic, x, problem.status)
         if found.x and len(conic.rhs) and len(conic.objective):
             found = found._replace(y=rationals(constraints[0].dual_value))
-        return found, _rational(problem.value) if found.x else None
-    return Approximation("failed", [], [], inf, said), None
+        own = [(variable, variable.value) for variable in problem.variables() if variable is not x]
+        return Reached(found, _rational(problem.value) if found.x else None, own)
+    return Reached(Approximation("failed", [], [], inf, said))
 
 
 def _settings(solver: str, tolerance: float, time_limit: float | None) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from sosclosure.errors import InputError, LimitError
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.lowering.identity import floats
 from sosclosure.sos.lowering.relaxation import least_degree
+from sosclosure.sos.lowering.scaling import plain_frame
 from sosclosure.sos.programs.attempts import Attempt, Task
 from sosclosure.sos.programs.frames import scaled_attempts
 from sosclosure.sos.programs.goals import nearest, read_point
@@ -17,6 +18,7 @@ from sosclosure.sos.programs.infeasibility import why_infeasible
 from sosclosure.sos.requirements import (
     CHECKED,
     FAR_FROM_BEST,
+    OUT_OF_TIME,
     Answer,
     Requirement,
     relaxed,
@@ -119,6 +121,15 @@ def answer_at(task: Task, x: Any, status: str, effort: Effort) -> Answer:
     return answer
 
 
+def is_borderline(task: Task, answer: Answer, effort: Effort) -> bool:
+    """Whether a program without a solution seems to have one in floats, where no scaling magnifies it."""
+    if answer.status == "unbounded" or effort.expired:
+        return False
+    plain = [replace(one, coordinates=plain_frame(len(one.frame.scale))) for one in task.requirements]
+    attempt = Attempt(Task(plain, task.unknowns, {})).in_floats(effort)
+    return attempt.answer.opinion == "numerical"
+
+
 def _numerical(attempt: Attempt, effort: Effort) -> Answer:
     if attempt.answer.opinion == "numerical":
         doubt = f"; {FAR_FROM_BEST}" * (attempt.task.has_objective and not attempt.is_accurate)
@@ -128,7 +139,7 @@ def _numerical(attempt: Attempt, effort: Effort) -> Answer:
 
 def _why_unknown(attempt: Attempt, effort: Effort) -> str:
     if effort.expired:
-        return "the time limit was reached"
+        return OUT_OF_TIME
     if attempt.answer.opinion == "numerical":
         return "the solver's point could not be made exact; leave some slack in the constraints"
     if attempt.seems_unbounded:

@@ -9,7 +9,14 @@ from flint import fmpq
 
 from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.errors import InputError
-from sosclosure.language.polynomials import NotAffine, Reader, as_matrix, difference, symbols_in
+from sosclosure.language.polynomials import (
+    NotAffine,
+    Reader,
+    as_matrix,
+    difference,
+    rounding_error,
+    symbols_in,
+)
 from sosclosure.language.relations import Set, read_set
 from sosclosure.sos.decompositions import scalar_form
 from sosclosure.sos.handles import Constraint, Unknown
@@ -57,6 +64,10 @@ class Statement(Constraint):
             self._stated = self._read({})
         except NotAffine as error:
             self._fault = str(error)
+
+    @property
+    def _is_rounded(self) -> bool:
+        return any(map(rounding_error, [self.expression, *self.on]))
 
     def _read(self, fixed: Mapping[int, fmpq]) -> Requirement:
         reader = Reader(self._symbols, self._unknowns, fixed)
