@@ -121,13 +121,14 @@ def _caveats(found: Decomposition, expression: sympy.Expr, p: Poly, effort: Effo
 def _is_nearly_sos(p: Poly, rounding: float, effort: Effort) -> bool:
     """Whether, as far as floats can tell, changing each coefficient by its rounding gives squares."""
     claim, (slack,) = Claim({None: p}), rationals([rounding])
-    point = negative_point(claim, frame := _frames(p, Options())[0], thorough=False)
+    point = negative_point(claim, _frames(p, Options())[0], thorough=False)
     if point is not None:
         sizes = p.context().from_dict({exponent: abs(value) for exponent, value in p.terms()})
         if -p(*point) > slack * sizes(*map(abs, point)):
             return False
     try:
-        relaxation = relax(claim, frame, Options())
+        # Coordinates that suit p would magnify the rounding.
+        relaxation = relax(claim, plain_frame(p.context().nvars()), Options())
     except LimitError:
         return True
     sdp = system_of([relaxation.identity], 0).sdp

@@ -1,5 +1,6 @@
 """Proved lower bounds on polynomials over semialgebraic sets, and the points that attain them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,10 +8,11 @@ import sympy
 from flint import fmpq
 
 from sosclosure.check.polynomials.witnesses import Claim
+from sosclosure.check.squares import Poly
 from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational
 from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import solver_seconds
-from sosclosure.sos.backend.arithmetic import log2, two_to
+from sosclosure.sos.backend.arithmetic import log2, rationals, two_to
 from sosclosure.sos.backend.solvers import one_thread, solver_name
 from sosclosure.sos.bounds.hierarchy import Hierarchy
 from sosclosure.sos.decompositions import Certificate, Functional, as_float, moment_functional, rough
@@ -18,6 +20,7 @@ from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.lowering.relaxation import Options
 
 _WORK = 30.0
+_NEAR = fmpq(1, 10**4)
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,13 +96,23 @@ def minimize(
     certificate = Certificate(symbols, shown, inequalities, equalities, best.proof)
     if best.bound is None:
         return Minimum("infeasible", "no point meets the constraints", used, certificate=certificate)
-    points = [dict(zip(symbols, point, strict=False)) for point in search.minimizers(best)]
+    found = [point for point in search.minimizers(best) if _is_admitted(point, nonzero, whole)]
+    points = [dict(zip(symbols, point, strict=False)) for point in found]
     message = f"proved at degree {used}, and " + (
         f"attained at {len(points)} point{'s' * (len(points) > 1)}" if points else "not seen to be attained"
     )
     bound = to_rational(_shorter(best.bound, best.scale))
     return Minimum(
         "optimal" if points else "bounded", message, used, bound, estimate, points, certificate, moments
+    )
+
+
+def _is_admitted(point: Sequence[float], nonzero: Sequence[Poly], whole: Sequence[Poly]) -> bool:
+    """Whether it meets what a relaxation ignores: strict inequalities, and symbols that are integers."""
+    exact = rationals(point)
+    values = [q(*exact) for q in whole]
+    return all(abs(value - value.round()) < _NEAR for value in values) and all(
+        abs(q(*exact)) > _NEAR * max(map(abs, q.coeffs()), default=0) for q in nonzero
     )
 
 

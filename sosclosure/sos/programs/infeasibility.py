@@ -36,7 +36,7 @@ def _at_points(requirements: Sequence[Requirement], rounds: int, effort: Effort)
     samples = _failing_samples(requirements, rounds, effort)
     if not samples or not fails_at_points([one.claim for one in requirements], samples):
         return None
-    names = list(dict.fromkeys(requirements[sample.claim].name for sample in samples))
+    names = [requirements[number].name for number in sorted({sample.claim for sample in samples})]
     who = names[0] if len(names) == 1 else f"one of {', '.join(names[:6])}{', ...' * (len(names) > 6)}"
     if len(samples) == 1:
         where = _shown(requirements[samples[0].claim], samples[0].point)

@@ -43,6 +43,8 @@ def test_only_whole_points_refute_a_claim_about_integers():
 def test_integers_and_strict_sets_give_no_false_optimum():
     n = sympy.Symbol("n", integer=True)
     assert sc.minimize((2 * n - 1) ** 2).status == "bounded"
+    assert sc.minimize((n - 2) ** 2).status == sc.minimize((x - 1) ** 2, x > 0).status == "optimal"
+    assert sc.minimize(x**2, x > 0).status == "bounded"
     assert sc.minimize(x, subject_to=[x > 0, x < 0]).status != "optimal"
 
 

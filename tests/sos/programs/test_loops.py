@@ -19,7 +19,7 @@ def decrease(v):
 def test_bisection_on_a_level_set():
     program = sc.Program(bilinear=True)
     level = program.scalar("level")
-    program.nonnegative(decrease(QUADRATIC), on=[QUADRATIC <= level])
+    program.nonnegative(decrease(QUADRATIC), on=[level >= QUADRATIC])
     program.maximize(level)
     solution = program.bisect(0, 10)
     assert solution.status == "solved" and 1.15 < solution.objective < 1.15224
