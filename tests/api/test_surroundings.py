@@ -1,8 +1,11 @@
 """`verify` as part of a user's program: beside threads, with an odd path, and with few imports."""
 
 import copy
+import json
+import multiprocessing
 import os
 import pickle
+import re
 import subprocess
 import sys
 import textwrap
@@ -80,6 +83,39 @@ def test_beside_threads_that_multiply_and_import(tmp_path):
             stop.set()
     """
     assert run_script(tmp_path, script, OPENBLAS_NUM_THREADS="2").stdout == "proved\n"
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_under_each_start_method_and_in_a_pools_worker(tmp_path, method):
+    """The guard is for the user's own pool."""
+    script = f"""
+        import multiprocessing, sosclosure as sc
+        problem = sc.Problem(**{HALVING | {"unsafe": "x >= 1"}})
+        if __name__ == "__main__":
+            multiprocessing.set_start_method({method!r})
+            print(sc.verify(problem).verdict)
+            with multiprocessing.Pool(1) as pool:
+                print(pool.apply(sc.verify, [problem]).verdict)
+    """
+    assert run_script(tmp_path, script).stdout == "refuted\nrefuted\n"
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {
+            "dynamics": {"x": "x**2", "y": "x**2 - x**3 + y"},
+            "initial": "x == 1e200 and y == 0",
+            "unsafe": "x >= 1e900",
+        },
+        {"dynamics": {"x": "x**3", "y": "y/x"}, "initial": "x == 10**400 and y == 1", "unsafe": "y <= 0.5"},
+        {"dynamics": {"x": "sqrt(x) - 2"}, "initial": "x == 1", "unsafe": "x >= 5"},
+    ],
+)
+def test_no_message_prints_nan(parts):
+    result = sc.verify(sc.Problem(**parts), degree=1, timeout=10)
+    shown = " ".join([repr(result), repr(result.run), result._repr_markdown_(), json.dumps(result.to_dict())])
+    assert not re.search(r"\bnan\b", shown, re.IGNORECASE), shown
 
 
 def test_results_do_not_depend_on_what_ran_before_or_beside():

@@ -31,10 +31,8 @@ def test_verify_then_check(name, verdict, code, tmp_path, capsys):
 def test_unknown_says_what_was_tried_and_keeps_an_old_proof(tmp_path, capsys):
     proof = tmp_path / "proof.json"
     proof.write_text("old")
-    assert (
-        main(["verify", "--example", "shift", "--method", "barrier", "--degree", "1", "--save", str(proof)])
-        == 5
-    )
+    flags = ["--method", "barrier", "--degree", "1", "--narrow", "--save", str(proof)]
+    assert main(["verify", "--example", "interleaved", *flags]) == 5
     assert "barrier certificates up to degree 1" in capsys.readouterr().out
     assert proof.read_text() == "old"
 
@@ -126,7 +124,7 @@ def test_loading_counts_towards_the_timeout(monkeypatch, capsys):
 
 
 def test_plotting_counts_towards_the_timeout(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("sosclosure.display.plots.plot", _endless)
+    monkeypatch.setattr("sosclosure.display.pictures.plots.plot", _endless)
     monkeypatch.setattr("sosclosure.cli.verify._LEAST_PLOTTING_SECONDS", 0.01)
     assert (
         main(["verify", "--example", "two-room", "--timeout", "0.001", "--plot", str(tmp_path / "p.png")])
