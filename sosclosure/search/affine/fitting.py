@@ -135,6 +135,8 @@ def _widths(ends: Floats) -> Floats:
 
 
 def _widened(ends: Floats, share: float) -> Interval:
+    if not (abs(ends) < 1e300).all():
+        raise Rejected("the bounds are beyond the range of floating point")
     pad = share * float(_widths(ends))
     step = fmpq(10) ** floor(log10(pad / 4))
     low, high = ends.tolist()
