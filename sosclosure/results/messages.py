@@ -92,6 +92,8 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
 
 def _remedy(record: Record, options: Options, cause: str) -> str:
     """The one change that is most likely to help."""
+    if "memory" in cause:
+        return "more memory, or a lower degree"
     if cause and not (record.hint and record.level):
         return "a longer timeout"
     if options.degree is not None:

@@ -15,6 +15,7 @@ import pytest
 import sympy
 
 import sosclosure as sc
+from sosclosure.runtime.isolation import Ending
 
 HALVING = {"dynamics": {"x": "x/2"}, "initial": "0 <= x <= 1", "state": "0 <= x <= 3", "unsafe": "x >= 2"}
 # Each process that imports one of these writes so in a log.
@@ -113,9 +114,15 @@ def test_under_each_start_method_and_in_a_pools_worker(tmp_path, method):
     ],
 )
 def test_no_message_prints_nan(parts):
-    result = sc.verify(sc.Problem(**parts), degree=1, timeout=10)
+    result = sc.verify(sc.Problem(**parts), degree=1, timeout=2)
     shown = " ".join([repr(result), repr(result.run), result._repr_markdown_(), json.dumps(result.to_dict())])
     assert not re.search(r"\bnan\b", shown, re.IGNORECASE), shown
+
+
+def test_a_search_that_lacked_memory_is_not_told_to_wait_longer(monkeypatch):
+    ending = Ending("memory", 1.0, "The {work} stopped for lack of memory.")
+    monkeypatch.setattr("sosclosure.api.verify.run_isolated", lambda *_: ending)
+    assert sc.verify(sc.Problem(**HALVING)).message.endswith("Try more memory, or a lower degree.")
 
 
 def test_results_do_not_depend_on_what_ran_before_or_beside():
