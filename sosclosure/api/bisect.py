@@ -105,6 +105,6 @@ def _middle(low: float, high: float) -> float:
 
 
 def _finite(place: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e300:
         raise InputError(f"{place}: must be a finite number, not {value!r}")
     return float(value)

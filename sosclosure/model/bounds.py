@@ -44,6 +44,8 @@ def read_inputs(scope: Scope, table: Mapping[tuple[str, ...], Any]) -> tuple[Inp
             if isinstance(given, Mapping | set | frozenset):
                 values = _finite_set(scope, given)
                 found += [Input(name, values, finite=True) for name in names]
+            elif isinstance(given, list) and len(given) > 2:
+                raise InputError("must be [low, high]; a finite set is written { values = [0, 1, 2] }")
             else:
                 found += map(Input, names, _pairs(scope, given, len(names)))
     return tuple(found)
@@ -54,14 +56,14 @@ def read_noise(scope: Scope, table: Mapping[tuple[str, ...], Any]) -> tuple[Nois
     found = []
     for names, given in table.items():
         with at(f"noise.{names[0]}"):
-            tree = scope.unexpanded(given) if isinstance(given, str) else None
-            if tree is None or tree.kind != "call":
+            law = given.partition("(")[0].strip().lower() if isinstance(given, str) else ""
+            if law.isidentifier() and law not in _LAWS:
+                raise InputError(f"there is no law {shown(law)}; {suggestion(law, _LAWS, 'laws')}")
+            if law not in _LAWS or (tree := scope.unexpanded(given)).kind != "call":
                 raise InputError(
                     'must be one law in quotes, such as "normal(0, 0.1)"; scale or shift it in the dynamics, '
                     "and put plain bounds in [disturbances]"
                 )
-            if (law := tree.text.lower()) not in _LAWS:
-                raise InputError(f"there is no law {shown(tree.text)}; {suggestion(law, _LAWS, 'laws')}")
             if len(tree.operands) != len(_LAWS[law]):
                 raise InputError(f"has the wrong number of arguments; write {law}({', '.join(_LAWS[law])})")
             columns = [

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sosclosure.errors import InputError, InputWarning
-from sosclosure.language.trees import as_lists, flattened
+from sosclosure.language.syntax import nodes
+from sosclosure.language.trees import as_lists, flattened, tree_of
 from sosclosure.model.tables import at, key_names, spelled
 
 
@@ -13,6 +14,8 @@ def linear_parts(matrix: Any, offset: Any, names: Any, parts: Mapping[str, Any])
     """The keywords of `Problem` for x' = A x + offset. The matrices become definitions."""
     if "dynamics" in parts or "flow" in parts:
         raise InputError("the matrix is the dynamics; leave out dynamics= and flow=")
+    if not isinstance(parts.get("define"), Mapping | None):
+        raise InputError("define: must be a dict from names to values")
     with at("A"):
         gains = _input_matrix(matrix) if hasattr(matrix, "dt") else []
         rows = _square(matrix.A if hasattr(matrix, "dt") else matrix)
@@ -21,9 +24,7 @@ def linear_parts(matrix: Any, offset: Any, names: Any, parts: Mapping[str, Any])
         with at("names"):
             key, state = _named(names, len(rows))
     terms = {"A": (rows, f" @ {state}")}
-    drivers = parts.get("inputs") or offset is None and (parts.get("disturbances") or parts.get("noise"))
-    if gains and isinstance(drivers, Mapping):
-        driving = [name for each in drivers for name in spelled(each)]
+    if gains and (driving := _driving(parts, offset)):
         if len(driving) != len(gains[0]):
             raise InputError(
                 f"the system has {len(gains[0])} inputs, but bounds are given for {len(driving)}"
@@ -46,6 +47,17 @@ def linear_parts(matrix: Any, offset: Any, names: Any, parts: Mapping[str, Any])
         definitions[name] = value
         texts.append(name + rest)
     return {**parts, "dynamics": {key: " + ".join(texts)}, "define": definitions}
+
+
+def _driving(parts: Mapping[str, Any], offset: Any) -> list[str]:
+    """The names that B multiplies: those of the first table that has any which the offset does not use."""
+    with at("offset"):
+        used = set() if offset is None else {node.text for node in nodes(tree_of(offset))}
+    for table in map(parts.get, ("inputs", "disturbances", "noise")):
+        keys = table if isinstance(table, Mapping) else ()
+        if names := [name for key in keys for name in spelled(key) if name not in used]:
+            return names
+    return []
 
 
 def _input_matrix(system: Any) -> list[list[Any]]:

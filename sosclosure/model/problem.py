@@ -118,7 +118,7 @@ class Problem:
         """The problem with the dynamics x' = A x + offset.
 
         A: a square array or sympy matrix, or a discrete-time system of python-control. Such a system's B
-            multiplies the `inputs`, or with no `offset` the `disturbances` or the `noise`.
+            multiplies the `inputs`, or else the `disturbances` or the `noise`, except those in the offset.
         offset: a vector, whose entries may use disturbances and other names.
         names: the variables. By default they are x1, x2, ..., and x stands for them all.
         parts: the other keywords of `Problem`.
@@ -182,8 +182,8 @@ class Problem:
         changes: any keywords of `Problem`. None removes a part, and a new property takes the place of the
             old one. `define` changes the entries that it names, and may add some along with another
             change. So does another table that names only entries that exist; otherwise it is the whole
-            new table. A name that is given in `parameters`, `disturbances`, `noise` or `inputs` leaves
-            the table that it was in.
+            new table. A name that is given in `define`, `parameters`, `disturbances`, `noise` or `inputs`
+            leaves the table that it was in.
 
         >>> import sosclosure as sc
         >>> problem = sc.Problem({"x": "a*x"}, define={"a": 0.5}, initial="x == 1", unsafe="x >= 2")

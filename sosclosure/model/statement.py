@@ -70,16 +70,20 @@ class Statement:
             del parts[self.motion]
         if "noise" in changes and not changes["noise"]:
             parts |= {"horizon": None, "probability": None}
+        # A name that is given in one of these tables leaves the one that it was in.
+        homes = ("define", *UNKNOWNS)
+        named = {t: set(map(spelled, changes[t])) for t in homes if isinstance(changes.get(t), Mapping)}
         for key, value in changes.items():
-            if key == "define":
-                parts[key] = redefined(self[key], value, may_add=len(changes) > 1)
+            if key == "define" and value is not None:
+                unknowns = {spelled(name) for table in UNKNOWNS for name in self[table]}
+                may_add = len(changes) > 1 or not unknowns.isdisjoint(named.get(key, ()))
+                parts[key] = redefined(self[key], value, may_add)
             elif key not in PROPERTIES or value is not None or key == self.kind:
                 parts[key] = _merged(self[key], value) if key in TABLES else value
-        # A name that has become an unknown of another kind leaves the table that it was in.
-        taken = {spelled(key) for t in UNKNOWNS if isinstance(changes.get(t), Mapping) for key in changes[t]}
-        for table in ("define", *UNKNOWNS):
-            if table in parts and (table == "define" or table not in changes):
-                parts[table] = {k: v for k, v in parts[table].items() if spelled(k) not in taken}
+        for table in homes:
+            if isinstance(parts.get(table), Mapping):
+                moved = set().union(*named.values()) - named.get(table, set())
+                parts[table] = {k: v for k, v in parts[table].items() if spelled(k) not in moved}
         return Statement.of(parts)
 
 

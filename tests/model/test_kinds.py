@@ -75,6 +75,8 @@ def test_every_part_enters_the_fingerprint_and_survives_copying():
 def test_replace_changes_the_kind():
     assert sc.Problem(**FLOW).replace(dynamics={"x": "x/2"}).system.kind == "map"
     assert sc.Problem(**OPEN).replace(inputs=None, define={"u": "-x"}).system.kind == "map"
+    assert str(sc.Problem(**OPEN).replace(define={"u": "-x"}).system.update) == "(x,)"
+    assert sc.Problem(**FLOW, define={"k": 1}).replace(define=None).names.keys() == {"x"}
     bounded = sc.Problem(**NOISY, horizon=3).replace(noise=None, disturbances={"w": (0, 1)})
     assert bounded.replace(noise={"w": "uniform(0, 1)"}).system.kind == "noise"
 
@@ -109,7 +111,7 @@ def test_a_flow_may_have_corners_and_may_switch_in_time(derivative):
         (NOISY | {"noise": {"w": "uniform(1, 0)"}}, "lower bound above"),
         (NOISY | {"noise": {"w": "exponential(0)"}}, "not positive"),
         (NOISY | {"noise": {"w": "bernoulli(1.5)"}}, "between 0 and 1"),
-        (NOISY | {"noise": {"w": "cauchy(0, 1)"}}, "no law 'cauchy'"),
+        (NOISY | {"noise": {"w": "cauchy(0,1)"}}, "no law 'cauchy'"),
         (NOISY | {"noise": {"w": [0, 1]}}, "one law"),
         (NOISY | {"noise": {"x": "normal(0, 1)"}}, r"also in \[dynamics\]"),
         (NOISY | {"noise": {sympy.Symbol("w", positive=True): "normal(0, 1)"}}, "declared sign"),
@@ -122,6 +124,7 @@ def test_a_flow_may_have_corners_and_may_switch_in_time(derivative):
         (OPEN | {"inputs": {"u": (1, -1)}}, "must not be empty"),
         (OPEN | {"inputs": {"u": {"values": []}}}, "empty"),
         (OPEN | {"inputs": {"u": {"value": [1]}}}, "finite set such as"),
+        (OPEN | {"inputs": {"u": [0, 1, 2]}}, "a finite set is written"),
         (OPEN | {"inputs": {"x": (0, 1)}}, r"also in \[dynamics\]"),
         (OPEN | {"define": {"u": 1}}, r"also in \[inputs\]"),
         (OPEN | {"unsafe": "u > 0"}, "cannot depend on the input"),

@@ -43,8 +43,8 @@ def test_one_variable():
 @pytest.mark.parametrize("table", ["inputs", "disturbances"])
 def test_the_inputs_of_a_system_are_not_dropped(table):
     system, parts = state_space([[0], [2]], dt=1), {table: {"u": (-1, 1)}, **SETS}
-    written = sc.Problem(ROWS | {"x2": ROWS["x2"] + " + 2*u"}, **parts)
-    assert sc.Problem.linear(system, **parts).fingerprint == written.fingerprint
+    written = sc.Problem(ROWS | {"x2": ROWS["x2"] + " + 2*u + 1"}, **parts)
+    assert sc.Problem.linear(system, [0, 1], **parts).fingerprint == written.fingerprint
     with pytest.warns(sc.InputWarning, match="taken to be 0"):
         assert sc.Problem.linear(system, **SETS).fingerprint == PLAIN
 
