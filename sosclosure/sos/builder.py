@@ -1,15 +1,15 @@
 """SOS programs over flint polynomials: the core under `Program` and under the certificate search."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.sos.backend import solvers
 from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.lowering.assembly import Assembly, Linear, assemble
-from sosclosure.sos.lowering.identity import Affine, Identity, Multipliers, putinar_identity, zero_identity
+from sosclosure.sos.lowering.identity import Affine, Identity, Multipliers, zero_identity
+from sosclosure.sos.lowering.relaxation import Options, putinar_identity
 from sosclosure.sos.lowering.solution import Solution
-from sosclosure.sos.lowering.sparsity import split_by_terms
 
 __all__ = ["Affine", "Builder", "Multipliers", "Size", "Solution"]
 
@@ -53,12 +53,9 @@ class Builder:
         every constraint too. `multiplier_degree` bounds each s_i and q_j. With `sparse`, each square
         uses only variables that occur together. With `by_terms`, only monomials whose product is a term.
         """
-        identity = putinar_identity(
-            p, inequalities, equalities, degree=degree, multiplier_degree=multiplier_degree, sparse=sparse
-        )
-        if by_terms:
-            identity = replace(identity, layout=split_by_terms(identity.layout, identity.support))
-        return self.add(identity)
+        sparsity = "term" if by_terms else "correlative" if sparse else "dense"
+        options = Options(degree, sparsity=sparsity, multiplier_degree=multiplier_degree)
+        return self.add(putinar_identity(Claim(p, tuple(inequalities), tuple(equalities)), options)[0])
 
     def equal_zero(self, p: Affine) -> None:
         """Require every coefficient of p to vanish."""

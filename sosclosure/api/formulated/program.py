@@ -29,9 +29,9 @@ from sosclosure.sos.backend.sdpa import sdpa_text
 from sosclosure.sos.backend.size import Size
 from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.sos.exact.system import combine
 from sosclosure.sos.handles import Constraint
 from sosclosure.sos.lowering.identity import zero_identity
+from sosclosure.sos.lowering.monomials import combine
 from sosclosure.sos.program import Program
 from sosclosure.sos.programs.goals import solved_variable
 from sosclosure.sos.requirements import relaxed

@@ -20,15 +20,16 @@ from sosclosure.sos.exact.optimum import (
     simple_value,
 )
 from sosclosure.sos.exact.rational_sdp import TOLERANCE, Effort
-from sosclosure.sos.exact.system import ONE, magnitude, system_of
+from sosclosure.sos.exact.system import ONE, system_of
 from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
-from sosclosure.sos.lowering.monomials import Monomial, Terms
+from sosclosure.sos.lowering.monomials import Monomial, Terms, magnitude
 from sosclosure.sos.lowering.relaxation import Relaxation, size_of_layouts
 
 _EMPTINESS_WORK = 4.0
 # Digits beyond those that the bound aims at are sought only where they are nearly free.
 _FULL_ACCURACY_COST = 0.025
 _ENOUGH = 1e-7
+_EXACT_OVERHEAD = 10
 
 
 @dataclass
@@ -122,13 +123,14 @@ class _Attempt:
 def bound_with(claim: Claim, relaxation: Relaxation, effort: Effort, *, boxed: bool) -> Outcome:
     """`boxed` says that the frame maps the feasible set into the unit box."""
     attempt, layout = _Attempt(claim, relaxation, effort), relaxation.identity.layout
-    if boxed and not layout.dominant:
+    size = size_of_layouts([layout])
+    # Rounding on the box is far cheaper than an exact identity, but works only in plain monomials.
+    reduced = _EXACT_OVERHEAD * size.cost < size_of_layouts([replace(layout, reduced=None)]).cost
+    if boxed and not (layout.dominant or layout.change.chebyshev or reduced):
         bounded = attempt.on_box()
-        size = size_of_layouts([layout])
         if size.cost < SNAPPING_COST:
             attempt.snap()
-        orders = [block.order for block in layout.squares]
-        cost = multiprecision_cost(sum(block.order for block in layout.free), orders, size.equations)
+        cost = multiprecision_cost(*layout.shape)
         if bounded and effort.at_most(refinement_work(attempt.outcome.shortfall)).affords(cost):
             bounded = attempt.anywhere()
     else:

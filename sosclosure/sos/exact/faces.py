@@ -13,7 +13,8 @@ from flint import fmpq, fmpz_mat
 
 from sosclosure.sos.backend.arithmetic import Multiprecision, rationals
 from sosclosure.sos.exact.rational_sdp import Vector, bits_for
-from sosclosure.sos.exact.system import ONE, Gram, System, combine, normalised
+from sosclosure.sos.exact.system import ONE, Gram, System, normalised
+from sosclosure.sos.lowering.monomials import combine
 
 _LARGEST_LATTICE = 90
 

@@ -10,7 +10,8 @@ from sosclosure.sos.exact.projection import Projection
 from sosclosure.sos.exact.pruning import pruned
 from sosclosure.sos.exact.rational_sdp import FINE, FINEST, Approximation, Effort, Sdp, Vector, approximate
 from sosclosure.sos.exact.rounding import ExactPoint, rounded
-from sosclosure.sos.exact.system import ONE, System, combine
+from sosclosure.sos.exact.system import ONE, System
+from sosclosure.sos.lowering.monomials import combine
 
 _LONG_SHOT = 2.0
 
@@ -33,7 +34,7 @@ def _most_interior(sdp: Sdp) -> Sdp:
     for k in sdp.diagonal:
         columns[k] = columns[k] | {trace: ONE}
     columns[sdp.free : sdp.free] = [margin, weight | {trace: ONE}]
-    return Sdp(columns, {trace: total}, sdp.height + 1, sdp.free + 1, (1, *sdp.orders))
+    return Sdp(columns, {trace: total}, sdp.height + 1, sdp.free + 1, (1, *sdp.orders), sdp.is_skewed)
 
 
 class Centre(NamedTuple):

@@ -12,9 +12,9 @@ from sosclosure.sos.exact.feasibility import feasible_point, identity_image
 from sosclosure.sos.exact.pruning import pruned
 from sosclosure.sos.exact.rational_sdp import FINE, Approximation, Effort, Vector, approximate
 from sosclosure.sos.exact.rounding import ExactPoint, RoughPoint, rounded, rounded_towards
-from sosclosure.sos.exact.system import ONE, Row, System, combine, magnitude
+from sosclosure.sos.exact.system import ONE, Row, System
 from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.lowering.monomials import Monomial
+from sosclosure.sos.lowering.monomials import Monomial, combine, magnitude
 
 _ACCURACY = fmpq(1, 10**6)
 SNAPPING_WORK = 1.0
@@ -61,7 +61,14 @@ def scaled_objective(system: System, objective: Vector) -> tuple[Vector, fmpq]:
 
 
 def moments_of(system: System, y: Sequence[fmpq], scale: fmpq) -> dict[Row, fmpq]:
-    return {row: value * scale / system.scales[row[0]] for row, value in zip(system.rows, y, strict=True)}
+    duals: list[dict[Monomial, fmpq]] = [{} for _ in system.scales]
+    for (index, monomial), value in zip(system.rows, y, strict=True):
+        duals[index][monomial] = value * scale / system.scales[index]
+    return {
+        (index, monomial): value
+        for index, change in enumerate(system.changes)
+        for monomial, value in change.moments(duals[index]).items()
+    }
 
 
 class _Search:

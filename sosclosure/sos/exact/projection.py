@@ -7,8 +7,8 @@ import scipy.linalg
 from flint import fmpq, fmpq_mat, nmod_mat
 
 from sosclosure.sos.exact.rational_sdp import Sdp
-from sosclosure.sos.exact.system import combine
 from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.monomials import combine
 
 _MAX_DENSE_ROWS = 1200
 _PRIME = 2**61 - 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.check.squares import Poly
 from sosclosure.sos.backend.size import size_of
 from sosclosure.sos.backend.solvers import one_thread
@@ -9,7 +10,8 @@ from sosclosure.sos.exact.feasibility import feasible_point
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.exact.system import system_of
 from sosclosure.sos.lowering.bases import even_degree, top_degree
-from sosclosure.sos.lowering.identity import Multipliers, putinar_identity
+from sosclosure.sos.lowering.identity import Multipliers
+from sosclosure.sos.lowering.relaxation import Options, putinar_identity
 
 _WORK = 2.0
 _LARGEST_COST = 30.0
@@ -30,10 +32,9 @@ def exact_multipliers(
     """
     effort = Effort(_WORK, time_limit)
     for limit in (_LARGEST_COST, 0.2):
-        identity = putinar_identity({None: p}, inequalities, equalities, degree=degree)
-        layout = identity.layout
-        free, orders = sum(block.order for block in layout.free), [block.order for block in layout.squares]
-        if size_of(free, orders, layout.equations).cost > limit:
+        claim = Claim({None: p}, tuple(inequalities), tuple(equalities))
+        identity, _ = putinar_identity(claim, Options(degree, sparsity="correlative"))
+        if size_of(*identity.layout.shape).cost > limit:
             break
         with one_thread():
             point = feasible_point(system_of([identity], 0), effort)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -10,14 +10,16 @@ from typing import NamedTuple
 import flint
 import numpy as np
 import scipy.sparse as sp
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 
 from sosclosure.sos.backend import solvers
-from sosclosure.sos.backend.arithmetic import Multiprecision, rationals
+from sosclosure.sos.backend.arithmetic import Multiprecision, rationals, two_to
 from sosclosure.sos.backend.conic import Conic, Status, stored_scales
 from sosclosure.sos.backend.interior import Data, interior_point
 from sosclosure.sos.backend.size import multiprecision_cost, size_of
+from sosclosure.sos.exact.conditioning import LARGEST, orthonormalising
 from sosclosure.sos.lowering.identity import floats
+from sosclosure.sos.lowering.monomials import magnitude
 
 TOLERANCE = 1e-11
 FINE, FINEST = 1e-40, 1e-130
@@ -35,6 +37,8 @@ class Sdp:
     height: int
     free: int
     orders: tuple[int, ...]
+    # The free columns are powers of x, written in a Chebyshev basis.
+    is_skewed: bool = False
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """The first column and the order of each block."""
@@ -170,6 +174,16 @@ def approximate(
 
     A tolerance asks for multiple precision. With `sign_only`, that stops once the optimum's sign is clear.
     """
+    if sdp.is_skewed and 1 < sdp.free <= LARGEST:
+        change, columns = orthonormalising(sdp.columns[: sdp.free], sdp.height)
+        gains = (fmpq_mat([dense(objective, sdp.free)]) * change).entries()
+        unit = two_to(max(0, magnitude(filter(None, gains))))
+        even = replace(sdp, columns=columns + sdp.columns[sdp.free :], is_skewed=False)
+        found = approximate(
+            even, {k: gain / unit for k, gain in enumerate(gains)}, effort, tolerance, sign_only=sign_only
+        )
+        scalars = (change * fmpq_mat(sdp.free, 1, found.x[: sdp.free])).entries() if found.x else []
+        return found._replace(x=scalars + found.x[sdp.free :], y=[value * unit for value in found.y])
     effort.spend(sdp.cost(tolerance))
     if tolerance is not None and sdp.orders:
         numbers = Multiprecision(bits := bits_for(tolerance))

@@ -27,7 +27,7 @@ def refutation(
     """One functional for each claim, for the checker to judge. Lossy options are ignored."""
     try:
         relaxations = [
-            relax(claim, frame, replace(chosen, sparsity="dense", cone="sos"))
+            relax(claim, frame, replace(chosen, sparsity="dense", cone="sos"), adapt=False)
             for claim, frame, chosen in zip(claims, frames, options, strict=True)
         ]
     except LimitError:

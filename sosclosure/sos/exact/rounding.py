@@ -11,9 +11,9 @@ from sosclosure.check.squares import Squares
 from sosclosure.sos.backend.arithmetic import rationals, two_to
 from sosclosure.sos.exact.projection import Projection
 from sosclosure.sos.exact.rational_sdp import Vector, dense
-from sosclosure.sos.exact.system import ONE, System, combine, normalised
+from sosclosure.sos.exact.system import ONE, System, normalised
 from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
-from sosclosure.sos.lowering.monomials import Terms, unpack
+from sosclosure.sos.lowering.monomials import Terms, combine, unpack
 from sosclosure.sos.lowering.solution import gather
 
 # Exact elimination gives the fewest squares, but its numbers grow with the order.
@@ -58,19 +58,18 @@ class ExactPoint(NamedTuple):
 
     def multipliers(self, identities: Sequence[Identity]) -> list[Multipliers]:
         squares, values = self.squares(), self.values()
-        rest = iter(
-            values[len(values) - sum(block.order for one in identities for block in one.layout.free) :]
-        )
+        rest = iter(values[len(values) - sum(one.layout.shape[0] for one in identities) :])
         result = []
         for index, identity in enumerate(identities):
             generators = identity.ring.nvars() if identity.ring is not None else 1
-            numbered = [
-                (number, batch)
-                for number in range(identity.inequalities + 1)
-                for batch in _batched(squares.get((index, number), []), generators)
-            ]
-            free = [[next(rest) for _ in range(block.order)] for block in identity.layout.free]
-            result.append(gather(identity, numbered, free))
+            change, numbers = identity.layout.change, range(identity.inequalities + 1)
+            sums: list[list[tuple[fmpq, Terms]]] = [[] for _ in numbers]
+            parts = [(k, weight, q) for k in numbers for weight, q in squares.get((index, k), [])]
+            for number, weight, q in change.restored(parts, 2):
+                sums[number].append((weight, q))
+            numbered = [(k, batch) for k in numbers for batch in _batched(sums[k], generators)]
+            free = [(k, next(rest), {monomial: ONE}) for k, monomial in identity.layout.coefficients]
+            result.append(gather(identity, numbered, change.restored(free, 1)))
         return result
 
 
@@ -107,7 +106,7 @@ def _batched(squares: Sequence[tuple[fmpq, Terms]], generators: int) -> Iterable
     """Neighbours share a basis while that keeps the matrix of coefficients fairly dense."""
     batches: list[tuple[set[int], list[tuple[fmpq, Terms]]]] = []
     for weight, terms in squares:
-        if not batches or len(batches[-1][0].union(terms)) > max(16, len(batches[-1][0])):
+        if not batches or len(batches[-1][0].union(terms)) > max(16, len(batches[-1][0]), 3 * len(terms)):
             batches.append((set(), []))
         batches[-1][0].update(terms)
         batches[-1][1].append((weight, terms))

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from sosclosure.sos.backend.arithmetic import log2, two_to
+from sosclosure.sos.backend.arithmetic import two_to
 from sosclosure.sos.exact.rational_sdp import Sdp
+from sosclosure.sos.lowering.change import MONOMIALS, Change
 from sosclosure.sos.lowering.identity import Identity
-from sosclosure.sos.lowering.monomials import Monomial, Terms
+from sosclosure.sos.lowering.monomials import Monomial, Terms, magnitude
 
 Row = tuple[int, Monomial]
 Column = dict[Row, fmpq]
@@ -22,6 +23,7 @@ class Gram(NamedTuple):
     """The term factor * b'Qb of one identity, where b is `basis` and Q is positive semidefinite.
 
     `unit` * b'Qb is part of the multiplier of the identity's factor `number`, as that was given.
+    The polynomials are written in the basis of `change`.
     """
 
     identity: int
@@ -29,6 +31,7 @@ class Gram(NamedTuple):
     factor: Terms
     unit: fmpq
     basis: tuple[Terms, ...]
+    change: Change = MONOMIALS
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class System:
     """sum(u_k * free[k]) + sum(grams) = rhs. A row is a monomial of one identity.
 
     The free scalars are the program's unknowns, then the coefficients of the equalities' multipliers.
-    Scalar k stands for units[k] * u_k, and identity i was divided by scales[i].
+    Scalar k stands for units[k] * u_k, and identity i was divided by scales[i] and written in changes[i].
     """
 
     rhs: Column
@@ -44,6 +47,7 @@ class System:
     grams: tuple[Gram, ...]
     units: tuple[fmpq, ...] = ()
     scales: tuple[fmpq, ...] = ()
+    changes: tuple[Change, ...] = ()
 
     def with_grams(self, grams: Iterable[Gram]) -> "System":
         """Solvers want the blocks in ascending order."""
@@ -76,22 +80,19 @@ class System:
 
         columns = [numbered(column) for column in self.free]
         for gram in self.grams:
-            basis = [normalised(element) for element in gram.basis]
+            basis, change = [normalised(element) for element in gram.basis], gram.change
             for i, element in enumerate(basis):
-                single = multiply(gram.factor, element)
+                single = change.times(gram.factor, element)
                 double = {monomial: 2 * value for monomial, value in single.items()}
                 for j in range(i + 1):
-                    product = multiply(single if i == j else double, basis[j]).items()
+                    product = change.rows(change.times(single if i == j else double, basis[j])).items()
                     columns.append(
                         {numbers.setdefault((gram.identity, m), len(numbers)): v for m, v in product}
                     )
         rhs = numbered(self.rhs)
         orders = tuple(len(gram.basis) for gram in self.grams)
-        return list(numbers), Sdp(columns, rhs, len(numbers), len(self.free), orders)
-
-
-def magnitude(values: Iterable[fmpq]) -> int:
-    return max(map(log2, values), default=0)
+        is_skewed = any(change.chebyshev for change in self.changes)
+        return list(numbers), Sdp(columns, rhs, len(numbers), len(self.free), orders, is_skewed)
 
 
 def normalised(terms: Terms) -> Terms:
@@ -100,46 +101,33 @@ def normalised(terms: Terms) -> Terms:
     return {monomial: value / two_to(size) for monomial, value in terms.items()} if size else terms
 
 
-def multiply(left: Terms, right: Terms) -> Terms:
-    if len(right) == 1:
-        ((shift, factor),) = right.items()
-        return {monomial + shift: value * factor for monomial, value in left.items()}
-    return combine(
-        (factor, {m + shift: value for m, value in left.items()}) for shift, factor in right.items()
-    )
-
-
-def combine(weighted: Iterable[tuple[fmpq, dict[int, fmpq]]]) -> dict[int, fmpq]:
-    """A linear combination of sparse vectors, without zeros."""
-    total: dict[int, fmpq] = {}
-    for weight, terms in weighted:
-        if weight:
-            for key, value in terms.items():
-                total[key] = total[key] + weight * value if key in total else weight * value
-    return {key: value for key, value in total.items() if value}
-
-
 def system_of(identities: Sequence[Identity], unknowns: int) -> System:
     """Everything is scaled by powers of two, which loses nothing."""
-    scales = _identity_scales(identities)
+    changes = tuple(identity.layout.change for identity in identities)
+    parts = [
+        {key: change.rows(change.convert(terms)) for key, terms in identity.parts.items()}
+        for identity, change in zip(identities, changes, strict=True)
+    ]
+    scales = _identity_scales(parts)
     rhs: Column = {}
     free: list[Column] = [{} for _ in range(unknowns)]
     grams = []
-    for index, (identity, scale) in enumerate(zip(identities, scales, strict=True)):
-        for unknown, terms in identity.parts.items():
+    for index, (identity, change, scale) in enumerate(zip(identities, changes, scales, strict=True)):
+        layout, factors = identity.layout, list(map(change.convert, identity.factors))
+        for unknown, terms in parts[index].items():
             target, divisor = (rhs, scale) if unknown is None else (free[unknown], -scale)
             target.update({(index, monomial): value / divisor for monomial, value in terms.items()})
-        for number, basis in identity.layout.free:
-            terms = identity.factors[number]
-            free += [{(index, m + shift): value / scale for m, value in terms.items()} for shift in basis]
+        for number, shift in layout.coefficients:
+            terms = change.rows(change.times(factors[number], {shift: 1 / scale}))
+            free.append({(index, monomial): value for monomial, value in terms.items()})
         singles: set[tuple[int, Monomial]] = set()
-        for number, basis in identity.layout.squares:
-            terms = identity.factors[number]
-            gram = Gram(index, number, normalised(terms), scale / two_to(magnitude(terms.values())), ())
-            monomials = list(basis)
-            if not identity.layout.dominant:
-                grams.append(gram._replace(basis=tuple({monomial: ONE} for monomial in monomials)))
+        for number, basis in layout.polynomial_bases():
+            unit = scale / two_to(magnitude(factors[number].values()))
+            gram = Gram(index, number, normalised(factors[number]), unit, basis, change)
+            if not layout.dominant:
+                grams.append(gram)
                 continue
+            monomials = [monomial for element in basis for monomial in element]
             rays = [{m: ONE} for m in monomials if (number, m) not in singles]
             singles.update((number, m) for m in monomials)
             rays += [{monomials[0]: ONE, other: sign} for other in monomials[1:] for sign in (ONE, -ONE)]
@@ -148,12 +136,12 @@ def system_of(identities: Sequence[Identity], unknowns: int) -> System:
     scaled = [
         {row: value * unit for row, value in column.items()} for column, unit in zip(free, units, strict=True)
     ]
-    return System(rhs, tuple(scaled), (), units, scales).with_grams(grams)
+    return System(rhs, tuple(scaled), (), units, scales, changes).with_grams(grams)
 
 
-def _identity_scales(identities: Sequence[Identity]) -> tuple[fmpq, ...]:
+def _identity_scales(identities: Sequence[dict[int | None, Terms]]) -> tuple[fmpq, ...]:
     """The likely size of each identity: that of its fixed part, or else of what its unknowns contribute."""
-    sizes = [{key: magnitude(part.values()) for key, part in one.parts.items() if part} for one in identities]
+    sizes = [{key: magnitude(part.values()) for key, part in one.items() if part} for one in identities]
     scales = {index: size[None] for index, size in enumerate(sizes) if None in size}
     while len(scales) < len(sizes):
         likely: dict[int | None, list[int]] = {}

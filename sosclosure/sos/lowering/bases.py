@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
+from flint import fmpq
+
+from sosclosure.sos.lowering.change import MONOMIALS, Change
 from sosclosure.sos.lowering.chordal import chordal_cliques
 from sosclosure.sos.lowering.monomials import (
     AllMonomials,
     Basis,
     Monomial,
+    Terms,
     check_degree,
     count,
     degree_of,
@@ -30,6 +34,14 @@ class Block(NamedTuple):
         return count(self.basis)
 
 
+class Reduction(NamedTuple):
+    """What symmetry leaves of a layout. Each Gram matrix has a factor and a basis of polynomials."""
+
+    squares: tuple[tuple[int, tuple[Terms, ...]], ...]
+    free: tuple[Block, ...]
+    equations: int
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """`factors` holds the supports of 1, of each g_i and of each h_j, in that order."""
@@ -37,8 +49,27 @@ class Layout:
     factors: tuple[Support, ...]
     squares: tuple[Block, ...]
     free: tuple[Block, ...]
-    # Each 2 x 2 Gram matrix must also be diagonally dominant. Only `System` lowers this.
+    # Only `System` lowers the rest. With `dominant`, each 2 x 2 Gram matrix is diagonally dominant too.
     dominant: bool = False
+    change: Change = MONOMIALS
+    reduced: Reduction | None = None
+
+    @property
+    def coefficients(self) -> list[tuple[int, Monomial]]:
+        """The factor and the monomial of each free scalar."""
+        return [(factor, monomial) for factor, basis in (self.reduced or self).free for monomial in basis]
+
+    def polynomial_bases(self) -> Iterable[tuple[int, tuple[Terms, ...]]]:
+        if self.reduced:
+            return self.reduced.squares
+        return ((factor, tuple({m: fmpq(1)} for m in basis)) for factor, basis in self.squares)
+
+    @property
+    def shape(self) -> tuple[int, list[int], int]:
+        """The free scalars, the orders of the blocks, and the equations."""
+        kept = self.reduced or self
+        orders = [count(basis) for _, basis in kept.squares]
+        return sum(block.order for block in kept.free), orders, kept.equations
 
     @cached_property
     def equations(self) -> int:
@@ -68,7 +99,6 @@ def top_degree(support: Iterable[Monomial]) -> int:
     return max(map(degree_of, support), default=0)
 
 
-@lru_cache(maxsize=2048)
 def putinar_layout(
     support: frozenset[Monomial],
     inequalities: tuple[Support, ...],

@@ -28,3 +28,12 @@ def chordal_cliques(groups: Iterable[Collection[int]]) -> list[tuple[int, ...]]:
             if maximal:
                 containing[other].append(clique)
     return sorted(cliques)
+
+
+def components(groups: Iterable[Collection[int]]) -> list[tuple[int, ...]]:
+    """The cliques of the coarsest extension, in which groups that overlap are one."""
+    homes: dict[int, frozenset[int]] = {}
+    for group in groups:
+        if len(met := {homes.setdefault(vertex, frozenset([vertex])) for vertex in group}) > 1:
+            homes.update(dict.fromkeys(merged := frozenset().union(*met), merged))
+    return sorted(tuple(sorted(home)) for home in set(homes.values()))

@@ -1,6 +1,6 @@
 """One constraint p = s0 + sum s_i g_i + sum q_j h_j, where p is affine in the unknowns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
 from sosclosure.check.squares import Poly, Squares
-from sosclosure.sos.lowering.bases import Layout, putinar_layout
+from sosclosure.sos.lowering.bases import Layout
 from sosclosure.sos.lowering.monomials import Monomial, Terms, terms_of
 
 Affine = Mapping[int | None, Poly]
@@ -53,31 +53,6 @@ class Identity:
         scales = [max(map(abs, factor), default=0.0) or 1.0 for factor in values]
         unit = [value / scale for factor, scale in zip(values, scales, strict=True) for value in factor]
         return np.array(unit), scales
-
-
-def putinar_identity(
-    p: Affine,
-    inequalities: Sequence[Poly] = (),
-    equalities: Sequence[Poly] = (),
-    *,
-    degree: int | None = None,
-    multiplier_degree: int | None = None,
-    sparse: bool = True,
-) -> Identity:
-    ring = next((q.context() for q in (*p.values(), *inequalities, *equalities)), None)
-    parts = {unknown: terms_of(part) for unknown, part in p.items()}
-    factors = tuple(map(terms_of, (*inequalities, *equalities)))
-    supports = tuple(map(tuple, factors))
-    split = len(inequalities)
-    layout = putinar_layout(
-        frozenset().union(*parts.values()),
-        supports[:split],
-        supports[split:],
-        degree,
-        multiplier_degree,
-        sparse,
-    )
-    return Identity(ring, parts, ({0: fmpq(1)}, *factors), split, layout)
 
 
 _NO_MULTIPLIERS = Layout(((0,),), (), ())

@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from sosclosure.check.squares import Exponent, Poly
 from sosclosure.errors import LimitError
+from sosclosure.sos.backend.arithmetic import log2
 
 Monomial = int
 Terms = dict[Monomial, fmpq]
@@ -79,6 +80,29 @@ def polynomial_of(terms: Mapping[Monomial, fmpq], ring: fmpq_mpoly_ctx) -> Poly:
     return ring.from_dict({unpack(monomial, generators): value for monomial, value in terms.items() if value})
 
 
+def magnitude(values: Iterable[fmpq]) -> int:
+    return max(map(log2, values), default=0)
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    if len(right) == 1:
+        ((shift, factor),) = right.items()
+        return {monomial + shift: value * factor for monomial, value in left.items()}
+    return combine(
+        (factor, {m + shift: value for m, value in left.items()}) for shift, factor in right.items()
+    )
+
+
+def combine(weighted: Iterable[tuple[fmpq, dict[int, fmpq]]]) -> dict[int, fmpq]:
+    """A linear combination of sparse vectors, without zeros."""
+    total: dict[int, fmpq] = {}
+    for weight, terms in weighted:
+        if weight:
+            for key, value in terms.items():
+                total[key] = total[key] + weight * value if key in total else weight * value
+    return {key: value for key, value in total.items() if value}
+
+
 @dataclass(frozen=True)
 class AllMonomials:
     """Every monomial in some generators up to a degree. It is counted without being listed."""
@@ -93,7 +117,7 @@ class AllMonomials:
 Basis = AllMonomials | tuple[Monomial, ...]
 
 
-def count(basis: Basis) -> int:
+def count(basis: AllMonomials | Sequence[object]) -> int:
     if isinstance(basis, AllMonomials):
         return comb(len(basis.variables) + basis.degree, basis.degree)
     return len(basis)

@@ -2,22 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import prod
 
-from sosclosure.check.polynomials.bounds import Frame, Positivity
+from flint import fmpq
+
+from sosclosure.check.polynomials.bounds import Frame, Positivity, within_unit_box
 from sosclosure.check.polynomials.witnesses import Claim
 from sosclosure.errors import InputError, LimitError
 from sosclosure.runtime.quantities import whole_number
 from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.lowering import sparsity
-from sosclosure.sos.lowering.bases import Layout, even_degree, putinar_layout, top_degree
-from sosclosure.sos.lowering.identity import Identity, Multipliers, putinar_identity, zero_identity
-from sosclosure.sos.lowering.monomials import generator
+from sosclosure.sos.lowering.adaptation import adapted
+from sosclosure.sos.lowering.bases import Layout, Support, even_degree, putinar_layout, top_degree
+from sosclosure.sos.lowering.identity import Identity, Multipliers, zero_identity
+from sosclosure.sos.lowering.monomials import Monomial, generator, terms_of
 from sosclosure.sos.lowering.scaling import intervals
 
 _CHEAP = 0.3
 _MAX_PRODUCTS = 2000
 _MAX_LISTED = 6000
+
+Sparsity = str | tuple[str, int]
 
 
 @dataclass(frozen=True)
@@ -25,16 +31,24 @@ class Options:
     """What the user may choose about one certificate.
 
     `vector` holds the generators y of y'My. `raised` is a degree that the search chose, not the user.
+    `sparsity` may be given as ("term", steps). `multiplier_degree` bounds each s_i and q_j.
     """
 
     degree: int | None = None
     products: bool | None = None
-    sparsity: str = "auto"
+    sparsity: Sparsity = "auto"
     cone: str = "sos"
     vector: range = range(0)
     raised: int = 0
+    steps: int | None = None
+    multiplier_degree: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.sparsity, tuple | list) and len(self.sparsity) == 2 and self.sparsity[0] == "term":
+            object.__setattr__(self, "steps", whole_number("sparsity: the steps", self.sparsity[1]))
+            object.__setattr__(self, "sparsity", "term")
+            if not self.steps:
+                raise InputError("sparsity: term sparsity takes at least one step")
         if self.degree is not None:
             object.__setattr__(self, "degree", whole_number("degree", self.degree))
         for name, allowed in (
@@ -63,9 +77,9 @@ class Relaxation:
 
 
 def size_of_layouts(layouts: Sequence[Layout], unknowns: int = 0) -> Size:
-    free = unknowns + sum(block.order for layout in layouts for block in layout.free)
-    orders = [block.order for layout in layouts for block in layout.squares]
-    return size_of(free, orders, sum(layout.equations for layout in layouts))
+    shapes = [layout.shape for layout in layouts]
+    orders = [order for _, some, _ in shapes for order in some]
+    return size_of(unknowns + sum(shape[0] for shape in shapes), orders, sum(shape[2] for shape in shapes))
 
 
 def own_degree(claim: Claim, options: Options) -> int:
@@ -82,22 +96,41 @@ def least_degree(claim: Claim, options: Options) -> int:
     return even_degree(max(degrees))
 
 
-def relax(claim: Claim, frame: Frame, options: Options) -> Relaxation:
-    """Raises LimitError, before anything large is listed, if the result would not fit in memory."""
+def relax(claim: Claim, frame: Frame, options: Options, *, adapt: bool = True) -> Relaxation:
+    """Raises LimitError, before anything large is listed, if the result would not fit in memory.
+
+    Without `adapt`, the identity stays in monomials and permutations are not used.
+    """
     moved = claim.moved(frame)
     if claim.zero:
         return Relaxation(frame, (), 0, zero_identity(moved.parts))
     degree = least_degree(claim, options)
     products = _products(claim, options, degree)
     factors = [prod(moved.inequalities[number] for number in numbers) for numbers in products]
-    identity = putinar_identity(moved.parts, factors, moved.equalities, degree=degree)
-    layout, is_split = _layout(identity, options, degree, len(frame.scale))
-    if options.sparsity == "term":
-        layout = sparsity.split_by_terms(layout, identity.support)
-    if options.cone != "sos":
-        layout = sparsity.split_into_pairs(layout, dominant=options.cone == "dsos")
-    refuse_if_too_large(size_of_layouts([layout]))
-    return Relaxation(frame, products, degree, replace(identity, layout=layout), is_split)
+    placed = Claim(moved.parts, tuple(factors), moved.equalities)
+    identity, is_split = putinar_identity(placed, replace(options, degree=degree))
+    if not _can_be_listed(identity.layout, options):
+        refuse_if_too_large(size := size_of_layouts([identity.layout]))
+        raise LimitError(
+            f"the program has {size}, above the limit of order {_MAX_LISTED:,}; lower the degree"
+        )
+    if adapt and options.cone == "sos" and options.sparsity != "term":
+        generators = len(frame.scale)
+        boxed = within_unit_box(generators, moved.inequalities, moved.equalities)
+        layout = adapted(identity, degree, boxed[: generators - len(options.vector)], generators)
+        identity = replace(identity, layout=layout)
+    refuse_if_too_large(size_of_layouts([identity.layout]))
+    return Relaxation(frame, products, degree, identity, is_split)
+
+
+def putinar_identity(claim: Claim, options: Options) -> tuple[Identity, bool]:
+    """The one way from an inequality to an SOS constraint. Also says whether it was split by variables."""
+    ring = next((q.context() for q in (*claim.parts.values(), *claim.inequalities, *claim.equalities)), None)
+    parts = {unknown: terms_of(part) for unknown, part in claim.parts.items()}
+    factors, split = tuple(map(terms_of, (*claim.inequalities, *claim.equalities))), len(claim.inequalities)
+    support, generators = frozenset().union(*parts.values()), 1 if ring is None else ring.nvars()
+    layout, is_split = _layout(support, tuple(map(tuple, factors)), split, options, generators)
+    return Identity(ring, parts, ({0: fmpq(1)}, *factors), split, layout), is_split
 
 
 def _products(claim: Claim, options: Options, degree: int) -> tuple[tuple[int, ...], ...]:
@@ -130,38 +163,48 @@ def _products(claim: Claim, options: Options, degree: int) -> tuple[tuple[int, .
     return tuple(products)
 
 
-def _layout(identity: Identity, options: Options, degree: int, generators: int) -> tuple[Layout, bool]:
-    """The layout after every reduction that loses nothing, and whether it was split by variables too."""
-    constraints, split = identity.layout.factors[1:], identity.inequalities
-    support = identity.support
+def _can_be_listed(layout: Layout, options: Options) -> bool:
+    unlisted = [block.order for block in layout.squares + layout.free if not isinstance(block.basis, tuple)]
+    return max(unlisted, default=0) * max(1, len(options.vector)) <= _MAX_LISTED
+
+
+@lru_cache(maxsize=2048)
+def _layout(
+    support: frozenset[Monomial],
+    constraints: tuple[Support, ...],
+    split: int,
+    options: Options,
+    generators: int,
+) -> tuple[Layout, bool]:
+    """The layout, and whether it was split by variables. One that is too large to list is only counted."""
+    entry = support
     if options.vector:
-        support = frozenset(monomial % generator(options.vector.start) for monomial in support)
+        entry = frozenset(monomial % generator(options.vector.start) for monomial in support)
 
     def planned(sparse: bool) -> Layout:
-        return putinar_layout(support, constraints[:split], constraints[split:], degree, None, sparse)
+        degrees = options.degree, options.multiplier_degree
+        return putinar_layout(entry, constraints[:split], constraints[split:], *degrees, sparse)
 
-    def listed(layout: Layout) -> Layout | None:
-        if (
-            max(block.order for block in layout.squares + layout.free) * max(1, len(options.vector))
-            > _MAX_LISTED
-        ):
-            return None
+    def listed(layout: Layout) -> Layout:
+        if not _can_be_listed(layout, options):
+            return layout
         layout = sparsity.times_vector(layout, options.vector) if options.vector else layout
-        return sparsity.split_by_signs(layout, identity.support)
+        return sparsity.split_by_signs(layout, support)
 
-    cliques, whole = planned(True), planned(False)
-    splits = options.sparsity != "dense" and cliques.squares != whole.squares
-    dense = None
-    if not splits or (options.sparsity == "auto" and top_degree(support) * generators <= 200):
-        newton = None if constraints else sparsity.within_newton_polytope(identity.support, generators)
-        dense = listed(whole) if newton is None else sparsity.split_by_signs(newton, identity.support)
-    if dense is not None and (not splits or size_of_layouts([dense]).cost <= _CHEAP):
-        return dense, False
-    chosen = listed(cliques) if splits else None
-    if chosen is None:
-        size = size_of_layouts([cliques if splits else whole])
-        refuse_if_too_large(size)
-        raise LimitError(
-            f"the program has {size}, above the limit of order {_MAX_LISTED:,}; lower the degree"
-        )
-    return chosen, True
+    def whole() -> Layout:
+        newton = None if constraints else sparsity.within_newton_polytope(support, generators)
+        return listed(planned(False)) if newton is None else sparsity.split_by_signs(newton, support)
+
+    cliques = planned(options.sparsity != "dense")
+    is_split = sum(block.factor == 0 for block in cliques.squares) > 1
+    layout = listed(cliques) if is_split else whole()
+    if is_split and options.sparsity == "auto" and top_degree(entry) * generators <= 200:
+        dense = whole()
+        if size_of_layouts([dense]).cost <= _CHEAP:
+            layout, is_split = dense, False
+    if _can_be_listed(layout, options):
+        if options.sparsity == "term":
+            layout = sparsity.split_by_terms(layout, support, options.steps or 1)
+        if options.cone != "sos":
+            layout = sparsity.split_into_pairs(layout, dominant=options.cone == "dsos")
+    return layout, is_split

@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 from sosclosure.check.polynomials.bounds import Frame, as_quadratic
 from sosclosure.check.squares import Poly
 from sosclosure.sos.backend.arithmetic import log2, two_to
-from sosclosure.sos.exact.system import ONE, magnitude
-from sosclosure.sos.lowering.monomials import powers, terms_of
+from sosclosure.sos.lowering.monomials import magnitude, powers, terms_of
 
+_ONE = fmpq(1)
 # Coefficients within this many powers of two of each other give a solver no trouble.
 _HARMLESS_SPREAD = 6
 
@@ -56,7 +56,7 @@ def _root_or_more(square: fmpq) -> fmpq:
 
 
 def plain_frame(generators: int) -> Frame:
-    return Frame((fmpq(0),) * generators, (ONE,) * generators)
+    return Frame((fmpq(0),) * generators, (_ONE,) * generators)
 
 
 def choose_frame(
@@ -72,9 +72,9 @@ def choose_frame(
     With `ignore_constant`, only the differences between values of p matter.
     """
     generators = p.context().nvars()
-    middle, radius = list(centre or (fmpq(0),) * generators), [ONE] * generators
+    middle, radius = list(centre or (fmpq(0),) * generators), [_ONE] * generators
     for index, (low, high, _) in box.items():
-        middle[index], radius[index] = (low + high) / 2, (high - low) / 2 or ONE
+        middle[index], radius[index] = (low + high) / 2, (high - low) / 2 or _ONE
     loose = [index for index in range(generators) if index not in box]
 
     def seen_from(origin: Sequence[fmpq]) -> list[Poly]:
@@ -117,7 +117,7 @@ def _scales(polynomials: Sequence[Poly], loose: Sequence[int]) -> dict[int, fmpq
     In logarithms this is a linear program, and one that a few tiny terms do not sway.
     """
     if max(map(_spread, polynomials)) <= _HARMLESS_SPREAD:
-        return dict.fromkeys(loose, ONE)
+        return dict.fromkeys(loose, _ONE)
     place, width = {index: k for k, index in enumerate(loose)}, 2 * len(loose)
     several = [terms for terms in map(terms_of, polynomials) if len(terms) > 1]
     entries, weights = [], []
@@ -141,7 +141,7 @@ def _scales(polynomials: Sequence[Poly], loose: Sequence[int]) -> dict[int, fmpq
     found = linprog(cost, A_ub=matrix, b_ub=-np.array(sizes), bounds=bounds).x
     logs = np.zeros(len(loose)) if found is None else found[0:width:2] - found[1:width:2]
     return {
-        index: two_to(round(log)) if abs(log) > 2 else ONE for index, log in zip(loose, logs, strict=True)
+        index: two_to(round(log)) if abs(log) > 2 else _ONE for index, log in zip(loose, logs, strict=True)
     }
 
 
@@ -156,7 +156,7 @@ def _centroid(polynomials: Sequence[Poly], loose: Sequence[int]) -> dict[int, fm
             i for i, degree in enumerate(p.degrees()) if degree > 0 and i in loose and i not in shifts
         ]:
             origin = tuple(shifts.get(index, fmpq(0)) for index in range(ring.nvars()))
-            (moved,) = Frame(origin, (ONE,) * len(origin)).apply([p])
+            (moved,) = Frame(origin, (_ONE,) * len(origin)).apply([p])
             shifts |= _top_shift(moved, waiting)
     return {index: shift for index, shift in shifts.items() if shift}
 

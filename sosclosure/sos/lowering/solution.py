@@ -1,6 +1,6 @@
 """A solver's answer, mapped back to unknowns, Gram matrices, moments and rounded multipliers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import frexp, ldexp
 
@@ -11,6 +11,7 @@ from sosclosure.check.squares import Squares
 from sosclosure.sos.backend.conic import Point, Status, square_matrix
 from sosclosure.sos.lowering.assembly import Assembly
 from sosclosure.sos.lowering.bases import Block
+from sosclosure.sos.lowering.change import Part
 from sosclosure.sos.lowering.identity import Identity, Multipliers
 from sosclosure.sos.lowering.monomials import Monomial, Terms, polynomial_of, unpack
 
@@ -70,23 +71,23 @@ class Solution:
         coefficients = []
         for block, values in zip(identity.layout.free, free, strict=True):
             integers, unit = dyadic(values * self.scale(handle, block), bits)
-            coefficients.append([unit * integer for integer in integers])
+            coefficients.append(
+                (block.factor, unit, dict(zip(block.basis, map(fmpq, integers), strict=True)))
+            )
         return gather(identity, squares, coefficients)
 
 
-def gather(
-    identity: Identity, squares: Iterable[tuple[int, Squares]], free: Iterable[Sequence[fmpq]]
-) -> Multipliers:
-    """Sorts squares, and the coefficients of each free block, by the factor that they multiply."""
+def gather(identity: Identity, squares: Iterable[tuple[int, Squares]], free: Iterable[Part]) -> Multipliers:
+    """Sorts squares, and the parts of the equalities' multipliers, by the factor that they multiply."""
     sums: list[list[Squares]] = [[] for _ in range(identity.inequalities + 1)]
     for factor, part in squares:
         if part.rows:
             sums[factor].append(part)
     polynomials: list[Terms] = [{} for _ in identity.factors[len(sums) :]]
-    for block, coefficients in zip(identity.layout.free, free, strict=True):
-        terms = polynomials[block.factor - len(sums)]
-        for monomial, value in zip(block.basis, coefficients, strict=True):
-            terms[monomial] = terms.get(monomial, 0) + value
+    for factor, weight, given in free:
+        terms = polynomials[factor - len(sums)]
+        for monomial, value in given.items():
+            terms[monomial] = terms.get(monomial, 0) + weight * value
     equalities = tuple(polynomial_of(terms, identity.ring) for terms in polynomials)
     return Multipliers(tuple(sums[0]), tuple(map(tuple, sums[1:])), equalities)
 

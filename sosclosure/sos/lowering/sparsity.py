@@ -6,7 +6,7 @@ from itertools import chain, combinations, combinations_with_replacement
 
 from sosclosure.check.polynomials.witnesses import possible_monomials
 from sosclosure.sos.lowering.bases import Block, Layout
-from sosclosure.sos.lowering.chordal import chordal_cliques
+from sosclosure.sos.lowering.chordal import chordal_cliques, components
 from sosclosure.sos.lowering.monomials import Monomial, generator, odd_part, pack, unpack, variables_of
 
 
@@ -62,19 +62,42 @@ def split_by_signs(layout: Layout, support: Iterable[Monomial]) -> Layout:
     return replace(layout, squares=_distinct(squares), free=_distinct(free))
 
 
-def split_by_terms(layout: Layout, support: Iterable[Monomial]) -> Layout:
-    """Term sparsity: only monomials whose product meets a term, or a square, stay in one block."""
+def split_by_terms(layout: Layout, support: Iterable[Monomial], steps: int) -> Layout:
+    """Term sparsity (Wang, Magron and Lasserre, 2021): two monomials share a block if they make a term.
+
+    At first the terms are those of the data, and squares. Each step adds all that the last one's blocks
+    make. Once that adds nothing, blocks that overlap are merged, so the steps end at the sign symmetries.
+    """
     wanted = set(chain(support, *layout.factors))
     wanted.update(2 * monomial for block in layout.squares if block.factor == 0 for monomial in block.basis)
+    squares, merging = _blocks_for(layout, wanted, merging=False), False
+    for _ in range(steps - 1):
+        for factor, basis in squares:
+            products = {a + b for a, b in combinations_with_replacement(basis, 2)}
+            wanted.update(product + shift for product in products for shift in layout.factors[factor])
+        for factor, basis in layout.free:
+            wanted.update(monomial + shift for monomial in basis for shift in layout.factors[factor])
+        last, squares = squares, _blocks_for(layout, wanted, merging=merging)
+        if squares == last and not merging:
+            squares = _blocks_for(layout, wanted, merging=(merging := True))
+        if squares == last:
+            break
+    return replace(layout, squares=squares)
+
+
+def _blocks_for(layout: Layout, wanted: set[Monomial], *, merging: bool) -> tuple[Block, ...]:
     squares: list[Block] = []
     for factor, listed in layout.squares:
-        basis = list(listed)
-        products = {monomial - shift for monomial in wanted for shift in layout.factors[factor]}
+        basis, shifts = list(listed), layout.factors[factor]
         edges = [
-            (i, j) for i, a in enumerate(basis) for j in range(i + 1) if i == j or a + basis[j] in products
+            (i, j)
+            for i, a in enumerate(basis)
+            for j in range(i + 1)
+            if i == j or any(a + basis[j] + shift in wanted for shift in shifts)
         ]
-        squares += [Block(factor, tuple(basis[i] for i in clique)) for clique in chordal_cliques(edges)]
-    return replace(layout, squares=_distinct(squares))
+        cliques = components(edges) if merging else chordal_cliques(edges)
+        squares += [Block(factor, tuple(basis[i] for i in clique)) for clique in cliques]
+    return _distinct(squares)
 
 
 def split_into_pairs(layout: Layout, *, dominant: bool) -> Layout:

@@ -170,8 +170,10 @@ def _stronger(requirement: Requirement, products: bool | None, step: int) -> Req
     claim, options = requirement.claim, requirement.options
     if options.sparsity == "auto" and not (requirement.is_on_set or claim.zero):
         return replace(requirement, options=replace(options, sparsity="dense"))
+    if options.sparsity == "term" and options.steps is None:
+        options = replace(options, steps=2 + step)
     if not requirement.is_open_ended:
-        return requirement
+        return replace(requirement, options=options)
     if options.products is None and len(claim.inequalities) > 1:
         options = replace(options, products=products)
     return replace(
