@@ -46,15 +46,17 @@ class Builder:
         multiplier_degree: int | None = None,
         sparse: bool = True,
         by_terms: bool = False,
+        widest: int | None = None,
     ) -> int:
         """Require p = s0 + sum s_i g_i + sum q_j h_j, and return a handle for `Solution.multipliers`.
 
         `degree` bounds every product. It is raised to an even one that covers p, and by default covers
         every constraint too. `multiplier_degree` bounds each s_i and q_j. With `sparse`, each square
         uses only variables that occur together. With `by_terms`, only monomials whose product is a term.
+        A constraint on more than `widest` variables gets a constant multiplier.
         """
         sparsity = "term" if by_terms else "correlative" if sparse else "dense"
-        options = Options(degree, sparsity=sparsity, multiplier_degree=multiplier_degree)
+        options = Options(degree, sparsity=sparsity, multiplier_degree=multiplier_degree, widest=widest)
         return self.add(putinar_identity(Claim(p, tuple(inequalities), tuple(equalities)), options)[0])
 
     def equal_zero(self, p: Affine) -> None:

@@ -1,8 +1,9 @@
 """Decides whether a polynomial is a sum of squares, with a proof either way."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import gcd
 from typing import Any, Literal
 
@@ -25,15 +26,18 @@ from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import solver_seconds
 from sosclosure.runtime.rendering import render
 from sosclosure.sos.backend.arithmetic import rationals
+from sosclosure.sos.backend.deadline import in_time
 from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.bounds.local import negative_point
+from sosclosure.sos.bounds.written import written_squares
 from sosclosure.sos.decompositions import Functional, gram_of, original_squares, primitive, scalar_form
 from sosclosure.sos.exact.feasibility import feasible_point, float_centre
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.exact.refutation import refutation
 from sosclosure.sos.exact.system import system_of
+from sosclosure.sos.lowering.identity import Identity
 from sosclosure.sos.lowering.monomials import pack
-from sosclosure.sos.lowering.relaxation import Options, relax, size_of_layouts
+from sosclosure.sos.lowering.relaxation import Options, Sparsity, relax, size_of_layouts
 from sosclosure.sos.lowering.scaling import choose_frame, plain_frame
 
 _WORK = 40.0
@@ -87,25 +91,49 @@ def decompose(
     p: object,
     *,
     cone: str = "sos",
-    sparsity: str = "auto",
+    sparsity: Sparsity = "auto",
     solver: str | None = None,
     time_limit: float | None = None,
 ) -> Decomposition:
     """Write a polynomial, or a symmetric matrix of them, as a sum of squares, or show that it is none.
 
     Both answers are checked in rational arithmetic. With `cone` "sdsos" or "dsos", or a `sparsity` of
-    "correlative" or "term", the search is cheaper and may end in "unknown" more often.
+    "correlative" or "term", the search is cheaper and may end in "unknown" more often. ("term", steps)
+    fixes the steps of term sparsity. After `time_limit` seconds, the answer is "unknown".
+
+    >>> import sympy, sosclosure as sc
+    >>> x = sympy.Symbol("x")
+    >>> sc.decompose(x**2 - 2 * x + 1).squares, sc.decompose(x**2 - 2 * x).status
+    ([(1, x - 1)], 'not sos')
     """
     options = Options(sparsity=sparsity, cone=cone)
     effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
     expression, vector = scalar_form(p, "p")
     symbols = [*(symbol for symbol in symbols_in([expression]) if symbol not in vector), *vector]
-    polynomial = Reader(symbols).polynomial(expression, "p")
-    with solving(effort.solver):
-        found = _decide(polynomial, symbols, options, effort)
-        if found.status == "not sos":
-            found = replace(found, message=found.message + _caveats(found, expression, polynomial, effort))
+    polynomial = (reader := Reader(symbols)).polynomial(expression, "p")
+    written = written_squares(expression, reader) if cone == "sos" and options.sparsity != "term" else None
+    with solving(effort.solver) as session:
+        found = _as_written(polynomial, written) if written else None
+        if found is None:
+            found = in_time(effort.time_left, lambda: _decide(polynomial, symbols, options, effort))
+        if found is None:
+            found = Decomposition("unknown", "the time limit was reached")
+        elif found.status == "not sos":
+            caveats = in_time(effort.time_left, partial(_caveats, found, expression, polynomial, effort))
+            found = replace(found, message=found.message + (caveats or ""))
+        elif found.status == "unknown" and effort.solver and session.failures:
+            found = replace(found, message=f"{found.message}; {session.failures[0]}")
     return replace(found, _symbols=symbols, _vector=vector)
+
+
+def _as_written(p: Poly, written: _Squares) -> Decomposition | None:
+    constant = p(*[0] * p.context().nvars()) - sum(w * q[(0,) * p.context().nvars()] ** 2 for w, q in written)
+    squares = [primitive(weight, q) for weight, q in (*written, (constant, p**0)) if weight]
+    return _accepted(squares) if is_decomposition(p, squares) else None
+
+
+def _accepted(squares: _Squares) -> Decomposition:
+    return Decomposition("sos", f"{len(squares)} square{'s' * (len(squares) != 1)}", _terms=squares)
 
 
 def _caveats(found: Decomposition, expression: sympy.Expr, p: Poly, effort: Effort) -> str:
@@ -144,8 +172,7 @@ def _decide(p: Poly, symbols: Sequence[sympy.Expr], options: Options, effort: Ef
     for share in effort.rounds() if point is None else ():
         for squares in _candidates(p, frames, options, share):
             if squares is not None and is_decomposition(p, squares):
-                message = f"{len(squares)} square{'s' * (len(squares) != 1)}"
-                return Decomposition("sos", message, _terms=squares)
+                return _accepted(squares)
         if (point := negative_point(claim, frames[0], thorough=True)) is not None:
             break
         share.renew()
@@ -206,18 +233,20 @@ def _monomial_squares(p: Poly) -> _Squares | None:
 
 
 def _search(p: Poly, frames: Sequence[Frame], options: Options, effort: Effort) -> _Squares | None:
-    claim = Claim({None: p})
     for frame in frames:
-        relaxations = [relax(claim, frame, options)]
-        for relaxation in relaxations:
-            identity = relaxation.identity
+        for identity in _identities(Claim({None: p}), frame, options, effort):
             if (point := feasible_point(system_of([identity], 0), effort)) is not None:
                 return original_squares(frame, point.multipliers([identity])[0].free)
-            if relaxation.is_split and options.sparsity == "auto":
-                try:
-                    dense = relax(claim, frame, replace(options, sparsity="dense"))
-                except LimitError:
-                    break
-                if effort.affords(size_of_layouts([dense.identity.layout]).cost):
-                    relaxations.append(dense)
     return None
+
+
+def _identities(claim: Claim, frame: Frame, options: Options, effort: Effort) -> Iterator[Identity]:
+    """The certificate that was asked for, then those with larger blocks that can be afforded."""
+    last = relax(claim, frame, options)
+    yield last.identity
+    for denser in options.denser(last.is_split):
+        with suppress(LimitError):
+            before, last = last.identity.layout, relax(claim, frame, denser)
+            layout = last.identity.layout
+            if layout.squares != before.squares and effort.affords(size_of_layouts([layout]).cost):
+                yield last.identity

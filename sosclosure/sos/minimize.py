@@ -1,6 +1,5 @@
 """Proved lower bounds on polynomials over semialgebraic sets, and the points that attain them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,19 +7,19 @@ import sympy
 from flint import fmpq
 
 from sosclosure.check.polynomials.witnesses import Claim
-from sosclosure.check.squares import Poly
 from sosclosure.language.polynomials import Reader, as_expression, symbols_in, to_rational
 from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import solver_seconds
-from sosclosure.sos.backend.arithmetic import log2, rationals, two_to
-from sosclosure.sos.backend.solvers import one_thread, solver_name
+from sosclosure.sos.backend.arithmetic import log2, two_to
+from sosclosure.sos.backend.deadline import in_time
+from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.bounds.hierarchy import Hierarchy
+from sosclosure.sos.bounds.written import as_proof, written_squares
 from sosclosure.sos.decompositions import Certificate, Functional, as_float, moment_functional, rough
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.sos.lowering.relaxation import Options
+from sosclosure.sos.lowering.relaxation import Options, Sparsity, least_degree
 
 _WORK = 30.0
-_NEAR = fmpq(1, 10**4)
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +28,7 @@ class Minimum:
 
     `bound` is proved, and so is the status "infeasible". "optimal" adds that each of `minimizers` meets
     the constraints and the bound to within tolerances. `estimate` is the solver's value of the relaxation.
+    `complete` says that there are no other minimisers, by a numerical test; if False, there may be more.
     """
 
     status: Literal["optimal", "bounded", "infeasible", "unknown"]
@@ -39,6 +39,7 @@ class Minimum:
     minimizers: list[dict[sympy.Expr, float]] = field(default_factory=list)
     certificate: Certificate | None = None
     moments: Functional | None = None
+    complete: bool = False
 
     def __repr__(self) -> str:
         bound = "" if self.bound is None else f", bound {rough(self.bound)}"
@@ -56,7 +57,7 @@ def minimize(
     degree: int | None = None,
     *,
     products: bool | None = None,
-    sparsity: str = "auto",
+    sparsity: Sparsity = "auto",
     cone: str = "sos",
     solver: str | None = None,
     time_limit: float | None = None,
@@ -66,6 +67,14 @@ def minimize(
     `degree` bounds each term of that identity, and is raised to cover p. By default it starts as low as
     it can, and rises while that is cheap and no point attains the bound. `products` adds multipliers for
     products of inequalities; by default that happens only when the plain identity cannot give a bound.
+    `sparsity` is "auto", "dense", "correlative", "term" or ("term", steps). After `time_limit` seconds,
+    the best bound so far is returned.
+
+    >>> import sympy, sosclosure as sc
+    >>> x = sympy.Symbol("x")
+    >>> result = sc.minimize(x**4 - 2 * x**2)
+    >>> result.bound, result.minimizers, result.complete
+    (-1, [{x: -1.0}, {x: 1.0}], True)
     """
     options = Options(degree, products, sparsity, cone)
     effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
@@ -75,9 +84,13 @@ def minimize(
     symbols = symbols_in([objective, *inequalities, *equalities])
     reader = Reader(symbols)
     gs, hs, nonzero, whole = where.polynomials(reader, "subject_to")
-    search = Hierarchy(Claim({None: reader.polynomial(objective, "p")}, gs, hs, nonzero, whole), effort)
-    with one_thread():
-        best = search.climb(options)
+    claim = Claim({None: reader.polynomial(objective, "p")}, gs, hs, nonzero, whole)
+    squares = written_squares(objective, reader) if cone == "sos" and options.sparsity != "term" else None
+    search = Hierarchy(claim, effort, as_proof(claim, squares) if squares else None)
+    with solving(effort.solver) as session:
+        in_time(effort.time_left, lambda: search.climb(options))
+    if (best := search.best) is None:
+        return Minimum("unknown", "no bound: the time limit was reached", least_degree(claim, options))
 
     used = best.relaxation.degree
     estimate = as_float(best.estimate)
@@ -87,6 +100,8 @@ def minimize(
             reason = "the time limit was reached"
         elif estimate is not None:
             reason = "the solver's estimate could not be made exact"
+        elif effort.solver and session.failures:
+            reason = f"{session.failures[0]}; p may be unbounded below, or another solver may do better"
         else:
             reason = "p may be unbounded below; if not, " + ("raise the degree" if gs + hs else "add a box")
         return Minimum(
@@ -96,23 +111,23 @@ def minimize(
     certificate = Certificate(symbols, shown, inequalities, equalities, best.proof)
     if best.bound is None:
         return Minimum("infeasible", "no point meets the constraints", used, certificate=certificate)
-    found = [point for point in search.minimizers(best) if _is_admitted(point, nonzero, whole)]
-    points = [dict(zip(symbols, point, strict=False)) for point in found]
-    message = f"proved at degree {used}, and " + (
-        f"attained at {len(points)} point{'s' * (len(points) > 1)}" if points else "not seen to be attained"
-    )
+    points = [dict(zip(symbols, point, strict=False)) for point in search.minimizers]
+    attained = "not seen to be attained"
+    if points:
+        others = "no others" if search.complete else "perhaps others"
+        attained = f"attained at {len(points)} point{'s' * (len(points) > 1)} and {others}"
+    message = f"proved at degree {used}, and {attained}"
     bound = to_rational(_shorter(best.bound, best.scale))
     return Minimum(
-        "optimal" if points else "bounded", message, used, bound, estimate, points, certificate, moments
-    )
-
-
-def _is_admitted(point: Sequence[float], nonzero: Sequence[Poly], whole: Sequence[Poly]) -> bool:
-    """Whether it meets what a relaxation ignores: strict inequalities, and symbols that are integers."""
-    exact = rationals(point)
-    values = [q(*exact) for q in whole]
-    return all(abs(value - value.round()) < _NEAR for value in values) and all(
-        abs(q(*exact)) > _NEAR * max(map(abs, q.coeffs()), default=0) for q in nonzero
+        "optimal" if points else "bounded",
+        message,
+        used,
+        bound,
+        estimate,
+        points,
+        certificate,
+        moments,
+        search.complete,
     )
 
 

@@ -74,7 +74,7 @@ def test_a_ring_of_variables_has_small_blocks():
     v = fmpq_mpoly_ctx.get(("v", 30)).gens()
     bound, size = proved_minimum(sum(v[i - 1] * v[i] for i in range(30)), [1 - u**2 for u in v], degree=4)
     assert -30.001 < bound <= -30
-    assert size.largest_block == 10
+    assert size.largest_block == 7
 
 
 def test_statuses():
@@ -95,7 +95,7 @@ def test_statuses():
 def test_a_huge_program_is_sized_and_refused_without_being_built():
     v = fmpq_mpoly_ctx.get(("v", 40)).gens()
     builder = Builder()
-    builder.nonnegative({None: sum(v) ** 2}, degree=20)
+    builder.nonnegative({None: sum(v)}, inequalities=[1 - sum(v) ** 2], degree=20)
     assert builder.size.largest_block == 10272278170
     with pytest.raises(LimitError, match="10,272,278,170"):
         builder.solve({})

@@ -22,8 +22,9 @@ from sosclosure.sos.exact.optimum import (
 from sosclosure.sos.exact.rational_sdp import TOLERANCE, Effort
 from sosclosure.sos.exact.system import ONE, system_of
 from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
-from sosclosure.sos.lowering.monomials import Monomial, Terms, magnitude
+from sosclosure.sos.lowering.monomials import Monomial, Terms, degree_of, magnitude
 from sosclosure.sos.lowering.relaxation import Relaxation, size_of_layouts
+from sosclosure.sos.lowering.tables import table_of
 
 _EMPTINESS_WORK = 4.0
 # Digits beyond those that the bound aims at are sought only where they are nearly free.
@@ -49,12 +50,20 @@ class Outcome:
     def shortfall(self) -> float:
         return shortfall(self.bound, self.estimate, self.doubt, self.scale)
 
+    @property
+    def noise(self) -> fmpq:
+        """How far the bound may be below the relaxation's value."""
+        if self.bound is None or self.estimate is None or self.doubt is None:
+            return fmpq(0)
+        return abs(self.estimate - self.bound) + self.doubt
 
-class _Attempt:
+
+class Bounding:
     """The solver sees (p - offset) / scale, which has no constant term and coefficients of size 1."""
 
     def __init__(self, claim: Claim, relaxation: Relaxation, effort: Effort) -> None:
         self.claim, self.relaxation, self.effort = claim, relaxation, effort
+        self.size = size_of_layouts([relaxation.identity.layout])
         self.terms = dict(relaxation.identity.parts[None])
         self.offset = self.terms.pop(0, fmpq(0))
         self.outcome = Outcome(relaxation, two_to(magnitude(self.terms.values())))
@@ -62,14 +71,16 @@ class _Attempt:
     def identity(self, parts: dict[int | None, Terms]) -> Identity:
         return replace(self.relaxation.identity, parts=parts)
 
-    def offer(self, multipliers: Multipliers) -> None:
-        proof, outcome = self.relaxation.positivity(multipliers), self.outcome
+    def offer(self, found: Multipliers | Positivity) -> None:
+        proof, outcome = (
+            found if isinstance(found, Positivity) else self.relaxation.positivity(found),
+            self.outcome,
+        )
         bound = lower_bound(self.claim.parts[None], self.claim.inequalities, self.claim.equalities, proof)
         if bound is not None and (outcome.bound is None or bound > outcome.bound):
             outcome.bound, outcome.proof = bound, proof
 
-    def on_box(self) -> bool:
-        """Rounded multipliers are enough, since the box bounds what they leave. False if unbounded."""
+    def in_floats(self) -> Solution:
         outcome, builder = self.outcome, Builder()
         (level,) = builder.unknowns(1)
         handle = builder.add(self.identity({None: self.terms, level: {0: -outcome.scale}}))
@@ -82,8 +93,34 @@ class _Attempt:
             value, doubt = rationals([solution.values[level], assembly.conic.error(point)])
             outcome.estimate, outcome.doubt = self.offset + value * outcome.scale, doubt * outcome.scale
             outcome.moments = solution.moments(handle)
-            self.offer(solution.multipliers(handle, bits=40))
+        return solution
+
+    def survey(self, written: Positivity | None) -> Outcome:
+        """The solver's estimate and moments, with no bound but that of a proof which is known already."""
+        self.in_floats()
+        if written is not None:
+            self.offer(written)
+        return self.outcome
+
+    def on_box(self) -> bool:
+        """Rounded multipliers are enough, since the box bounds what they leave. False if unbounded."""
+        if (solution := self.in_floats()).values is not None:
+            self.offer(solution.multipliers(0, bits=40))
         return solution.status != "unbounded"
+
+    def at_centre(self) -> Outcome | None:
+        """The value at the frame's centre as the bound, if that is a critical point and a proof is found."""
+        if len(self.relaxation.identity.factors) > 1 or any(degree_of(m) == 1 for m in self.terms):
+            return None
+        if (found := self.exactly(self.terms, self.effort.work / 2)) is None:
+            return None
+        self.offer(found)
+        self.outcome.estimate, self.outcome.doubt = self.offset, fmpq(0)
+        # The measure at the centre solves the dual.
+        self.outcome.moments = dict.fromkeys(table_of(self.relaxation.identity.layout).monomials, 0.0) | {
+            0: 1.0
+        }
+        return self.outcome
 
     def anywhere(self) -> bool:
         """An exact identity, which holds wherever the variables are. False if unbounded."""
@@ -119,22 +156,22 @@ class _Attempt:
             if least is not None and least > 0:
                 self.outcome = Outcome(self.relaxation, ONE, proof=proof, is_empty=True)
 
-
-def bound_with(claim: Claim, relaxation: Relaxation, effort: Effort, *, boxed: bool) -> Outcome:
-    """`boxed` says that the frame maps the feasible set into the unit box."""
-    attempt, layout = _Attempt(claim, relaxation, effort), relaxation.identity.layout
-    size = size_of_layouts([layout])
-    # Rounding on the box is far cheaper than an exact identity, but works only in plain monomials.
-    reduced = _EXACT_OVERHEAD * size.cost < size_of_layouts([replace(layout, reduced=None)]).cost
-    if boxed and not (layout.dominant or layout.change.chebyshev or reduced):
-        bounded = attempt.on_box()
-        if size.cost < SNAPPING_COST:
-            attempt.snap()
-        cost = multiprecision_cost(*layout.shape)
-        if bounded and effort.at_most(refinement_work(attempt.outcome.shortfall)).affords(cost):
-            bounded = attempt.anywhere()
-    else:
-        bounded = attempt.anywhere()
-    if not bounded or attempt.outcome.estimate is None:
-        attempt.show_empty()
-    return attempt.outcome
+    def solve(self, *, boxed: bool, written: Positivity | None = None) -> Outcome:
+        """`boxed` says that the frame maps the feasible set into the unit box."""
+        layout, cost = self.relaxation.identity.layout, self.size.cost
+        if written is not None:
+            self.offer(written)
+        # Rounding on the box is far cheaper than an exact identity, but works only in plain monomials.
+        reduced = _EXACT_OVERHEAD * cost < size_of_layouts([replace(layout, reduced=None)]).cost
+        if boxed and not (layout.dominant or layout.change.chebyshev or reduced):
+            bounded = self.on_box()
+            if cost < SNAPPING_COST:
+                self.snap()
+            work = refinement_work(self.outcome.shortfall)
+            if bounded and self.effort.at_most(work).affords(multiprecision_cost(*layout.shape)):
+                bounded = self.anywhere()
+        else:
+            bounded = self.anywhere()
+        if not bounded or self.outcome.estimate is None:
+            self.show_empty()
+        return self.outcome

@@ -15,9 +15,10 @@ from sosclosure.sos.backend.arithmetic import rationals, two_to
 from sosclosure.sos.exact.faces import simplest_within
 from sosclosure.sos.exact.system import normalised
 from sosclosure.sos.lowering.identity import floats
-from sosclosure.sos.lowering.monomials import Terms, powers, terms_of, variables_of
+from sosclosure.sos.lowering.monomials import Terms, magnitude, powers, terms_of, variables_of
 
 _LARGEST_CONSTRAINED = 120
+_UNCONSTRAINED = {"maxiter": 400, "ftol": 1e-16, "gtol": 1e-14}
 
 
 class _Function:
@@ -49,7 +50,8 @@ class Landscape:
     def __init__(self, claim: Claim, frame: Frame) -> None:
         moved = claim.moved(frame)
         self.frame = frame
-        self.objective = _Function({m: value for m, value in terms_of(moved.parts[None]).items() if m})
+        varying = {m: value for m, value in terms_of(moved.parts[None]).items() if m}
+        self.objective, self.variation = _Function(varying), two_to(magnitude(varying.values()))
         self.boxed = np.array(within_unit_box(len(frame.scale), moved.inequalities, moved.equalities))
         self.constraints: list[dict[str, Any]] = []
         for kind, polynomials in (("ineq", moved.inequalities), ("eq", moved.equalities)):
@@ -83,7 +85,7 @@ class Landscape:
                 method="SLSQP" if self.constraints else "L-BFGS-B",
                 bounds=[(-1, 1) if boxed else (None, None) for boxed in self.boxed],
                 constraints=self.constraints,
-                options={"maxiter": 200, "ftol": 1e-15} | ({} if self.constraints else {"gtol": 1e-14}),
+                options={"maxiter": 200, "ftol": 1e-15} if self.constraints else _UNCONSTRAINED,
             ).x
             found = self._restored(found)
         return found if self.is_feasible(found) else start
@@ -111,7 +113,7 @@ class Landscape:
         *simple, exact = self.roundings(u)
         value, frame = p(*exact), self.frame
         for point in simple[1:3]:
-            near = floats([(x - c) / s for x, c, s in zip(point, frame.centre, frame.scale, strict=True)])
+            near = frame_coordinates(point, frame)
             inside = np.abs(np.array(near)[self.boxed]).max(initial=0) <= 1
             if inside and self.is_feasible(np.array(near)) and p(*point) <= value:
                 return point
@@ -123,6 +125,10 @@ class Landscape:
         for bits in (1, 5, 12, 22, 36):
             yield [simplest_within(x, s / two_to(bits)) for x, s in zip(exact, self.frame.scale, strict=True)]
         yield exact
+
+
+def frame_coordinates(point: Sequence[fmpq], frame: Frame) -> list[float]:
+    return floats([(x - c) / s for x, c, s in zip(point, frame.centre, frame.scale, strict=True)])
 
 
 def negative_point(claim: Claim, frame: Frame, *, thorough: bool) -> Sequence[fmpq] | None:

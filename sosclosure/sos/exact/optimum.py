@@ -95,7 +95,8 @@ class _Search:
         """A face is only a guess, so its optimum does not replace a sound estimate that is well above it."""
         value = self.value(found.x)
         if system is self.whole:
-            self.floor = value - self.scale * rationals([max(30 * sqrt(found.doubt), 100 * found.doubt)])[0]
+            (slack,) = rationals([max(30 * sqrt(found.doubt), 100 * found.doubt)])
+            self.floor = value - max(self.scale * slack, _ACCURACY * abs(value))
         elif self.floor is not None and value < self.floor:
             return
         self.best.estimate, self.best.doubt = value, self.scale * rationals([found.error])[0]

@@ -106,6 +106,7 @@ def putinar_layout(
     degree: int | None,
     multiplier_degree: int | None,
     sparse: bool,
+    widest: int | None = None,
 ) -> Layout:
     """Full bases on each clique of variables (Waki, Kim, Kojima and Muramatsu, 2006).
 
@@ -129,6 +130,8 @@ def putinar_layout(
             room //= 2
         parts = [variables_of(monomial) for monomial in constraint]
         variables = frozenset().union(*parts)
+        if widest is not None and len(variables) > widest:
+            room = 0
         # A constant multiplier couples no more variables than the constraint's own terms do.
         groups.update([variables] if room else parts)
         wanted.append((factor, variables, room))

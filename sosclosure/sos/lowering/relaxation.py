@@ -31,7 +31,8 @@ class Options:
     """What the user may choose about one certificate.
 
     `vector` holds the generators y of y'My. `raised` is a degree that the search chose, not the user.
-    `sparsity` may be given as ("term", steps). `multiplier_degree` bounds each s_i and q_j.
+    `sparsity` may be given as ("term", steps). `multiplier_degree` bounds each s_i and q_j, and
+    a constraint on more than `widest` variables gets a constant one.
     """
 
     degree: int | None = None
@@ -42,6 +43,7 @@ class Options:
     raised: int = 0
     steps: int | None = None
     multiplier_degree: int | None = None
+    widest: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sparsity, tuple | list) and len(self.sparsity) == 2 and self.sparsity[0] == "term":
@@ -59,6 +61,12 @@ class Options:
             if getattr(self, name) not in allowed:
                 choices = ", ".join(map(repr, allowed))
                 raise InputError(f"{name}: {getattr(self, name)!r} is not one of {choices}")
+
+    def denser(self, is_split: bool) -> list["Options"]:
+        """What a search may go on to, where the user left the sparsity open."""
+        if self.sparsity == "term" and self.steps is None:
+            return [replace(self, steps=steps) for steps in (2, 3, 9)]
+        return [replace(self, sparsity="dense")] if self.sparsity == "auto" and is_split else []
 
 
 @dataclass(frozen=True)
@@ -183,7 +191,9 @@ def _layout(
 
     def planned(sparse: bool) -> Layout:
         degrees = options.degree, options.multiplier_degree
-        return putinar_layout(entry, constraints[:split], constraints[split:], *degrees, sparse)
+        return putinar_layout(
+            entry, constraints[:split], constraints[split:], *degrees, sparse, options.widest
+        )
 
     def listed(layout: Layout) -> Layout:
         if not _can_be_listed(layout, options):

@@ -16,6 +16,7 @@ from sosclosure.sos.lowering.monomials import magnitude, powers, terms_of
 _ONE = fmpq(1)
 # Coefficients within this many powers of two of each other give a solver no trouble.
 _HARMLESS_SPREAD = 6
+_MOST_SHIFTED = 60
 
 
 class Interval(NamedTuple):
@@ -85,7 +86,7 @@ def choose_frame(
         return Frame(tuple(middle), tuple(radius))
     polynomials = seen_from(middle)
     scales = _scales(polynomials, loose)
-    shifts = _centroid(polynomials, loose) if centre is None else {}
+    shifts = _centroid(polynomials, loose) if centre is None and len(loose) <= _MOST_SHIFTED else {}
     for _ in range(2):
         # A shift fills in terms, so it must move the origin by much more than the scale that it leaves.
         if not shifts:
@@ -167,7 +168,8 @@ def _top_shift(p: Poly, waiting: Sequence[int]) -> dict[int, fmpq]:
     for exponent, value in p.terms():
         layers.setdefault(sum(exponent[index] for index in waiting), {})[exponent] = value
     top, below = (p.context().from_dict(layers.get(max(layers) - drop, {})) for drop in (0, 1))
-    indices = [index for index in waiting if top.degrees()[index]]
+    degrees = top.degrees()
+    indices = [index for index in waiting if degrees[index]]
     slopes = [terms_of(top.derivative(index)) for index in indices]
     vectors = [*slopes, terms_of(-below)]
     # Each equation is scaled to 1, or the largest coefficients alone would decide.

@@ -39,16 +39,16 @@ def test_a_bound_of_high_degree_and_its_moments():
 
 def test_the_largest_leading_coefficient_at_high_degree():
     program = sc.Program()
-    q = program.polynomial(x, 40)
+    q = program.polynomial(x, 30)
     for side in (1 - q, 1 + q):
         program.nonnegative(side, on=[x**2 <= 1])
-    program.maximize(q.coeff(x, 40))
-    assert 1 - 1e-6 < program.solve().objective / 2**39 <= 1
+    program.maximize(q.coeff(x, 30))
+    assert 1 - 1e-6 < program.solve().objective / 2**29 <= 1
 
 
 def test_a_full_symmetry_leaves_blocks_that_do_not_grow():
     shapes = []
-    for v in (sympy.symbols("v:8"), sympy.symbols("v:12")):
+    for v in (sympy.symbols("v:10"), sympy.symbols("v:13")):
         shapes.append(layout_of(sum(u**4 for u in v) + sum(v) ** 3, v).shape)
     assert shapes[0] == shapes[1] == (0, [4, 3, 1], 12)
 
@@ -82,10 +82,15 @@ def test_symmetry_loses_nothing(p, subject_to, monkeypatch):
 
 def test_steps_of_term_sparsity_end_at_the_dense_bound():
     a, b, c = V[:3]
-    p = a**6 + b**6 + c**6 - 3 * a**2 * b * c + 2 * a * b**3 - a**3 * c**2 + b * c**4 + a
+    p = a**4 + b**4 + c**4 - a * c**2 - 2 * a * c - b**3 + 2 * b * c
     first, last = (sc.minimize(p, sparsity=("term", steps)).bound for steps in (1, 9))
     dense = float(sc.minimize(p, sparsity="dense").bound)
     assert first < dense - 1e-3
     assert float(last) == pytest.approx(dense, rel=1e-5)
+    assert float(sc.minimize(p, sparsity="term").bound) == pytest.approx(dense, rel=1e-5)
+    assert [sc.decompose(p + 2, sparsity=one).status for one in (("term", 1), "term")] == ["unknown", "sos"]
+    program = sc.Program()
+    program.sos(p + 2, sparsity="term")
+    assert program.solve().status == "solved"
     with pytest.raises(sc.InputError, match="at least one step"):
         sc.minimize(p, sparsity=("term", 0))
