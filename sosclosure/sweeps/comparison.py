@@ -90,10 +90,12 @@ def compare(
     def search(name: str, bound: int, limit: float) -> Findings:
         if progress:
             progress(f"{name}: up to degree {bound}")
-        keywords = {"engine": "sos", "narrow": False, "solver": solver, "degree": bound} | _METHODS[name]
+        keywords: dict[str, Any] = {"engine": "sos", "narrow": False, "solver": solver, "degree": bound}
         subject = plain if name == "triplet" else simplest
         is_safety = name == "closure" and isinstance(subject.spec, Safety)
-        return _first_found(partial(verify, subject, **keywords), _UNPRUNED if is_safety else [None], limit)
+        return _first_found(
+            partial(verify, subject, **keywords, **_METHODS[name]), _UNPRUNED if is_safety else [None], limit
+        )
 
     return frame([_least(name, search, degree, share) for name in names], _COLUMNS)
 

@@ -1,6 +1,7 @@
 """`validate` accepts whatever `verify` returns, and takes none of it on trust."""
 
 import pickle
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,6 @@ import sosclosure as sc
 HALVING = sc.Problem({"x": "x/2"}, state="0 <= x <= 4", initial="0 <= x <= 1", unsafe="x >= 2")
 DISTURBED = sc.Problem({"x": "x/2 + w"}, initial="x == 0", disturbances={"w": (-1, 1)}, unsafe="x >= 3")
 NEVER_FAR = HALVING.replace(unsafe=None, ltl="G !far", labels={"far": "x >= 2"})
-LOGISTIC = sc.Problem({"x": "x + 0.002*x*(1 - x)"}, initial="0.1 <= x <= 0.2", finitely_often="x <= 0.9")
 # A problem, keywords of `verify`, and what shows that the proof is of the kind meant.
 KINDS = {
     "backward": (HALVING, {"formulation": "backward"}, lambda r: r.certificate.kind == "closure"),
@@ -22,7 +22,6 @@ KINDS = {
     "matrix powers": (DISTURBED, {}, lambda r: r.certificate.kind == "reachability"),
     "boxes": (sc.example("logistic-two-cycle"), {}, lambda r: not r.certificate._parts),
     "a fresh start": (sc.example("two-room"), {}, lambda r: r.certificate._fresh),
-    "lemmas": (LOGISTIC, {}, lambda r: r._proof.lemmas),
     "counterexample": (HALVING.replace(unsafe="x <= 0.1"), {}, lambda r: r.verdict == "refuted"),
     "impossibility": (HALVING, {"method": "barrier", "degree": 0}, lambda r: r.outcome == "impossible"),
 }
@@ -37,6 +36,14 @@ def test_every_kind_of_proof_is_valid(name):
     for given in [result] if copied is None else [result, copied]:
         validation = sc.validate(problem, given, timeout=None)
         assert (validation.status, validation.verdict) == ("valid", result.verdict), validation.message
+
+
+@pytest.mark.parametrize("name", ["proved-lemmas", "proved-strides", "conditional-prefixes"])
+def test_so_is_one_that_takes_long_to_find(name):
+    stored = Path(__file__).parents[1] / "check" / "version-2" / name
+    problem = sc.load(f"{stored}.toml")
+    validation = sc.validate(problem, sc.check_proof(problem, f"{stored}.json").certificate, timeout=None)
+    assert (validation.status, validation.verdict) == ("valid", name.partition("-")[0])
 
 
 def test_a_changed_problem_is_not_proved_by_an_old_proof():
