@@ -106,6 +106,12 @@ class Certificate:
     polynomial that stays above the bound on the box that the constraints give.
 
     If `exact` is False, all this is a solver's floats, the remainder is their error, and nothing is proved.
+
+    >>> import sympy, sosclosure as sc
+    >>> x = sympy.Symbol("x")
+    >>> certificate = sc.minimize(x**2 - 2 * x + 3).certificate
+    >>> certificate.multipliers, certificate.remainder
+    ([(1, x**2 - 2*x + 1)], 2)
     """
 
     def __init__(
@@ -190,6 +196,11 @@ class Functional:
     """A linear map from polynomials to numbers: call it on an expression.
 
     A witness is exact. Moments are floats, and those that a change of signs negates are zero.
+
+    >>> import sympy, sosclosure as sc
+    >>> x = sympy.Symbol("x")
+    >>> round(sc.minimize(x**2 - 6 * x).moments(x), 3)
+    3.0
     """
 
     def __init__(

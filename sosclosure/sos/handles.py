@@ -190,7 +190,17 @@ class Solution:
         return Certificate(constraint._symbols, p, gs, hs, proof, exact=answer.values is not None)
 
     def moments(self, constraint: Constraint) -> Functional | None:
-        """The constraint's numerical dual, if the program has an objective."""
+        """The constraint's numerical dual, if the program has an objective.
+
+        It maps polynomials to numbers, as if by integrating over the points where the constraint is tight.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> constraint = program.sos(x**2 - 6 * x + (c := program.scalar()))
+        >>> program.minimize(c)
+        >>> round(program.solve().moments(constraint)(x), 3)
+        3.0
+        """
         number = self._number(constraint)
         own = {m: y for (index, m), y in (self._answer.moments or {}).items() if index == number}
         if not own:

@@ -58,7 +58,14 @@ class Program(Model):
 
     @property
     def size(self) -> Size:
-        """The size of the semidefinite program, found without building it."""
+        """The size of the semidefinite program, found without building it.
+
+        >>> import sympy, sosclosure as sc
+        >>> x, program = sympy.Symbol("x"), sc.Program()
+        >>> constraint = program.sos(program.polynomial(x, 6))
+        >>> program.size.largest_block
+        4
+        """
         return size_of_relaxations(relaxed(self._requirements), len(self._unknowns))
 
     def solve(
@@ -75,10 +82,13 @@ class Program(Model):
 
         Args:
             solver: "CLARABEL", "SCS", "SCHUR" or another of cvxpy's. By default it is chosen by size.
-            time_limit: In seconds.
+            time_limit: In seconds. Only a single call of compiled code can overrun it by much.
             exact: If False, stop at the solver's floats. The status is then "numerical" or "unknown",
                 and nothing is proved.
             fixed: A dict, or a list of pairs, that gives values to unknowns, polynomials or matrices.
+
+        Returns:
+            A `Solution`. Its message says if the objective stays apart from the solver's dual bound.
 
         >>> import sympy, sosclosure as sc
         >>> x, program = sympy.Symbol("x"), sc.Program()
@@ -112,8 +122,16 @@ class Program(Model):
         """Optimise an objective that is one unknown, between `low` and `high`, by trying values for it.
 
         That unknown may multiply others, and occur in sets. Where a value works, every worse one should.
-        The search is in floats, to a relative `tolerance`, and its last step is exact. `progress` shows
-        a bar if it takes long. The other options are those of `solve`.
+        The search is in floats, and its last step is exact.
+
+        Args:
+            low, high: The range to search.
+            tolerance: The relative width at which to stop.
+            progress: Whether to show a bar if it takes long.
+            fixed, solver, time_limit, exact: As for `solve`.
+
+        Returns:
+            The `Solution` at the best value that worked.
 
         >>> import sympy, sosclosure as sc
         >>> x, program = sympy.Symbol("x"), sc.Program(bilinear=True)
@@ -148,10 +166,17 @@ class Program(Model):
     ) -> Solution:
         """Improve the objective of a bilinear program, by holding the two factors of its products in turn.
 
-        `start` gives feasible values, as `fixed` does, for one factor of every product. Each round finds
-        the other factors with these held, and then the reverse. It stops after `rounds`, or when two
-        rounds gain less than a relative `tolerance`. Only the last step is exact, and the result is
-        feasible but need not be the best. The other options are those of `bisect`.
+        Each round finds the other factors with those of `start` held, and then the reverse. It stops short
+        of the boundary, so that the next step has room. Only the last step is exact.
+
+        Args:
+            start: Feasible values, given as for `fixed` in `solve`, for one factor of every product.
+            rounds: The most rounds to run.
+            tolerance: It stops when two rounds gain less than this, relatively.
+            progress, solver, time_limit, exact: As for `bisect`.
+
+        Returns:
+            A `Solution`, which need not be the best.
 
         >>> import sosclosure as sc
         >>> program = sc.Program(bilinear=True)
@@ -206,6 +231,15 @@ class Program(Model):
         """A cvxpy problem, and the cvxpy expression of each unknown.
 
         Solve it, or one with more constraints or another objective, and give that to `from_cvxpy`.
+
+        >>> import sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.require((c := program.scalar()) >= 2)
+        >>> program.minimize(c)
+        >>> problem, unknowns = program.to_cvxpy()
+        >>> value = problem.solve(solver="CLARABEL")
+        >>> round(float(unknowns[c].value), 4)
+        2.0
         """
         import cvxpy
 
@@ -240,7 +274,17 @@ class Program(Model):
         return self._solved(partial(answer_at, self._task({}), x, problem.status), None, None)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
-        """Write the program in SDPA's sparse format. The first line relates its optimum to the objective."""
+        """Write the program in SDPA's sparse format. The first line relates its optimum to the objective.
+
+        >>> import pathlib, tempfile, sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.require((c := program.scalar()) >= 2)
+        >>> program.minimize(c)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     program.write_sdpa(path := pathlib.Path(folder, "c.dat-s"))
+        ...     path.read_text().splitlines()[0]
+        '* objective = 0 - optimum'
+        """
         if self._task({}).goal is not None:
             raise InputError(
                 "the SDPA format holds a linear objective only, and nothing of cvxpy's; use to_cvxpy"

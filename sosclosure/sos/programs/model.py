@@ -55,7 +55,14 @@ class Model(Unknowns):
 
     @property
     def constraints(self) -> list[Constraint]:
-        """The constraints so far, each with its `name`, its `expression` and the relations `on`."""
+        """The constraints so far, each with its `name`, its `expression` and the relations `on`.
+
+        >>> import sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.require(program.scalar() >= 1)
+        >>> [(one.name, one.expression) for one in program.constraints]
+        [('constraint 1', c - 1)]
+        """
         return list(self._constraints)
 
     @property
@@ -75,6 +82,9 @@ class Model(Unknowns):
         self, variables: object, degree: int, *, min_degree: int = 0, name: str | None = None
     ) -> sympy.Expr:
         """A new unknown polynomial, as from `polynomial`, and the constraint that it is a sum of squares.
+
+        Returns:
+            A sympy expression, s = b'Qb for some positive semidefinite Q, where b lists monomials.
 
         >>> import sympy, sosclosure as sc
         >>> program = sc.Program()
@@ -98,8 +108,12 @@ class Model(Unknowns):
     ) -> sympy.Matrix:
         """A new sympy matrix of unknowns, which is square unless `columns` is given.
 
-        With `variables` and `degree`, its entries are polynomials. With `psd` it is symmetric and
-        positive semidefinite or, if it has variables, an SOS matrix.
+        Args:
+            rows, columns: Its shape.
+            symmetric: Whether entries (i, j) and (j, i) are the same unknown.
+            psd: Whether it is symmetric and positive semidefinite or, with `variables`, an SOS matrix.
+            variables, degree: Make each entry an unknown polynomial.
+            name: The entries are called name_i,j.
 
         >>> import sosclosure as sc
         >>> sc.Program().matrix(2, psd=True, name="P")
@@ -122,7 +136,13 @@ class Model(Unknowns):
     ) -> Constraint:
         """Require a sum of squares or, of a symmetric matrix, an SOS matrix: M(x) = H(x)'H(x).
 
-        `sparsity` and `cone` are those of `minimize`. Returns the constraint.
+        Args:
+            p: A polynomial or a matrix, affine in the unknowns.
+            sparsity, cone: As for `minimize`.
+            name: What messages and `latex` call the constraint.
+
+        Returns:
+            The constraint, for `Solution.certificate` and `Solution.moments`.
 
         >>> import sympy, sosclosure as sc
         >>> x, program = sympy.Symbol("x"), sc.Program()
@@ -145,8 +165,15 @@ class Model(Unknowns):
     ) -> Constraint:
         """Require p = s0 + sum s_i g_i + sum q_j h_j, so that p >= 0 where the relations `on` hold.
 
-        A matrix is then positive semidefinite there. The options are those of `minimize`. With no
-        `degree`, any that is cheap may be used. Returns the constraint.
+        Args:
+            p: A polynomial, affine in the unknowns, or a matrix that is to be positive semidefinite.
+            on: Relations g_i >= 0 and sympy.Eq(h_j, 0). The s are sums of squares, and the q polynomials.
+            degree: Bounds each term. By default it starts low, and rises while that is cheap and helps.
+            products, sparsity, cone: As for `minimize`.
+            name: What messages and `latex` call the constraint.
+
+        Returns:
+            The constraint, for `Solution.certificate` and `Solution.moments`.
 
         >>> import sympy, sosclosure as sc
         >>> x, program = sympy.Symbol("x"), sc.Program()
@@ -197,7 +224,14 @@ class Model(Unknowns):
         self._cvxpy_constraints += foreign
 
     def maximize(self, objective: object) -> None:
-        """Set an objective that is concave in the unknowns and has no variables, as for `minimize`."""
+        """Set an objective that is concave in the unknowns and has no variables, as for `minimize`.
+
+        >>> import sympy, sosclosure as sc
+        >>> program = sc.Program()
+        >>> program.maximize(2 * (a := program.scalar()) - a**2)
+        >>> round(float(program.solve()[a]), 3)
+        1.0
+        """
         self._set_objective(objective, 1)
 
     def minimize(self, objective: object) -> None:

@@ -80,7 +80,14 @@ class Unknowns:
     ) -> sympy.Expr:
         """A new unknown polynomial in `variables`, with every term from `min_degree` to `degree`.
 
-        For other terms, add up multiples of `scalar()`.
+        Args:
+            variables: A sympy symbol, or several.
+            degree: The largest total degree of a term.
+            min_degree: The least. With 2, the polynomial and its gradient vanish at the origin.
+            name: The coefficients are called name_0, name_1 and so on.
+
+        Returns:
+            A sympy expression. For other terms, add up multiples of `scalar()`.
 
         >>> import sympy, sosclosure as sc
         >>> sc.Program().polynomial(sympy.Symbol("x"), 2, min_degree=1, name="v")
@@ -97,6 +104,9 @@ class Unknowns:
         Use the result in polynomials, and give cvxpy's own constraints to `require` and its objectives
         to `minimize`. Those are met only to the solver's tolerance, so the status is then "numerical",
         although the polynomial constraints are still checked exactly. A vector becomes a column.
+
+        Returns:
+            A sympy symbol or matrix. After `solve`, cvxpy's variables have the solver's values.
 
         >>> import cvxpy, sympy, sosclosure as sc
         >>> x, t, program = sympy.Symbol("x"), cvxpy.Variable(), sc.Program()
