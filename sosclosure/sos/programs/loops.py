@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 from flint import fmpq
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sosclosure.sos.backend.arithmetic import rationals
 from sosclosure.sos.exact.rational_sdp import Effort
