@@ -1,7 +1,5 @@
 """A certificate's program as a cvxpy problem, and the way back from its solution."""
 
-import warnings
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +11,7 @@ from sosclosure.errors import InputError
 from sosclosure.sos.backend.conic import Point
 from sosclosure.sos.builder import Solution
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.sos.programs.goals import Goal
-from sosclosure.sos.programs.goals import _settings as solver_settings
+from sosclosure.sos.programs.goals import Goal, run_solver
 from sosclosure.synthesis.solving import Answer
 
 # A gap below this many times a solver's residual is no gap.
@@ -71,12 +68,5 @@ class Export:
 
 def solved_by_cvxpy(problem: Any, effort: Effort) -> Any:
     """For objectives and constraints that only cvxpy can state."""
-    import cvxpy
-
-    if effort.solver == "SCHUR":
-        raise InputError("solver: SCHUR takes linear objectives only, and no cvxpy constraints; try CLARABEL")
-    solver = effort.solver or "CLARABEL"
-    with suppress(cvxpy.SolverError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        problem.solve(solver=solver, **solver_settings(solver, 1e-8, effort.time_left))
+    run_solver(problem, effort.solver or "CLARABEL", 1e-8, effort.time_left)
     return problem

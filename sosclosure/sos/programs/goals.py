@@ -99,18 +99,12 @@ def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> Reac
     effort.spend(system.sdp.cost())
     small = attempt_with("CLARABEL", conic.free, conic.orders, len(conic.rhs)).memory < _CLARABEL_MEMORY
     solver = effort.solver or ("CLARABEL" if small else "SCS")
-    if solver == "SCHUR":
-        raise InputError("solver: SCHUR takes linear objectives only, and no cvxpy constraints; try CLARABEL")
     said = OUT_OF_TIME
     for tolerance in (1e-10, 1e-8):
         if effort.expired:
             break
-        try:
-            with warnings.catch_warnings(), muted_descriptors(), muted_thread():
-                warnings.simplefilter("ignore")
-                problem.solve(solver=solver, **_settings(solver, tolerance, effort.time_left))
-        except cvxpy.SolverError as error:
-            said = str(error)
+        if (failure := run_solver(problem, solver, tolerance, effort.time_left)) is not None:
+            said = f"{solver} failed: {failure}"
             continue
         found = read_point(conic, x, problem.status)
         if found.x and len(conic.rhs) and len(conic.objective):
@@ -118,6 +112,22 @@ def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> Reac
         own = [(variable, variable.value) for variable in problem.variables() if variable is not x]
         return Reached(found, _rational(problem.value) if found.x else None, own)
     return Reached(Approximation("failed", [], [], inf, said))
+
+
+def run_solver(problem: Any, solver: str, tolerance: float, time_limit: float | None) -> str | None:
+    """Solves a cvxpy problem quietly. If the solver fails, returns its words."""
+    if solver == "SCHUR":
+        raise InputError("solver: SCHUR takes linear objectives only, and no cvxpy constraints; try CLARABEL")
+    try:
+        with warnings.catch_warnings(), muted_descriptors(), muted_thread():
+            warnings.simplefilter("ignore")
+            problem.solve(solver=solver, **_settings(solver, tolerance, time_limit))
+    except BaseException as error:
+        # Clarabel's panic is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        return str(error).strip() or type(error).__name__
+    return None
 
 
 def _settings(solver: str, tolerance: float, time_limit: float | None) -> dict[str, Any]:

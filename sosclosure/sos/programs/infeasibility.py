@@ -119,7 +119,8 @@ class _Table:
         ]
         echelon = [row for row in fmpq_mat(exact).rref()[0].tolist() if any(row[:-1])]
         weights = {used[row.index(1)]: row[-1] for row in echelon if row[-1]}
-        return [Sample(*signs[k][0], signs[k][1] * weight) for k, weight in weights.items()]
+        weighted = [(*signs[k], weight) for k, weight in weights.items()]
+        return [Sample(number, point, sign * weight) for (number, point), sign, weight in weighted]
 
 
 def _failing_samples(requirements: Sequence[Requirement], rounds: int, effort: Effort) -> list[Sample] | None:

@@ -146,6 +146,8 @@ def _why_unknown(attempt: Attempt, effort: Effort) -> str:
         return "the solver finds the objective unbounded, which is not proved"
     if attempt.answer.opinion == "infeasible":
         return "the solver finds no solution, and there is no proof that none exists; try higher degrees"
+    if attempt.answer.guess is None and attempt.answer.solver_status:
+        return f"the solver gave no point ({attempt.answer.solver_status})"
     return "no solution was found, and no proof that there is none; try higher degrees"
 
 

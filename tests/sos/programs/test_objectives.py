@@ -93,3 +93,16 @@ def test_a_problem_solved_in_cvxpy_is_checked():
     program.require(c <= 5)
     with pytest.raises(sc.InputError, match="call to_cvxpy again"):
         program.from_cvxpy(tighter)
+
+
+def test_a_solver_that_fails_is_reported_in_its_own_words(monkeypatch):
+    def crash(*arguments, **options):
+        raise RuntimeError("the licence has expired")
+
+    program = sc.Program()
+    program.sos(x**2 - 2 * x + (c := program.scalar()))
+    program.minimize(c**2)
+    assert "HIGHS failed" in program.solve("HIGHS").message
+    monkeypatch.setattr("clarabel.DefaultSolver", crash)
+    with pytest.warns(RuntimeWarning, match="the licence has expired"):
+        assert "the licence has expired" in program.solve().message
