@@ -9,6 +9,11 @@ SPIRAL = {"x": "0.93*x - 0.3*y", "y": "0.3*x + 0.93*y"}
 SHEAR = {"x": "0.9*x + 0.5*y", "y": "0.9*y"}
 FILTER = {"x": "1.5*x - 0.7*y + 1.6*w", "y": "x"}
 CHAIN = {"x": "x + 0.1*(y - x)", "y": "y + 0.1*(x - y) + 0.1*(z - y)", "z": "z + 0.1*(y - z)"}
+# The boost converter of SCOTS (examples/dcdc), sampled at 0.5, under a threshold rule.
+CONVERTER = {
+    "x": "0.991701*x + 0.165974 if x < 1.3 else 0.990295*x - 0.032892*y + 0.165873",
+    "y": "0.992918*y if x < 1.3 else 0.035242*x + 0.992333*y + 0.002945",
+}
 CUBE = "0 <= x <= 1 and 0 <= y <= 1 and 0 <= z <= 1"
 
 
@@ -33,6 +38,7 @@ POWERS = {
     "ellipse": case(1.97, 1.9, SHEAR, "x**2 + x*y + y**2 <= 0.9", unsafe="x >= b"),
     "diamond": case(1.94, 1.93, SHEAR, "abs(x) + abs(y) <= 1", unsafe="x >= b"),
     "triangle": case(1.94, 1.93, SHEAR, "x >= 0 and y >= 0 and x + y <= 1", unsafe="x >= b"),
+    "origin last": case(0.01, -0.2, SHEAR, "x + y <= 1 and x >= 0 and y >= 0", unsafe="x + y <= -b"),
     "turned square": case(1.94, 1.93, SHEAR, "-1 <= x + y <= 1 and -1 <= x - y <= 1", unsafe="x >= b"),
     "union": case(1.94, 1.93, SHEAR, "(x == 0 and y == 1) or (x == 1.5 and y == -1)", unsafe="x >= b"),
     "corner of a box": case(8, 3, FILTER, ORIGIN, unsafe="b <= x <= 20 and -20 <= y <= -b/2", **NOISE),
@@ -67,6 +73,21 @@ POWERS = {
         unsafe="p - q >= b - 0.2",
         **NOISE,
     ),
+    "ramp": case(
+        0.56,
+        0.54,
+        {"r": "r + 0.1", "x": "x + 0.2*(r - x) + 0.01*w"},
+        "r == 0 and x == 0",
+        unsafe="r - x >= b",
+        **NOISE,
+    ),
+    "lopsided": case(
+        2.35e6,
+        2.34e6,
+        {"x": "0.9*x + 5e11*y", "y": "0.9*y"},
+        "-1e6 <= x <= 1e6 and -1e-6 <= y <= 1e-6",
+        unsafe="x >= b",
+    ),
     "parameter": case(
         0.01, -1, {"x": "0.9*x + 0.1*p", "p": "p"}, "x == 0 and 1 <= p <= 2", finitely_often="abs(x - p) >= b"
     ),
@@ -92,8 +113,8 @@ QUADRATIC = {
 
 POLYTOPES = {
     "switching": case(
-        2.2,
-        1.7,
+        1.4,
+        1.27,
         [{"x": "0.8*x + 0.4*y", "y": "0.8*y"}, {"x": "0.5*x", "y": "0.8*y - 0.4*x"}],
         SQUARE,
         unsafe="x >= b",
@@ -101,10 +122,7 @@ POLYTOPES = {
     "converter": case(
         5.8,
         5.76,
-        {
-            "x": "0.991701*x + 0.165974 if x < 1.3 else 0.990295*x - 0.032892*y + 0.165873",
-            "y": "0.992918*y if x < 1.3 else 0.035242*x + 0.992333*y + 0.002945",
-        },
+        CONVERTER,
         "1.2 <= x <= 1.4 and 5.55 <= y <= 5.75",
         unsafe="y >= b",
     ),
@@ -115,6 +133,13 @@ POLYTOPES = {
         SQUARE,
         unsafe="abs(x) >= b",
         **NOISE,
+    ),
+    "sliding converter": case(
+        5.45,
+        5.5,
+        CONVERTER,
+        "1.2 <= x <= 1.4 and 5.55 <= y <= 5.75",
+        unsafe="y <= b",
     ),
     "two cones": case(
         1.5,
@@ -135,18 +160,18 @@ POLYTOPES = {
         **NOISE,
     ),
     "uncertain gain": case(
-        3.4,
-        2.6,
+        2.8,
+        2.2,
         {"x": "0.9*x + 0.5*y", "y": "(0.85 + 0.05*w)*y - 0.02*(1 + w)*x"},
         SQUARE,
         unsafe="x >= b - 0.3",
         **NOISE,
     ),
     "three variables": case(
-        3,
-        1.5,
-        {"x": "x + 0.1*y", "y": "y + 0.1*z", "z": "0.7*z + 0.3*clip(-x - 2*y, -1, 1)"},
-        "-1 <= x <= 1 and -1 <= y <= 1 and z == 0",
-        unsafe="abs(x) >= b",
+        1.9,
+        1.2,
+        {"x": "0.5*x + 0.4*y", "y": "0.5*y + 0.4*z", "z": "0.3*z + clip(0.5*x - y, -1, 1)"},
+        CUBE,
+        unsafe="abs(z) >= b - 0.5",
     ),
 }

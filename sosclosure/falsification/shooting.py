@@ -1,4 +1,4 @@
-"""Newton's method on many starts at once, for bad runs that sampling would never hit."""
+"""Newton's method on many starts at once, for unstable cycles that sampling would never hit."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,57 +6,22 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sosclosure.algebra.sets import any_of
 from sosclosure.check.counterexamples.witness import Lasso, Run
 from sosclosure.falsification.falsifier import Falsifier
-from sosclosure.falsification.finite import confirm_best, exact_disturbances
+from sosclosure.falsification.finite import exact_disturbances
 from sosclosure.falsification.infinite import close_plan
 from sosclosure.falsification.plans import Plan
 from sosclosure.falsification.scores import NEAR
 from sosclosure.falsification.starts import solved_start
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.runs import MAX_PERIOD, draw_inputs
-from sosclosure.simulation.sampling import Piece, least_squares, pieces_of
+from sosclosure.simulation.sampling import Piece, least_squares
 
 Indices = NDArray[np.int_]
 # From the states of some runs and their numbers, to values that should be zero.
 Residuals = Callable[[Floats, Indices], Floats]
 
 _ITERATIONS = 20
-
-
-def aim_at_sets(falsifier: Falsifier, goal: str, count: int, steps: int) -> None:
-    """Solve for runs that are in a forbidden set, however thin, at a chosen step."""
-    system = falsifier.system
-    names = system.variables + system.disturbances
-    targets = pieces_of(any_of(falsifier.scorers[goal].monitor.forbidden), names, falsifier.rng)
-    # Thin sets have bounds from several sides. Optimisation already finds the others.
-    targets = [target for target in targets if len(target.atoms) > 1]
-    for target in targets:
-        for piece in falsifier.initial.pieces:
-            share = count // (len(targets) * len(falsifier.initial.pieces))
-            starts, disturbances = _inputs(falsifier, piece, share, steps)
-            if falsifier.wants(goal) and len(starts):
-                _aim(falsifier, goal, piece, target, starts, disturbances)
-
-
-def _aim(
-    falsifier: Falsifier, goal: str, piece: Piece, target: Piece, starts: Floats, disturbances: Floats
-) -> None:
-    times = _short_times(falsifier, len(starts), len(disturbances))
-
-    def slacks(states: Floats, runs: Indices) -> Floats:
-        reached = states[times[runs], np.arange(len(runs))]
-        return target.slacks(np.hstack([reached, disturbances[times[runs], runs]]))
-
-    starts, solved = _solve(falsifier, piece, starts, disturbances, slacks, times, bounds=True)
-    if len(solved):
-        confirm_best(
-            falsifier,
-            goal,
-            falsifier.stepper.run(starts[solved], disturbances[:, solved]),
-            disturbances[:, solved],
-        )
 
 
 def aim_at_cycles(falsifier: Falsifier, count: int, steps: int) -> None:
@@ -82,7 +47,7 @@ def _aim_at_cycles(falsifier: Falsifier, piece: Piece, starts: Floats, disturban
             runs
         ]
 
-    starts, solved = _solve(falsifier, piece, starts, disturbances, gaps, entries + periods, bounds=False)
+    starts, solved = _solve(falsifier, piece, starts, disturbances, gaps, entries + periods)
     solved = solved[np.argsort((entries + periods)[solved], kind="stable")]
     keys = np.hstack(
         [
@@ -152,9 +117,8 @@ def _solve(
     disturbances: Floats,
     residuals: Residuals,
     times: Indices,
-    bounds: bool,
 ) -> tuple[Floats, Indices]:
-    """Starts moved within a piece, and the runs whose residuals are zero (with `bounds`, nonnegative)."""
+    """Starts moved within a piece, and the runs whose residuals are zero."""
     starts, size = starts.copy(), starts.shape[1]
     runs, solved = np.arange(len(starts)), np.zeros(len(starts), dtype=bool)
     errors = np.full(len(starts), np.inf)
@@ -170,8 +134,6 @@ def _solve(
                 for e in np.eye(size)
             ]
             slopes = (np.stack(probes, axis=2) - values[:, :, None]) / shifts[:, None]
-            if bounds:
-                slopes, values = slopes * (values < 1e-13)[:, :, None], np.minimum(values, 0)
             if not piece.is_box:
                 slacks = piece.slacks(starts[runs])
                 touching = piece.gradients(starts[runs]) * (slacks < 1e-10)[:, :, None]

@@ -9,7 +9,7 @@ from sosclosure.falsification.finite import confirm, confirm_best, confirm_chaot
 from sosclosure.falsification.infinite import close, close_best
 from sosclosure.falsification.optimisation import Climber
 from sosclosure.falsification.scores import NEAR
-from sosclosure.falsification.shooting import aim_at_cycles, aim_at_sets
+from sosclosure.falsification.shooting import aim_at_cycles
 from sosclosure.falsification.unrolling import MAX_VARIABLES, is_piecewise_linear, unroll
 from sosclosure.model.system import System
 from sosclosure.simulation.floats import Floats
@@ -54,20 +54,20 @@ def _search(falsifier: Falsifier) -> None:
     _push(falsifier, steps=8192)
     _sweep(falsifier, runs=4000, steps=12, budget=3e6)
     _optimise(falsifier, runs=384, steps=256, iterations=30, periods=(1, 2, 3))
-    _shoot(falsifier, budget=1e6, steps=10)
+    if falsifier.wants_loop():
+        aim_at_cycles(
+            falsifier, int(2e5 / (falsifier.cost * (1 + len(falsifier.system.variables)))), steps=10
+        )
     _sweep(falsifier, runs=24, steps=6000, budget=2e7, cells=600)
 
 
 def _dig(falsifier: Falsifier) -> None:
-    _shoot(falsifier, budget=1e7, steps=32)
     if len(falsifier.system.variables) <= MAX_VARIABLES and is_piecewise_linear(falsifier):
         for goal in falsifier.finite_goals():
             unroll(falsifier, goal, looping=False)
         if falsifier.wants_loop():
             unroll(falsifier, "violation", looping=True)
-    _sweep(falsifier, runs=20_000, steps=32, budget=2e7)
     _optimise(falsifier, runs=3000, steps=128, iterations=80, periods=tuple(range(1, MAX_PERIOD + 1)))
-    _optimise(falsifier, runs=256, steps=1024, iterations=12, periods=())
     if falsifier.finite_goals():
         confirm_chaotic(falsifier, steps=min(2000, 40_000 // falsifier.cost))
     _sweep(falsifier, runs=16, steps=40_000, budget=4e7, cells=30_000)
@@ -103,7 +103,7 @@ def _optimise(falsifier: Falsifier, runs: int, steps: int, iterations: int, peri
     longest = min(len(disturbances), max(16, (0, 3e6, 1.2e7)[falsifier.effort] / (unknowns * falsifier.cost)))
     for goal in falsifier.finite_goals():
         scores = falsifier.scorers[goal].ending(states, disturbances)
-        stop = 1 if periods else 256
+        stop = 1
         while stop <= longest and falsifier.wants(goal):
             for run in np.argsort(-scores[stop // 2 : stop].max(axis=0), kind="stable")[
                 : 3 if stop < 16 else 1
@@ -156,11 +156,3 @@ def _climb_to_loop(
 def _push(falsifier: Falsifier, steps: int) -> None:
     for goal in falsifier.finite_goals() if not falsifier.findings.violation else ():
         push_to_extremes(falsifier, goal, steps, budget=1e6)
-
-
-def _shoot(falsifier: Falsifier, budget: float, steps: int) -> None:
-    count = int(budget * 2 / (falsifier.cost * steps * (1 + len(falsifier.system.variables)) / 2))
-    for goal in falsifier.finite_goals():
-        aim_at_sets(falsifier, goal, count // 4, steps)
-    if falsifier.wants_loop():
-        aim_at_cycles(falsifier, count // 2, steps)

@@ -30,10 +30,12 @@ from sosclosure.simulation.observation import visited
 from sosclosure.simulation.sampling import points_at
 from sosclosure.synthesis.prover import EFFORTS, prove_empty
 
-_MOST_VARIABLES, _MOST_DIMENSIONS, _MOST_CELLS = 4, 6, 9
+_MOST_VARIABLES, _MOST_DIMENSIONS, _MOST_CELLS = 3, 5, 9
+# Cutting a hull takes time that grows faster than its faces.
+_MOST_FACES = 1200
 # For each level: how far images are pushed outwards, as a share of their distance from the hull's centre,
 # the faces that the hulls may have in all their rounds, and the most faces that are kept.
-_LEVELS = (((0.02, 0.004, 0.001), 8000, 64), ((0.01, 0.002, 0.0002), 150_000, 200))
+_LEVELS = (((0.02, 0.004, 0.001), 8000, 64), ((0.01, 0.002, 0.0002), 60_000, 150))
 
 # Each cell that has been reached, by its number, with the vertices or the faces of its hull.
 Hulls = dict[int, Floats]
@@ -51,7 +53,7 @@ def invariant_polytopes(system: System, monitor: Monitor, level: int, journal: J
         growths = [_Growth(watch, cells) for cells in _partitions(watch)]
         for push, growth in product(pushes, growths):
             if hulls := growth.closed(push, budget):
-                return _proved(system, monitor, growth.region(growth.few(*hulls, push, most)))
+                return _proved(system, monitor, growth.region(growth.few(*hulls, push, most), push))
     return None
 
 
@@ -91,7 +93,7 @@ def _proved(system: System, monitor: Monitor, region: Formula) -> Argument | Non
     for name, formula in cover_obligations(Product(system, monitor, nodes)):
         if (facts := Facts().assume(formula)) is None:
             continue
-        if decide(facts, steps=30_000_000, seconds=10).status != "empty":
+        if decide(facts, steps=100_000_000, seconds=15).status != "empty":
             return None
         if not (steps := (Decision(),) if Z3_IS_TRUSTED.get() else prove_empty(formula, EFFORTS[2])):
             return None
@@ -139,6 +141,8 @@ class _Growth:
                 hull = ConvexHull(points[cell])
                 points[cell], faces[cell] = points[cell][hull.vertices], hull.equations
                 budget -= 20 + len(hull.equations)
+                if len(hull.equations) > _MOST_FACES:
+                    raise TooLarge
                 if abs(points[cell]).max() > 1e3 or len(self._met(cell, points[cell])):
                     return None
             arrivals = [(to, images) for cell in grown for to, _, images in self._images(cell, points[cell])]
@@ -168,15 +172,17 @@ class _Growth:
             kept |= cuts
         raise TooLarge
 
-    def region(self, faces: Hulls) -> Formula:
+    def region(self, faces: Hulls, push: float) -> Formula:
         return any_of(
-            all_of([self._cells[cell].region, *map(self._inequality, of)]) for cell, of in faces.items()
+            all_of([self._cells[cell].region, *(self._inequality(face, push / 400) for face in of)])
+            for cell, of in faces.items()
         )
 
-    def _inequality(self, face: Floats) -> Formula:
+    def _inequality(self, face: Floats, error: float) -> Formula:
+        """Short numbers make z3 much quicker."""
         normal = np.linalg.solve(self._axes, face[:-1])
         *steps, last = (
-            power_of_two_below(rational(float(2e-7 / s))) for s in (*np.linalg.norm(self._axes, axis=0), 1)
+            power_of_two_below(rational(float(error / s))) for s in (*np.linalg.norm(self._axes, axis=0), 1)
         )
         weights = [round_nearest(float(entry), step) for entry, step in zip(normal, steps, strict=True)]
         term = total(variable(name) * weight for name, weight in zip(self._names, weights, strict=True))
