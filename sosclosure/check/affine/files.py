@@ -40,5 +40,5 @@ def read_reach(reader: Decoder, data: Any, read_evidence: Callable[[Any], Mappin
             reader.formula(region): (reader.formula(wider), evidence[f"consequence {n}"])
             for n, (region, wider) in enumerate(typed(data["consequences"], list))
         },
-        {name: reader.expr(shift) for name, shift in typed(data["shifts"], dict).items()},
+        {name: reader.expr(shift) for name, shift in typed(data.get("shifts", {}), dict).items()},
     )
