@@ -52,7 +52,7 @@ POWERS = {
         **NOISE,
     ),
     "saturated input": case(
-        0.6, 0.5, {"x": "0.6*x + 0.1*clip(-3*x, -1, 1) + 0.31*w"}, "x == 0", unsafe="abs(x) >= b", **NOISE
+        0.75, 0.5, {"x": "0.6*x + 0.1*clip(-3*x, -1, 1) + 0.31*w"}, "x == 0", unsafe="abs(x) >= b", **NOISE
     ),
     "consensus": case(1.01, 0.99, CHAIN, CUBE, unsafe="x >= b"),
     "agreement": case(1e-6, -1, CHAIN, CUBE, finitely_often="abs(x - z) >= b"),
