@@ -27,6 +27,7 @@ PARTS = {
         check/affine/unrolling
     """,
     "strides": "conditions/strides check/strides/rule check/strides/forms check/strides/zonotopes",
+    "coordinates": "conditions/coordinates",
     "bad prefixes": "conditions/prefixes automata/universality",
     "counterexamples": """
         check/counterexamples/replay check/counterexamples/acceptance check/counterexamples/balls

@@ -49,6 +49,9 @@ class Writer(Encoder):
             **({"safety": self.argument(argument.safety)} if argument.safety else {}),
             **self.added("strides", tuple(argument.strides.items()), lambda _, pairs: list(map(list, pairs))),
             **self.added("reach", argument.reach, Writer._reach),
+            **self.added(
+                "axes", argument.axes or None, lambda _, axes: {k: self.expr(axes[k]) for k in axes}
+            ),
         }
 
     def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
@@ -102,7 +105,9 @@ class Reader(Decoder):
         pairs = self.added(data, "strides", lambda _, pairs: typed(pairs, list)) or ()
         strides = {typed(n, int): typed(steps, int) for n, steps in pairs}
         reach = self.added(data, "reach", Reader._reach)
-        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides, reach)
+        forms = self.added(data, "axes", lambda _, forms: typed(forms, dict)) or {}
+        axes = {name: self.expr(form) for name, form in forms.items()}
+        return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides, reach, axes)
 
     def certificate(self, data: Any) -> Certificate:
         rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))

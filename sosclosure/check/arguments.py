@@ -40,6 +40,8 @@ class Argument:
     strides: Mapping[int, int] = field(default_factory=dict)
     # Matrix powers, in place of nodes and certificates.
     reach: Reach | None = None
+    # Linear forms in which the nodes' regions are boxes. The evidence is in these coordinates too.
+    axes: Mapping[str, Expr] = field(default_factory=dict)
 
 
 def check_argument(system: System, monitor: Monitor, argument: Argument) -> None:
@@ -60,8 +62,14 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
         return
     product = Product(system, monitor, argument.nodes)
     _check_nodes(product)
-    if argument.strides and argument.certificates:
-        raise Rejected("a certificate speaks of single steps, so its nodes cannot take strides")
+    if (argument.strides or argument.axes) and argument.certificates:
+        raise Rejected(
+            "a certificate speaks of single steps of the system as it is, so not of strides or axes"
+        )
+    if argument.axes:
+        from sosclosure.conditions.coordinates import Coordinates
+
+        product = Coordinates(system.variables, argument.axes).product(product)
     for certificate in argument.certificates:
         _check_shape(product, certificate)
     for goal in GOALS:

@@ -82,7 +82,7 @@ def attempts(options: Options, goal: Goal, level: int, variables: int, pace: flo
         unmixed = [(stage, one._replace(mixed=False)) for stage, one in staged]
         staged = unmixed + [(stage + 1, one) for stage, one in staged if one.degree > 1]
     first = min(stage for stage, _ in staged)
-    chosen = [(stage, one) for stage, one in staged if min(stage - first, LEVELS - 1) <= level]
+    chosen = [(stage, one) for stage, one in staged if min(stage - first, LEVELS - 1) < level + 1]
     return list(dict.fromkeys(one for _, one in sorted(chosen, key=lambda pair: (pair[0], pair[1].degree))))
 
 
@@ -112,7 +112,7 @@ def _paced(family: _Family, pace: float) -> _Family:
     return family._replace(taus=([*early, near], [*nearer, *late]))
 
 
-def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:
+def _staged(options: Options, family: _Family) -> Iterator[tuple[float, Attempt]]:
     degrees = (
         _DEFAULT_DEGREES if options.degree is None else range(min(options.degree, 1), options.degree + 1)
     )
@@ -127,7 +127,9 @@ def _staged(options: Options, family: _Family) -> Iterator[tuple[int, Attempt]]:
         yield from ((stage, base._replace(tau=tau)) for tau in early)
         yield from ((stage + 1, base._replace(tau=tau)) for tau in late)
         tight = [tau for tau in early + late if tau.step == 1] or early[:1]
-        yield from ((stage + 1, base._replace(tau=tau, rounds=0)) for tau in tight)
+        # A sum that falls, but not on a whole face of the state set, is a common ranking function.
+        delay = 0.5 if (degree, family.shape) == (1, "separable") else 1
+        yield from ((stage + delay, base._replace(tau=tau, rounds=0)) for tau in tight)
         if options.multiplier_degree is None:
             yield stage + 2, base._replace(extra_degree=2)
         if plain:

@@ -12,18 +12,20 @@ from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import System
+from sosclosure.search.affine.polytopes import invariant_polytopes
 from sosclosure.search.affine.powers import PowerSearch, is_piecewise_affine
 from sosclosure.search.attempts import CertificateSearch
 from sosclosure.search.hints import violating_point
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
+from sosclosure.search.regions.axes import neutral_axes
 from sosclosure.search.regions.box_steps import BoxSteps
 from sosclosure.search.regions.flowpipes import Flowpipe
 from sosclosure.search.regions.grid import Cells
 from sosclosure.search.regions.partition import label_nodes
 from sosclosure.search.regions.strides import Strides
 from sosclosure.simulation.equilibria import wraps
-from sosclosure.simulation.observation import enters
+from sosclosure.simulation.observation import enters, orbit
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 from sosclosure.synthesis.templates import MANY_VARIABLES
 
@@ -71,7 +73,7 @@ class Task:
         refinable = self._options.narrow and self._options.formulation != "paper"
         polynomial = [self._on_whole, self._on_labels] if refinable else [self._on_whole]
         if self._options.may_use_boxes and self._goals and (level or self._powers_first):
-            yield self._by_powers
+            yield from (self._by_powers, self._by_polytopes)
         if refinable and len(self._goals) > 1:
             yield self._by_halves
         elif not self._options.may_use_boxes or not self._goals:
@@ -123,7 +125,9 @@ class Task:
             if inner.name in SMOOTH
         )
         bounded = any(side.is_bounded for side in self._steps.domain.values())
-        return nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE
+        if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
+            return True
+        return orbit(self._system, self._system.variables) is not None
 
     @property
     def _powers_first(self) -> bool:
@@ -136,6 +140,9 @@ class Task:
         self._journal.begin("matrix powers")
         reach = self._powers.advance(level)
         return reach and Argument((), reach=reach)
+
+    def _by_polytopes(self, level: int) -> Argument | None:
+        return invariant_polytopes(self._system, self._monitor, level, self._journal)
 
     def _on_whole(self, level: int) -> Argument | None:
         return self._whole.advance(level, self._hopeless)
@@ -198,7 +205,8 @@ class Task:
             and violating_point(system, monitor) is None
             and falsify(replace(system, initial=system.state), monitor, effort=0).violation is None
         )
-        return [Strides(self._steps, everywhere) for everywhere in (True, False)[not is_hopeful :]]
+        tiled = [Strides(self._steps, everywhere=True)] if is_hopeful else []
+        return [*tiled, Strides(self._steps, neutral_axes(system, monitor))]
 
     def _by_strides(self, level: int) -> Argument | None:
         return self._stride_for(_STRIDES[level])

@@ -14,12 +14,14 @@ from sosclosure.algebra.rationals import ZERO, rational, round_down, round_up
 from sosclosure.algebra.sets import TRUE, Formula, variables_of
 from sosclosure.model.system import System
 from sosclosure.simulation.floats import Floats, Points
-from sosclosure.simulation.runs import simulate
+from sosclosure.simulation.runs import Stepper, simulate
 from sosclosure.simulation.sampling import points_at, sample
 
 # The runs and steps of ever longer simulations.
 _LENGTHS = ((96, 300), (64, 1200), (32, 4800))
 _MOST_VALUES = 2_000_000
+# A cycle with fewer steps is a few points, not a curve.
+_SHORTEST_LAP = 24
 
 
 @lru_cache(maxsize=32)
@@ -67,6 +69,27 @@ def extent(system: System, names: Sequence[str]) -> Extent | None:
     widths = np.where(widths > 1e-100, widths, widths.max() if widths.max() > 1e-100 else 1.0)
     speed = np.nan_to_num(abs(np.diff(states, axis=0)) / widths).max()
     return Extent(low, high, widths, float(1 / speed) if speed > 1e-4 else 1.0)
+
+
+@lru_cache(maxsize=32)
+def orbit(system: System, names: tuple[str, ...]) -> tuple[Floats, int] | None:
+    """If a run keeps going round a curve in some variables: its fastest state, and the steps of a lap."""
+    runs, ends = extent(system, names), _runs(system)[-1]
+    ends = ends[~np.isnan(ends[:, 0])]
+    if runs is None or system.disturbances or not len(ends) or runs.crossing < _SHORTEST_LAP / 8:
+        return None
+    steps = int(min(100 * runs.crossing, 6000))
+    run = Stepper(system).run(ends[:1], np.zeros((steps, 1, 0)))[
+        ::-1, 0, list(map(system.variables.index, names))
+    ]
+    if np.isnan(run).any():
+        return None
+    speeds = (abs(np.diff(run[: len(run) // 2], axis=0)) / runs.widths).max(axis=1)
+    first = int(speeds[: len(speeds) // 2].argmax())
+    distances = (abs(run[first:] - run[first]) / runs.widths).max(axis=1)
+    is_back = (np.maximum.accumulate(distances) > 0.1 + 2 * speeds[first]) & (distances < speeds[first])
+    lap = int(is_back.argmax()) + 2
+    return (run[first], lap) if lap >= _SHORTEST_LAP else None
 
 
 def enters(system: System, region: Formula) -> bool:

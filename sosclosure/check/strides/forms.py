@@ -15,16 +15,19 @@ from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, variable
 
 NOTHING, EITHER_SIGN, UP_TO_HALF = arb(0), arb(0, 1), arb(0.25, 0.25)
 
-# Each function's value, and its first and second derivatives in terms of its argument and its value.
-_SMOOTH: dict[str, Callable[[arb], tuple[arb, arb, arb]]] = {
-    "sin": lambda u: (v := u.sin(), u.cos(), -v),
-    "cos": lambda u: (v := u.cos(), -u.sin(), -v),
-    "tan": lambda u: (v := u.tan(), 1 + v * v, 2 * v * (1 + v * v)),
-    "tanh": lambda u: (v := u.tanh(), 1 - v * v, -2 * v * (1 - v * v)),
-    "exp": lambda u: (v := u.exp(), v, v),
-    "log": lambda u: (u.log(), w := 1 / u, -w * w),
-    "sqrt": lambda u: (v := u.sqrt(), w := 1 / (2 * v), -2 * w * w * w),
-    "inv": lambda u: (v := 1 / u, -v * v, 2 * v * v * v),
+# Taylor's remainder has the mean of the Hessian at c + t d, with the weight 2 (1 - t). Up to degree 3 that
+# is its value at t = 1/3, and for degree 4 a mean of those at 0 and 1/2. These balls hold such t, and -t.
+_REACH = {2: NOTHING, 3: arb(0, 0.334), 4: arb(0, 0.5)}
+# Each function's value and its first three derivatives, in terms of its argument and its value.
+_SMOOTH: dict[str, Callable[[arb], tuple[arb, arb, arb, arb]]] = {
+    "sin": lambda u: (v := u.sin(), w := u.cos(), -v, -w),
+    "cos": lambda u: (v := u.cos(), w := -u.sin(), -v, -w),
+    "tan": lambda u: (v := u.tan(), w := 1 + v * v, 2 * v * w, 2 * w * (3 * w - 2)),
+    "tanh": lambda u: (v := u.tanh(), w := 1 - v * v, -2 * v * w, 2 * w * (2 - 3 * w)),
+    "exp": lambda u: (v := u.exp(), v, v, v),
+    "log": lambda u: (u.log(), w := 1 / u, -w * w, 2 * w * w * w),
+    "sqrt": lambda u: (v := u.sqrt(), w := 1 / (2 * v), -2 * w * w * w, 12 * w * w * w * w * w),
+    "inv": lambda u: (v := 1 / u, -v * v, 2 * v * v * v, -6 * v * v * v * v),
 }
 # Where a kink's test is t, its first branch exceeds its second by this many times t.
 _KINKS = {"max": 1, "min": -1, "abs": 2}
@@ -79,8 +82,8 @@ class Forms:
         return self._ranges[expr]
 
     def of(self, expr: Expr) -> Form:
-        """The polynomial's tangent at the centres of its generators, and Lagrange's remainder."""
-        value, gradient, hessian = _derivatives(expr)
+        """The polynomial's tangent at the centres of its generators, and Taylor's remainder."""
+        value, gradient, hessian, degree = _derivatives(expr)
         parts = [self._parts.get(g) or self._add(g) for g in expr.generators]
         centres = [centre for centre, _ in parts]
         result, slopes = _sum(value, centres), [NOTHING] * len(self._places)
@@ -91,7 +94,8 @@ class Forms:
             else:
                 slopes = [old + slope * new for old, new in zip(slopes, self._slopes[generator], strict=True)]
         if hessian:
-            anywhere = [centre + offset * EITHER_SIGN for centre, offset in parts]
+            reach = _REACH.get(degree, EITHER_SIGN)
+            anywhere = [centre + offset * reach for centre, offset in parts]
             sizes = [offset.abs_upper() for _, offset in parts]
             for i, j, terms in hessian:
                 result += (
@@ -114,8 +118,10 @@ class Forms:
     def _smooth(self, inner: Call) -> Form:
         centre, slopes = self.of(inner.args[0])
         size = self._offset(slopes).abs_upper()
-        value, slope, _ = _SMOOTH[inner.name](centre)
-        bend = _SMOOTH[inner.name](centre + size * EITHER_SIGN)[2]
+        value, slope, bend_here, _ = _SMOOTH[inner.name](centre)
+        _, _, bend, twist = _SMOOTH[inner.name](centre + size * EITHER_SIGN)
+        mean_bend = bend_here + twist * size * _REACH[3]
+        bend = mean_bend if bend.is_finite() and mean_bend.rad() < bend.rad() else bend
         return Form(value + bend * size * size * UP_TO_HALF, [slope * each for each in slopes])
 
     def _piecewise(self, inner: Call) -> Form:
@@ -148,8 +154,8 @@ def _sum(terms: _Terms, values: Sequence[arb]) -> arb:
 
 
 @lru_cache(maxsize=1 << 10)
-def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int, _Terms]]]:
-    """The polynomial, its gradient and its Hessian's upper half, by its generators."""
+def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int, _Terms]], int]:
+    """The polynomial, its gradient, its Hessian's upper half and its degree, by its generators."""
     names = expr.generators
 
     def terms(part: Expr) -> _Terms:
@@ -158,7 +164,8 @@ def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int,
     gradient = [expr.partial(name) for name in names]
     pairs = combinations_with_replacement(range(len(names)), 2)
     hessian = [(i, j, found) for i, j in pairs if (found := terms(gradient[i].partial(names[j])))]
-    return terms(expr), list(map(terms, gradient)), hessian
+    degree = max((sum(k for _, k in monomial) for monomial in expr.terms), default=0)
+    return terms(expr), list(map(terms, gradient)), hessian, degree
 
 
 @lru_cache(maxsize=64)

@@ -41,10 +41,17 @@ def ellipsoids(system: System, holes: bool) -> Iterator[Formula]:
     """Level sets of Lyapunov functions and of the distance from the origin, and their outsides."""
     if len(system.variables) > _MOST_VARIABLES:
         return
+    box = (Facts().assume(system.state) or Facts()).box
+    is_bounded = all(box.get(name, REALS).is_bounded for name in system.variables)
+    states = points_at(
+        system.variables, sample(system.state, system.variables, 200, np.random.default_rng(0))
+    )
     for quadratic in (*lyapunov_functions(system), total(variable(name) ** 2 for name in system.variables)):
         values = _on_runs(system, quadratic)
         if values.size:
-            yield from (at_most(quadratic, padded(np.append(values, 0), room).ends[1]) for room in _ROOMS)
+            insides = (at_most(quadratic, padded(np.append(values, 0), room).ends[1]) for room in _ROOMS)
+            # One that only trims the corners of the state set is not worth a new search.
+            yield from (inside for inside in insides if not is_bounded or states.holds(inside).mean() < 0.7)
         if holes and values.size and values.min() > 1e-3 * values.max():
             yield from (
                 at_least(quadratic, padded(values.min() * np.array([hole]), 1).ends[0]) for hole in _HOLES

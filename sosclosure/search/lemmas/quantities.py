@@ -21,13 +21,13 @@ _MOST_PRODUCTS = 4000
 def conserved(system: System) -> list[Expr]:
     """A basis of the linear functions that no step changes, and of quadratic ones in the other variables."""
     names = list(map(variable, system.variables))
-    linear = _null_space(names, _changes(system, names))
+    linear = null_space(names, changes(system, names))
     # The square of a conserved function says nothing new, so each takes one variable out.
     free = [name for name in names if all(name.generators[0] != q.generators[-1] for q in linear)]
     if sum(len(value.terms) for value in system.update) ** 2 > _MOST_PRODUCTS:
         return linear
     monomials = [*free, *(a * b for a, b in combinations_with_replacement(free, 2))]
-    return linear + [q for q in _null_space(monomials, _changes(system, monomials)) if q.degree == 2]
+    return linear + [q for q in null_space(monomials, changes(system, monomials)) if q.degree == 2]
 
 
 def balances(system: System) -> list[Expr]:
@@ -43,15 +43,16 @@ def balances(system: System) -> list[Expr]:
         )
         for value in system.update
     ]
-    return [*_null_space(names, nonlinear), total(names)]
+    return [*null_space(names, nonlinear), total(names)]
 
 
-def _changes(system: System, functions: Sequence[Expr]) -> list[Expr]:
+def changes(system: System, functions: Sequence[Expr]) -> list[Expr]:
+    """What one step adds to each function."""
     successor = dict(zip(system.variables, system.update, strict=True))
     return [function.substitute(successor) - function for function in functions]
 
 
-def _null_space(functions: Sequence[Expr], images: Sequence[Expr]) -> list[Expr]:
+def null_space(functions: Sequence[Expr], images: Sequence[Expr]) -> list[Expr]:
     """A basis of the combinations of the functions for which the same combination of the images is zero."""
     monomials = sorted({monomial for image in images for monomial in image.terms})
     if not monomials:
