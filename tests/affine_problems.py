@@ -92,6 +92,9 @@ POWERS = {
         0.01, -1, {"x": "0.9*x + 0.1*p", "p": "p"}, "x == 0 and 1 <= p <= 2", finitely_often="abs(x - p) >= b"
     ),
     "slow": case(1.01, 0.9, {"x": "0.999*x + 0.001*w"}, "x == 0", unsafe="x >= b", **NOISE),
+    "very slow": case(
+        1.05, 0.001, {"x": "0.99999*x + 0.00001*w", "y": "(x + y)/2"}, ORIGIN, unsafe="y >= b", **NOISE
+    ),
     "ignored clock": case(
         2.01, 1.99, {"x": "x/2 + w", "t": "t + 1"}, "x == 0 and t == 0", unsafe="x >= b", **NOISE
     ),

@@ -62,6 +62,25 @@ class Estimator:
             forgotten = abs(rows @ self._free) @ np.maximum(sizes, 1)
             yield Estimate(steps, self._terms(so_far), self._terms(later), forgotten * self._scales)
 
+    def returning_box(self, estimate: Estimate) -> Floats | None:
+        """The ends of a small box that holds the steps so far, and returns before the start is forgotten."""
+        size = len(self._matrix)
+        scales, middles = self._scales[:size], self._rests[0, :size]
+        driven, seen = ((ends[:, :size] - middles) / scales for ends in (estimate.later, estimate.so_far))
+        power, identity = np.linalg.matrix_power(self._matrix, estimate.steps), np.eye(size)
+        spare = 1 - abs(np.linalg.eigvals(abs(power))).max()
+        if spare < 1e-7:
+            return None
+        centre = np.linalg.solve(identity - power, driven.mean(axis=0))
+        least = 1.001 * abs(seen - centre).max(axis=0) + 1e-6
+        gain, added = abs(power) * (1 + spare / 100), np.ptp(driven, axis=0) / 2
+        # The least radii above both `least` and their own image, by policy iteration.
+        radii, held = least, np.zeros(size, dtype=bool)
+        while (more := ~held & (gain @ radii + added > radii)).any():
+            held |= more
+            radii = np.linalg.solve(identity - gain * held[:, None], np.where(held, added, least))
+        return middles + scales * (centre + np.array([-radii, radii]))
+
     def _terms(self, ends: Floats) -> Floats:
         return ends * self._scales + self._rests
 

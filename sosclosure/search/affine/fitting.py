@@ -27,6 +27,7 @@ _HORIZONS = (128, 1024, 8192)
 # fewer steps, but make the remainders larger.
 _ROOM, _AFFINE_ROOM = 0.03, 0.1
 _ROUNDS = 12
+_QUICK_STEPS = 900
 
 
 class Fit(NamedTuple):
@@ -57,6 +58,9 @@ class Fitter:
             model = Linearised(self._watch, bounds, self._sides)
             estimator = Estimator(model, [*pieces, *model.resets])
             returns = estimator.rate < 1 - 1e-12
+            if returns and estimator.rate ** STEPS[self._level] > _ROOM:
+                self.wants_steps = True
+                return _slowly_returning(estimator, list(bounds)) if self._is_affine else None
             estimates = self._until_forgotten(estimator) if returns else self._horizon(estimator)
             if not estimates:
                 return None
@@ -81,9 +85,6 @@ class Fitter:
         return [e for e in estimator.estimates(_HORIZONS[self._level]) if abs(e.so_far).max() < 1e12][-1:]
 
     def _until_forgotten(self, estimator: Estimator) -> list[Estimate]:
-        if estimator.rate ** STEPS[self._level] > _ROOM:
-            self.wants_steps = True
-            return []
         found = []
         settles = any(region != FALSE for region in self._watch.monitor.recurrent)
         for estimate in estimator.estimates(3 * STEPS[self._level]):
@@ -124,6 +125,16 @@ class Fitter:
         except Rejected:
             return Fit(chosen.steps, bounds)
         return Fit(chosen.steps, bounds, is_plain=True)
+
+
+def _slowly_returning(estimator: Estimator, variables: Sequence[Expr]) -> Fit | None:
+    """The smallest box that returns once the quick modes have died out."""
+    boxes = {e.steps: estimator.returning_box(e) for e in estimator.estimates(_QUICK_STEPS)}
+    sizes = {k: np.log(np.ptp(box, axis=0)).mean() + 1e-5 * k for k, box in boxes.items() if box is not None}
+    steps = min(sizes, key=sizes.__getitem__, default=0)
+    if (box := boxes.get(steps)) is None:
+        return None
+    return Fit(steps, {term: _widened(ends, 1e-11) for term, ends in zip(variables, box.T, strict=True)})
 
 
 def _is_forgotten(estimate: Estimate, share: float) -> bool:
