@@ -22,7 +22,7 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.installed
-	for name in case_studies cases rings cegis sweep sos_chain sos_profile; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in case_studies cases field rings cegis sweep sos_chain sos_profile; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

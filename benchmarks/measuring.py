@@ -98,6 +98,13 @@ def verified(*arguments, repeats=1):
     return run, json.loads(run.output)
 
 
+def cases(field):
+    """The path and the true verdict of each problem in tests/cases/field, or of each in the other folders."""
+    folder = Path(__file__).parent.parent / "tests" / "cases"
+    rows = (line.split() for line in (folder / "expected.tsv").read_text().splitlines()[1:])
+    return [(folder / name, verdict) for name, verdict in rows if name.startswith("field/") == field]
+
+
 def print_table(header, rows):
     for cells in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, cells)) + " |")

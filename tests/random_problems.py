@@ -1,6 +1,6 @@
 """Random problems, each with a simulator of its own that shares no code with the package's algebra.
 
-Run `python tests/random_problems.py COUNT [FIRST_SEED]` for a long test with counts by verdict.
+Run `python tests/random_problems.py COUNT [FIRST_SEED]` for a long test with counts by verdict and by rule.
 """
 
 import itertools
@@ -49,6 +49,37 @@ def random_map(rng, names):
             (f"({text})/(1 + {last}**2)", lambda x: affine(x) / (1 + x[-1] ** 2)),
         ]
     )
+
+
+def slow_maps(rng):
+    """Both coordinates of a map in the plane of the kind that needs lemmas, strides or matrix powers."""
+    h, a, b = rng.choice([F(1, 4), F(1, 5), F(1, 10)]), decimal(rng, 0.2, 0.9), decimal(rng, 0.2, 0.9)
+    cosine, sine = rng.choice([(F(3, 5), F(4, 5)), (F(12, 13), F(5, 13)), (F(24, 25), F(7, 25))])
+    # The texts are written out beside the functions, so that the simulator shares nothing with the parser.
+    rates = rng.choice(
+        [
+            [("y", lambda x, y: y), (f"-x - {a}*y", lambda x, y: -x - a * y)],
+            [("y", lambda x, y: y), (f"-x - {a}*y - {b}*x**3", lambda x, y: -x - a * y - b * x**3)],
+            [("y", lambda x, y: y), (f"{a}*(1 - x**2)*y - x", lambda x, y: a * (1 - x**2) * y - x)],
+            [("y", lambda x, y: y), (f"-y - max(-{a}, min({a}, x))", lambda x, y: -y - max(-a, min(a, x)))],
+            [
+                (f"-{a}*x*y**2", lambda x, y: -a * x * y**2),
+                (f"({a}*x*y - {b})*y", lambda x, y: (a * x * y - b) * y),
+            ],
+            [
+                (f"y - x - {a}*x**3", lambda x, y: y - x - a * x**3),
+                (f"x - y + {a}*x**3", lambda x, y: x - y + a * x**3),
+            ],
+            [
+                (f"(({cosine} - 1)*x - {sine}*y)/({h})", lambda x, y: ((cosine - 1) * x - sine * y) / h),
+                (f"({sine}*x + ({cosine} - 1)*y)/({h})", lambda x, y: (sine * x + (cosine - 1) * y) / h),
+            ],
+        ]
+    )
+    return [
+        (f"{'xy'[i]} + {h}*({text})", lambda x, i=i, rate=rate: x[i] + h * rate(*x))
+        for i, (text, rate) in enumerate(rates)
+    ]
 
 
 @dataclass
@@ -119,12 +150,13 @@ class RandomProblem:
 
 def random_problem(seed):
     rng = random.Random(seed)
-    names = ["x", "y"][: rng.choice([1, 1, 2])]
-    texts, maps = zip(*(random_map(rng, names) for _ in names), strict=True)
-    noise = rng.choice([0, 0, F(1, 20)])
+    is_slow = seed % 3 == 2
+    names = ["x", "y"][: 2 if is_slow else rng.choice([1, 1, 2])]
+    texts, maps = zip(*(slow_maps(rng) if is_slow else (random_map(rng, names) for _ in names)), strict=True)
+    noise = rng.choice([0, 0, 0, F(1, 200)] if is_slow else [0, 0, F(1, 20)])
     initial = [(low := decimal(rng, -1, 1), low + rng.choice([0, F(1, 10), F(1, 2)])) for _ in names]
     starts = sorted(set(itertools.product(*((low, (2 * low + high) / 3, high) for low, high in initial))))
-    radius = rng.choice([None, F(1), F(3, 2), F(2), F(2), F(3)])
+    radius = rng.choice([None, None, F(3)] if is_slow else [None, F(1), F(3, 2), F(2), F(2), F(3)])
     kind = rng.choice(["unsafe", "finitely_often", "ltl", "ltl"])
     formula = {"unsafe": "G !a", "finitely_often": "F G !a"}.get(kind) or rng.choice(FORMULAS)
     drawn = RandomProblem(None, maps, noise, starts, initial, radius, {}, formula)
@@ -132,10 +164,13 @@ def random_problem(seed):
     for label in "ab":
         axis, relation = rng.randrange(len(names)), rng.choice(list(RELATIONS))
         # Near misses: a threshold at, or a hair from, an extreme that the runs reach early or late.
-        values = [state[axis] for states in runs for state in rng.choice([states[:6], states[-4:]])]
+        spans = [slice(None), slice(-50, None)] if is_slow else [slice(6), slice(-4, None)]
+        values = [state[axis] for states in runs for state in states[rng.choice(spans)]]
         extreme = (min if "<" in relation else max)(values).limit_denominator(10**12)
         hair = rng.choice([0, 1, -1]) * rng.choice([F(1, 10), F(1, 10**3), F(1, 10**9)])
-        bound = extreme + hair if rng.random() < 0.6 else decimal(rng, -1, 1)
+        if is_slow:
+            hair = (-1 if "<" in relation else 1) * rng.choice([F(1, 5), F(1, 20), F(-1, 1000), F(-1, 5)])
+        bound = extreme + hair if is_slow or rng.random() < 0.6 else decimal(rng, -1, 1)
         sets[label] = f"{names[axis]} {relation} {bound}"
         drawn.labels[label] = lambda x, i=axis, holds=RELATIONS[relation], c=bound: holds(x[i], c)
     drawn.problem = sc.Problem(
@@ -191,14 +226,27 @@ def _flaw_in_counterexample(drawn, run):
     return "the run satisfies the property" if settled and not drawn.surely_violates(states, inputs) else None
 
 
+def rules_used(result):
+    """The rules beyond certificates and single steps that a proof rests on."""
+    if result.verdict not in ("proved", "conditional"):
+        return set()
+    proof = result._proof
+    arguments = [proof.property, proof.invariance.argument, *(lemma.argument for lemma in proof.lemmas)]
+    arguments += [argument.safety for argument in arguments if argument.safety]
+    fields = {"strides": "strides", "axes": "coordinates", "reach": "matrix powers"}
+    used = {rule for key, rule in fields.items() if any(getattr(argument, key) for argument in arguments)}
+    return used | ({"lemmas"} if proof.lemmas else set())
+
+
 if __name__ == "__main__":
     count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
-    verdicts = Counter()
+    verdicts, rules = Counter(), Counter()
     for seed in range(first, first + count):
         drawn = random_problem(seed)
         result = sc.verify(drawn.problem, timeout=10)
         flaw = contradiction(drawn, result)
         verdicts["contradicted" if flaw else result.verdict] += 1
-        print(seed, result.verdict, f"{result.seconds:.2f}", flaw or "", flush=True)
-    print(dict(verdicts))
+        rules.update(used := rules_used(result))
+        print(seed, result.verdict, f"{result.seconds:.2f}", ", ".join(sorted(used)), flaw or "", flush=True)
+    print(dict(verdicts), dict(rules))
     sys.exit(bool(verdicts["contradicted"]))

@@ -23,6 +23,8 @@ from sosclosure.synthesis.prover import EFFORTS, prove_all
 
 # The steps that strides may take before the ellipsoids are tried, and before the first level ends.
 _SHORT, _LONG = 3500, 16_000
+# For each level: how much wider than the simulated runs a box is, and the level of its proof.
+_BOXES = (((0.3, 0),), ((0.05, 0), (1.0, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
 
 
 class Stage(NamedTuple):
@@ -107,7 +109,7 @@ class Halves:
             return
         # Curved lemmas do little for strides, which would have to start afresh.
         yield _Work(0, _LONG, self._flat)
-        yield from (_Work(0) for _ in self._chain.add_boxes(level))
+        yield from (_Work(0) for box in _BOXES[level] if self._chain.add_box(*box))
 
     def _advance_property(self, work: _Work) -> bool:
         if self._property is None:

@@ -20,8 +20,6 @@ from sosclosure.search.tasks import Task
 from sosclosure.simulation.observation import likely_box
 from sosclosure.synthesis.prover import EFFORTS, Effort, prove_all
 
-# For each level: how much wider than the simulated runs a box is, and the level of its proof.
-_BOXES = (((0.3, 0),), ((0.05, 0), (1.0, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
 # How often the candidates may be thinned out after a failed proof.
 _RETRIES = 3
 _GIVEN_STRIDES = 3500
@@ -86,14 +84,14 @@ class Chain:
             [*polytopes(self.system, self._sets), *ellipsoids(self.system, holes=level > 0)], _effort(level)
         )
 
-    def add_boxes(self, level: int) -> Iterator[Lemma]:
-        """Boxes that need not be inductive, so that their proofs take a search of their own."""
-        for room, work in _BOXES[level]:
-            if (box := likely_box(self.system, room)) != TRUE:
-                self._journal.begin("a box around the runs")
-                if lemma := self._by_any_means(box, work):
-                    self._inductive(_level_sets(self.system, lemma.argument), _effort(level))
-                    yield lemma
+    def add_box(self, room: float, level: int) -> Lemma | None:
+        """A box around the runs. It need not be inductive, so its proof takes a search of its own."""
+        if (box := likely_box(self.system, room)) == TRUE:
+            return None
+        self._journal.begin("a box around the runs")
+        if lemma := self._by_any_means(box, level):
+            self._inductive(_level_sets(self.system, lemma.argument), _effort(level))
+        return lemma
 
     def _by_any_means(self, invariant: Formula, level: int, strides: int = 0) -> Lemma | None:
         evidence = prove_all(start_obligations(self.system, invariant, False), EFFORTS[min(level + 1, 2)])

@@ -1,0 +1,118 @@
+"""Does each proving stage earn its place? `python benchmarks/stages.py [RANDOM_PROBLEMS [STAGE...]]`
+
+Every case and some random problems are run once. Each stage is then switched off on the problems where it
+succeeded. Seconds are CPU time, without imports.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from collections import Counter
+from functools import wraps
+from pathlib import Path
+
+from measuring import ONE_THREAD, print_machine, print_table
+
+os.environ.update(ONE_THREAD)
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+
+import cvxpy  # noqa: F401
+from case_files import EXPECTED, case
+from random_problems import random_problem
+
+import sosclosure as sc
+from sosclosure.api.read_options import make_options
+from sosclosure.search.lemmas.chain import Chain
+from sosclosure.search.strategy import Strategy
+from sosclosure.search.tasks import Task
+
+LIMIT = 8
+STAGES = {
+    "certificates": (Task, "_on_whole"),
+    "labels": (Task, "_on_labels"),
+    "outright": (Task, "_outright"),
+    "complement": (Task, "_by_complement"),
+    "flowpipes": (Task, "_by_flowpipes"),
+    "powers": (Task, "_by_powers"),
+    "polytopes": (Task, "_by_polytopes"),
+    "strides": (Task, "_stride_for"),
+    "cells": (Task, "_by_cells"),
+    "linear-lemmas": (Chain, "add_polytopes"),
+    "quadratic-lemmas": (Chain, "add_ellipsoids"),
+    "box-lemmas": (Chain, "add_box"),
+}
+
+
+class OutOfTime(BaseException):
+    pass
+
+
+def give_up(*_):
+    raise OutOfTime
+
+
+def watched(stage, wins, waste):
+    method = getattr(*STAGES[stage])
+
+    @wraps(method)
+    def run(*arguments):
+        started, found = time.process_time(), None
+        try:
+            return (found := method(*arguments))
+        finally:
+            wins.update([stage] * bool(found))
+            waste[stage] += (time.process_time() - started) * (not found)
+
+    return run
+
+
+def search(name, without):
+    """The verdict, its seconds, the stages that succeeded, and the seconds of each stage's failures."""
+    problem = random_problem(name).problem if isinstance(name, int) else sc.load(case(name))
+    verdict, wins, waste, started = "unknown", set(), Counter(), time.process_time()
+    for stage, place in STAGES.items():
+        setattr(*place, (lambda *_: None) if stage == without else watched(stage, wins, waste))
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, LIMIT)
+    try:
+        for conclusion in Strategy(problem.system, problem.spec, make_options(problem), str).conclusions():
+            verdict = conclusion.finding.verdict
+    except OutOfTime:
+        pass
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    return verdict, time.process_time() - started, wins, waste
+
+
+def in_a_fork(name, without=None):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        outcome = pool.apply(search, (name, without))
+    print(
+        name,
+        f"without {without}" * bool(without),
+        outcome[0],
+        f"{outcome[1]:.2f}",
+        *outcome[2],
+        file=sys.stderr,
+    )
+    return outcome
+
+
+if __name__ == "__main__":
+    print_machine()
+    names = [name for name, verdict in EXPECTED.items() if verdict != "refuted"]
+    runs = {name: in_a_fork(name) for name in [*names, *range(int(sys.argv[1]) if sys.argv[1:] else 100)]}
+    rows = []
+    for stage in sys.argv[2:] or STAGES:
+        won = {
+            name: run for name, run in runs.items() if stage in run[2] and run[0] in ("proved", "conditional")
+        }
+        again = {name: in_a_fork(name, stage) for name in won}
+        lost = [name for name in won if again[name][0] != won[name][0]]
+        saved = sum(again[name][1] - won[name][1] for name in won if name not in lost)
+        wasted = sum(run[3][stage] for run in runs.values() if run[0] != "unknown")
+        rows.append([stage, len(won), len(lost), f"{saved:.1f}", f"{wasted:.1f}"])
+    print_table(
+        ["Stage", "Succeeds on", "Decides alone", "Seconds saved on the rest", "Seconds in vain"], rows
+    )
