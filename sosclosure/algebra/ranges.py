@@ -38,6 +38,8 @@ class Ranges:
         self._calls: dict[str, Interval] = {}
 
     def of(self, expr: Expr) -> Interval:
+        if self._refine and expr.degree == 2 and not expr.calls and all(len(m) < 2 for m in expr.terms):
+            return self._by_squares(expr)
         plain = termwise_range(expr, self._generator)
         if not self._refine or len(expr.terms) > MAX_REFINED_TERMS or len(expr.calls) > MAX_REFINED_CALLS:
             return plain
@@ -73,6 +75,16 @@ class Ranges:
             self._calls[generator] = REALS
             self._calls[generator] = function_range(generator.name, [self.of(a) for a in generator.args])
         return self._calls[generator]
+
+    def _by_squares(self, expr: Expr) -> Interval:
+        """The exact range of a sum of terms a x**2 + b x = a (x + b/2a)**2 - b**2/4a."""
+        values = point(expr.offset)
+        for name in expr.variables:
+            side, (b, a) = self._generator(name), (expr.terms.get(((name, k),), ZERO) for k in (1, 2))
+            if a:
+                values = values.plus(side.plus(point(b / (2 * a))).power(2).scaled(a))
+            values = values.plus(point(-b * b / (4 * a)) if a else side.scaled(b))
+        return values
 
     def _extreme(self, expr: Expr, slopes: dict[str, Interval], side: int) -> Interval:
         """An interval around the minimum (side 0) or the maximum (side 1).

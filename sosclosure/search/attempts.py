@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import atoms
 from sosclosure.check.arguments import Argument, cover_obligations, obligation_name
 from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.condition import Certificate, Condition, Form
+from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import GOALS, Goal, Product
 from sosclosure.conditions.rules import conditions
 from sosclosure.errors import LimitError, Rejected
@@ -29,10 +30,17 @@ from sosclosure.synthesis.templates import MANY_VARIABLES, Template, basis_templ
 _CONDITIONS = (60, 200, 1000, 5000)
 # k steps multiply up the degree of a condition. Past this, k-induction is tried only on request.
 _INDUCTION_DEGREE = 8
+# The paper's form gets costlier programs than this level's only if their degree is asked for.
+_LAST_PAPER_LEVEL = 2
 
 
 class CertificateSearch:
-    def __init__(self, product: Product, options: Options, journal: Journal) -> None:
+    """If `product` has larger sets than the `monitor` that the argument is for, that is given too."""
+
+    def __init__(
+        self, product: Product, options: Options, journal: Journal, monitor: Monitor | None = None
+    ) -> None:
+        self._covered = replace(product, monitor=monitor) if monitor else product
         self.product, self._options, self._journal = product, options, journal
         self._found: dict[Goal, Outcome] = {}
         self._tried: set[tuple[Goal, Attempt, int]] = set()
@@ -131,6 +139,8 @@ class CertificateSearch:
 
     def _budget(self, level: int) -> float:
         """A sparse program grows with the number of variables, and so may its cost."""
+        if self._options.formulation == "paper" and self._options.degree is None:
+            level = min(level, _LAST_PAPER_LEVEL)
         return SDP_COSTS[level] * max(1, len(self.product.system.variables) / MANY_VARIABLES) ** 2
 
     def _least_cost(self, attempt: Attempt) -> float:
@@ -153,7 +163,7 @@ class CertificateSearch:
 
     def _argument(self, level: int) -> Argument | None:
         evidence: dict[str, Evidence] | None = prove_all(
-            cover_obligations(self.product), EFFORTS[min(level + 1, 2)]
+            cover_obligations(self._covered), EFFORTS[min(level + 1, 2)]
         )
         if evidence is None:
             return None

@@ -20,6 +20,7 @@ from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.regions.axes import neutral_axes
 from sosclosure.search.regions.box_steps import BoxSteps
+from sosclosure.search.regions.ellipsoids import by_ellipsoids
 from sosclosure.search.regions.flowpipes import Flowpipe
 from sosclosure.search.regions.grid import Cells
 from sosclosure.search.regions.partition import label_nodes
@@ -71,7 +72,7 @@ class Task:
 
     def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
         refinable = self._options.narrow and self._options.formulation != "paper"
-        polynomial = [self._on_whole, self._on_labels] if refinable else [self._on_whole]
+        polynomial = [self._on_ellipsoids, self._on_whole, self._on_labels] if refinable else [self._on_whole]
         if self._options.may_use_boxes and self._goals and (level or self._powers_first):
             yield from (self._by_powers, self._by_polytopes)
         if refinable and len(self._goals) > 1:
@@ -146,6 +147,14 @@ class Task:
 
     def _on_whole(self, level: int) -> Argument | None:
         return self._whole.advance(level, self._hopeless)
+
+    def _on_ellipsoids(self, level: int) -> Argument | None:
+        return self._rounded.advance(level, self._hopeless) if self._rounded else None
+
+    @cached_property
+    def _rounded(self) -> CertificateSearch | None:
+        loose = by_ellipsoids(self._system, self._monitor)
+        return loose and CertificateSearch(loose, self._options, self._journal, self._monitor)
 
     def _on_labels(self, level: int) -> Argument | None:
         return self._labelled.advance(level, self._hopeless) if self._labelled else None

@@ -22,6 +22,8 @@ from sosclosure.synthesis.templates import XI
 
 # Solvers are accurate to about 1e-8, so a smaller margin than this is no margin.
 NO_MARGIN = 2e-7
+# In a sparse program, a hypothesis on more variables has a constant multiplier. Any other would couple them.
+_WIDEST = 6
 
 # sum(coefficient * unknown) + the entry for None. As a constraint, it is to be nonnegative.
 Affine = Mapping[int | None, fmpq]
@@ -80,6 +82,7 @@ class Row(NamedTuple):
             degree=self.degree,
             multiplier_degree=self.settings.multiplier_degree,
             by_terms=self.settings.term_sparsity,
+            widest=_WIDEST if self.settings.term_sparsity else None,
         )
 
 
