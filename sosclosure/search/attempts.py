@@ -124,7 +124,11 @@ class CertificateSearch:
     def _template(self, form: Form, required: list[Condition], attempt: Attempt) -> Template:
         if basis := self._options.basis:
             return basis_template(form, required, lambda key: basis)
-        return polynomial_template(self.product, form, required, attempt.shape, attempt.degree, attempt.mixed)
+        # The paper's form has just the programs that `formulate` gives.
+        round_scale = form.rule != "definition" or self._cegis is not None
+        return polynomial_template(
+            self.product, form, required, attempt.shape, attempt.degree, attempt.mixed, round_scale
+        )
 
     def _settings(self, attempt: Attempt, level: int) -> Settings:
         return Settings(

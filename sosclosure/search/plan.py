@@ -16,6 +16,7 @@ LEVELS = 4
 # The estimated seconds that one SDP may take at each level.
 SDP_COSTS = (0.4, 1.5, 6.0, 60.0)
 _DEFAULT_DEGREES = (1, 2, 3, 4, 5, 6, 8)
+_PAPER_DEGREES = (1, 2, 3)
 _ALTERNATIONS = 8
 
 
@@ -57,7 +58,6 @@ def _taus(*texts: str) -> list[Tau]:
 _FORWARD = _taus("9/10", "0"), _taus("1/2", "1", "2", "10")
 _BACKWARD = _taus("1"), _taus("11/10", "9/10")
 _RANKED = _taus("11/10"), _taus("1", "3/2")
-_PRINTED = _taus("1", "11/10", "9/10"), _taus("1 2/5 1/10", "1 1 0", "0 1 0", "9/10 1 0", "101/100")
 
 _CLOSURES = (
     _Family("backward", True, "separable", 0, _RANKED),
@@ -68,7 +68,11 @@ _CLOSURES = (
     _Family("forward", True, "dense", 2, (_taus("9/10", "1"), _taus("11/10"))),
 )
 _BARRIERS = (_Family("barrier", False, "target", 0, _FORWARD),)
-_PAPERS = tuple(_Family("definition", ranked, "dense", 0, _PRINTED) for ranked in (True, False))
+# The paper's own values, and one that leaves a margin at a fixed point. Its programs are large, so no more.
+_PAPERS = (
+    _Family("definition", True, "dense", 0, (_taus("1", "11/10"), _taus("1 2/5 1/10"))),
+    _Family("definition", False, "dense", 0, (_taus("1"), _taus("11/10", "9/10"))),
+)
 
 
 def attempts(options: Options, goal: Goal, level: int, variables: int, pace: float = 1.0) -> list[Attempt]:
@@ -113,19 +117,22 @@ def _paced(family: _Family, pace: float) -> _Family:
 
 
 def _staged(options: Options, family: _Family) -> Iterator[tuple[float, Attempt]]:
-    degrees = (
-        _DEFAULT_DEGREES if options.degree is None else range(min(options.degree, 1), options.degree + 1)
-    )
+    printed = family.rule == "definition"
+    usual = _PAPER_DEGREES if printed else _DEFAULT_DEGREES
+    degrees = usual if options.degree is None else range(min(options.degree, 1), options.degree + 1)
     early, late = family.taus if options.tau is None else ([options.tau], [])
-    plain = options.tau is None and family.rule != "definition"
+    plain = options.tau is None
     for degree in (0,) if options.basis else degrees:
         # Functions of two states are as costly as those of one with a higher degree.
         stage = family.delay + (max(degree - 1, 0) if family.shape == "dense" else max(degree - 1, 0) // 2)
         base = Attempt(
             family.rule, family.ranked, family.shape, degree, options.induction or 1, 0, early[0], None
         )
-        yield from ((stage, base._replace(tau=tau)) for tau in early)
-        yield from ((stage + 1, base._replace(tau=tau)) for tau in late)
+        first = base._replace(rounds=0) if printed else base
+        yield from ((stage, first._replace(tau=tau)) for tau in early)
+        yield from ((stage + 1, first._replace(tau=tau)) for tau in late)
+        if printed:
+            continue
         tight = [tau for tau in early + late if tau.step == 1] or early[:1]
         # A sum that falls, but not on a whole face of the state set, is a common ranking function.
         delay = 0.5 if (degree, family.shape) == (1, "separable") else 1

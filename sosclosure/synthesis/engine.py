@@ -22,7 +22,7 @@ from sosclosure.synthesis.program import (
     TooCostly,
 )
 from sosclosure.synthesis.recipes import Recipe, Settings
-from sosclosure.synthesis.solving import LEAST_GAP, Answer, Solver
+from sosclosure.synthesis.solving import EXACT_WORK, LEAST_GAP, Answer, Solver
 from sosclosure.synthesis.templates import Template
 
 # How finely a candidate that holds only numerically is kept.
@@ -54,7 +54,9 @@ class Synthesis:
 
     def _solver(self, recipe: Recipe) -> Solver:
         settings, program = self._settings, CertificateProgram([Part(recipe, self._shared.lowerings)])
-        return Solver(program, Effort(settings.cost, solver=settings.solver), cost=settings.cost)
+        literal = recipe.template.form.rule == "definition"
+        effort = Effort(EXACT_WORK if literal else settings.cost, solver=settings.solver)
+        return Solver(program, effort, cost=settings.cost, literal=literal)
 
     def _attempt(self, recipe: Recipe, way: Callable[[Solver], Answer]) -> Outcome:
         solver = self._solver(recipe)

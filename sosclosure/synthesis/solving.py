@@ -26,6 +26,10 @@ from sosclosure.synthesis.templates import XI
 
 # With coefficients up to 1, the gap that keeps a solution away from the zero certificate.
 LEAST_GAP = 1e-3
+# The estimated seconds that making a solution of a literal program exact may take.
+EXACT_WORK = 5.0
+# The errors of many constraints add up, so a smaller gap counts only if it can be made exact.
+_FAINT_GAP = 1e-5
 # How far, as a share of its size, an exact solution may be from the best or from the user's own.
 _LEEWAYS = (1e-5, 1e-3, 3e-2)
 
@@ -41,13 +45,21 @@ class Answer:
 
 
 class Solver:
-    """Raises TooCostly if one SDP would take more than an estimated `cost` seconds."""
+    """Raises TooCostly if one SDP would take more than an estimated `cost` seconds.
+
+    Unless it is `literal`, a certificate will do that meets its conditions but not the program's identities.
+    """
 
     def __init__(
-        self, program: CertificateProgram, effort: Effort, added: Additions | None = None, cost: float = inf
+        self,
+        program: CertificateProgram,
+        effort: Effort,
+        added: Additions | None = None,
+        cost: float = inf,
+        literal: bool = True,
     ) -> None:
         self.program, self.added, self.rounding = program, added or Additions(), Rounding(program)
-        self._effort, self._cost = effort, cost
+        self._effort, self._cost, self._literal = effort, cost, literal
         self.statistics: dict[str, float] = {}
 
     def solve(self, aim: Aim, limits: Sequence[Affine] = ()) -> Solved:
@@ -84,7 +96,8 @@ class Solver:
                 solved = replace(solved, unbounded=best.solution.status == "unbounded")
             else:
                 solved, found = best, self._within(self._near_the_best(best.values), least) if exact else None
-        return Answer(solved, gap, (found or self._within([[]], gap)) if exact else None)
+        found = (found or self._within([[]], gap)) if exact else None
+        return Answer(solved, gap, found, infeasible=found is None and gap < _FAINT_GAP)
 
     def posed(self) -> tuple[Builder, Mapping[int, float]]:
         """The one program that stands for the whole, for a solver elsewhere."""
@@ -117,7 +130,7 @@ class Solver:
         exact = self.rounding.within_margin(roomy) if plain and roomy.has_margin else None
         # Tight conditions must hold exactly, and so must the terms that cancel on an unbounded set.
         exact = exact or self.rounding.on_a_face(self.added, [*limits, at_least_half(gap)], self._effort)
-        return exact or (self.rounding.to_simple_ratios(roomy.values) if plain and not limits else None)
+        return exact if exact or self._literal else self.rounding.to_simple_ratios(roomy.values)
 
     def _within(self, choices: Iterable[list[Affine]], gap: float) -> Exact | None:
         attempts = (self.made_exact(self.solve(MARGIN, limits), gap, limits) for limits in choices)

@@ -25,6 +25,7 @@ from sosclosure.runtime.quantities import solver_seconds
 from sosclosure.runtime.rendering import render
 from sosclosure.runtime.textfiles import write_text
 from sosclosure.search.options import Options
+from sosclosure.sos.backend.deadline import in_time
 from sosclosure.sos.backend.sdpa import sdpa_text
 from sosclosure.sos.backend.size import Size
 from sosclosure.sos.backend.solvers import solver_name, solving
@@ -36,11 +37,9 @@ from sosclosure.sos.program import Program
 from sosclosure.sos.programs.goals import solved_variable
 from sosclosure.sos.requirements import relaxed
 from sosclosure.synthesis.program import Additions, CertificateProgram, Part
-from sosclosure.synthesis.solving import Solver
+from sosclosure.synthesis.solving import EXACT_WORK, Answer, Solver
 from sosclosure.synthesis.templates import XI, in_monomials
 
-# The estimated seconds that making a solution exact may take.
-_WORK = 10.0
 _MOST_NAMES = 16
 
 
@@ -135,7 +134,7 @@ class FormulatedProgram(Program):
     @property
     def size(self) -> Size:
         """The size of the semidefinite program, found without building it."""
-        return self._solving(Effort(_WORK), {}).solver.posed()[0].size
+        return self._solving(Effort(EXACT_WORK), {}).solver.posed()[0].size
 
     def solve(
         self,
@@ -149,23 +148,25 @@ class FormulatedProgram(Program):
 
         Args:
             solver: Any of cvxpy's SDP solvers. By default one is chosen by size.
-            time_limit: Seconds for the solvers.
+            time_limit: In seconds, after which the outcome is "undecided".
             exact: If False, stop at the solver's floats, which prove nothing.
             fixed: A dict, or a list of pairs, that gives values to unknowns or to functions.
 
         Returns:
             A solution with `outcome`, `margin`, `solver_status`, `certificate(c)` and `result`.
         """
-        started, effort = time.perf_counter(), Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
-        values = self._values_of(fixed, "fixed")
+        started, seconds = time.perf_counter(), solver_seconds(time_limit)
+        effort, values = Effort(EXACT_WORK, seconds, solver_name(solver)), self._values_of(fixed, "fixed")
         state = self._solving(effort, values, exported=self._task({}).goal is not None)
+
+        def answer() -> Answer:
+            if not state.solver.added.steered:
+                return state.solver.with_gap(exact)
+            export = Export(state, self._goal({}))
+            return export.answer(solved_by_cvxpy(export.problem, effort), exact)
+
         with solving(effort.solver):
-            if state.solver.added.steered:
-                export = Export(state, self._goal({}))
-                answer = export.answer(solved_by_cvxpy(export.problem, effort), exact)
-            else:
-                answer = state.solver.with_gap(exact)
-            return FormulatedSolution(state, answer, started, exact)
+            return FormulatedSolution(state, in_time(seconds, answer), started, exact, effort.time_left)
 
     def to_cvxpy(self) -> tuple[Any, dict[sympy.Expr, Any]]:
         """A cvxpy problem, and the cvxpy expression of each unknown. `from_cvxpy` checks what it yields."""
@@ -185,11 +186,11 @@ class FormulatedProgram(Program):
             return FormulatedSolution(export.state, export.answer(problem, True, x), started)
 
     def _export(self, name: str | None) -> Export:
-        return Export(self._solving(Effort(_WORK), {}, exported=True), self._goal({}), name)
+        return Export(self._solving(Effort(EXACT_WORK), {}, exported=True), self._goal({}), name)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the program in SDPA's sparse format. The first line says what its optimum is."""
-        solver = self._solving(Effort(_WORK), {}, exported=True).solver
+        solver = self._solving(Effort(EXACT_WORK), {}, exported=True).solver
         if solver.added.steered:
             raise InputError(
                 "the SDPA format holds a linear objective only, and nothing of cvxpy's; use to_cvxpy"

@@ -18,6 +18,7 @@ from sosclosure.errors import InputError
 from sosclosure.language.polynomials import to_rational
 from sosclosure.results.result import Result
 from sosclosure.sos import requirements
+from sosclosure.sos.backend.deadline import in_time
 from sosclosure.sos.builder import Multipliers
 from sosclosure.sos.decompositions import Certificate
 from sosclosure.sos.exact.putinar import exact_multipliers
@@ -34,7 +35,8 @@ from sosclosure.synthesis.templates import XI
 _FLOAT_BITS = 50
 _REASONS = {
     "infeasible": "the solver finds the program infeasible, which proves nothing",
-    "numerical": "the solver's solution could not be made exact, and proves nothing",
+    "numerical": "the solver's solution could not be made exact, and proves nothing; with tau = 1, a fixed "
+    "point with irrational coordinates can rule out every rational solution, so try 1.1 or 0.9",
     "undecided": "the solver failed, or its time ran out",
 }
 
@@ -75,17 +77,29 @@ class FormulatedSolution(Solution):
     ('impossible', 'unknown')
     """
 
-    def __init__(self, state: Solving, answer: Answer, started: float, exact: bool = True) -> None:
-        self._state, self._solved, self._exact = state, answer.solved, _accepted(state, answer.exact)
-        floats = answer.solved.values
+    def __init__(
+        self,
+        state: Solving,
+        answer: Answer | None,
+        started: float,
+        exact: bool = True,
+        seconds: float | None = None,
+    ) -> None:
+        """There is no `answer` if the time ran out. `seconds` are left for a proof of impossibility."""
+        self._state, self._solved = state, answer and answer.solved
+        self._exact = _accepted(state, answer and answer.exact)
+        floats = self._solved.values if self._solved else None
         self._floats = None if floats is None else [rational(float(value)) for value in floats]
-        self._impossibility = state.outline.impossibility() if exact and not self._exact else None
-        point, guess = answer.solved.solution.point, self._floats and state.seen(self._floats)
-        opinion: Any = "infeasible" if answer.infeasible else "numerical" if guess else "undecided"
+        hopeful = answer is not None and exact and not self._exact
+        self._impossibility = in_time(seconds, state.outline.impossibility) if hopeful else None
+        guess = self._floats and state.seen(self._floats)
+        opinion: Any = "infeasible" if answer and answer.infeasible else "numerical" if guess else "undecided"
         report = requirements.Answer("unknown", _REASONS[opinion], opinion=opinion, guess=guess)
         objective = state.stated
         if self._exact is not None:
-            unbounded = ", but the solver finds the objective unbounded" * answer.solved.unbounded
+            unbounded = ", but the solver finds the objective unbounded" * bool(
+                answer and answer.solved.unbounded
+            )
             report = replace(
                 report, status="solved", message=CHECKED + unbounded, values=state.seen(self._exact.values)
             )
@@ -96,7 +110,9 @@ class FormulatedSolution(Solution):
             report = replace(
                 report, status="infeasible", message="no such certificate exists, checked exactly"
             )
-        report.margin, report.solver_status = answer.margin, point.message or point.status
+        if answer is not None:
+            point = answer.solved.solution.point
+            report.margin, report.solver_status = answer.margin, point.message or point.status
         report.estimate = state.goal(guess) if guess else None
         constraints = [*state.conditions, *(constraint for constraint, _, _ in state.additions)]
         super().__init__(report, state.unknowns, constraints, state.sign, objective)
@@ -111,7 +127,7 @@ class FormulatedSolution(Solution):
         fields |= {"seconds": self._seconds, "outcome": self.outcome}
         if self._impossibility is not None:
             return outline.established(Finding("unknown"), self._impossibility, **fields)
-        if self.outcome == "numerical" and self._solved.values is not None:
+        if self.outcome == "numerical" and self._solved and self._solved.values is not None:
             fields["candidate"] = outline.candidate(solver.rounding.certificates(shown(self._solved.values)))
         return outline.unknown(f"No certificate was found: {self.message}.", **fields)
 
@@ -123,7 +139,7 @@ class FormulatedSolution(Solution):
         number = self._number(constraint)
         sums = self._exact and self._sums(number, self._exact)
         values = self._exact.values if self._exact and sums else self._floats
-        if values is None:
+        if values is None or self._solved is None:
             raise InputError(f"the program has no multipliers, since {self.message}")
         exact, sums = sums is not None, sums or self._solved.solution.multipliers(number, bits=_FLOAT_BITS)
         seen = self._state.seen(values)
