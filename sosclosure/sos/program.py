@@ -22,7 +22,7 @@ from sosclosure.sos.backend.size import Size
 from sosclosure.sos.backend.solvers import solver_name, solving
 from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.sos.handles import Solution, Unknown
-from sosclosure.sos.programs.goals import cvxpy_parts, solved_variable
+from sosclosure.sos.programs.goals import CvxpyForm, solved_variable
 from sosclosure.sos.programs.loops import Loop, partners
 from sosclosure.sos.programs.model import Model
 from sosclosure.sos.programs.solving import answer_at, is_borderline, solve_task
@@ -244,7 +244,7 @@ class Program(Model):
         import cvxpy
 
         _, system = self._task({}).reduced()
-        _, _, u, constraints = cvxpy_parts(system, len(self._unknowns), self._variable_name())
+        _, u, constraints = CvxpyForm(system, len(self._unknowns)).stated(self._variable_name())
         goal = self._goal({})
         gain = goal.objective(u)
         objective = cvxpy.Maximize(gain) if self._sign > 0 else cvxpy.Minimize(-gain)

@@ -8,7 +8,16 @@ from flint import fmpq
 from sosclosure.sos.exact.faces import likely_faces
 from sosclosure.sos.exact.projection import Projection
 from sosclosure.sos.exact.pruning import pruned
-from sosclosure.sos.exact.rational_sdp import FINE, FINEST, Approximation, Effort, Sdp, Vector, approximate
+from sosclosure.sos.exact.rational_sdp import (
+    FINE,
+    FINEST,
+    TOLERANCE,
+    Approximation,
+    Effort,
+    Sdp,
+    Vector,
+    approximate,
+)
 from sosclosure.sos.exact.rounding import ExactPoint, rounded
 from sosclosure.sos.exact.system import ONE, System
 from sosclosure.sos.lowering.monomials import combine
@@ -77,7 +86,8 @@ def recentred(sdp: Sdp, centre: Centre, effort: Effort) -> Centre:
     centring, kept = _most_interior(sdp), centre.margin / 8
     columns = list(centring.columns)
     rhs = combine([(ONE, centring.rhs), (-kept, columns.pop(sdp.free))])
-    found = approximate(replace(centring, columns=columns, rhs=rhs, free=sdp.free), {}, effort, None)
+    inner = replace(centring, columns=columns, rhs=rhs, free=sdp.free)
+    found = approximate(inner, {}, effort, None, aim=min(1e-8, max(TOLERANCE, float(kept) / 1e3)))
     if not found.x or 100 * found.error > float(kept):
         return centre
     return _read_centre(sdp, found._replace(x=[*found.x[: sdp.free], kept, *found.x[sdp.free :]]))

@@ -77,6 +77,8 @@ class _Search:
         self.offset, self.effort, self.best = offset, effort, Optimum()
         self.rough: RoughPoint | None = None
         self.whole = system
+        # What the solver finds on the whole system, and the least that this can mean.
+        self.hope: fmpq | None = None
         self.floor: fmpq | None = None
 
     def value(self, x: list[fmpq]) -> fmpq:
@@ -96,6 +98,7 @@ class _Search:
         value = self.value(found.x)
         if system is self.whole:
             (slack,) = rationals([max(30 * sqrt(found.doubt), 100 * found.doubt)])
+            self.hope = value
             self.floor = value - max(self.scale * slack, _ACCURACY * abs(value))
         elif self.floor is not None and value < self.floor:
             return
@@ -106,6 +109,21 @@ class _Search:
     @property
     def is_apart(self) -> bool:
         return self.floor is not None and (self.best.value is None or self.best.value < self.floor)
+
+    def confirm(self) -> None:
+        """If a face's optimum is well below a doubtful one of the whole, multiple precision decides."""
+        best, sdp, hope = self.best, self.whole.sdp, self.hope
+        if best.value is None or hope is None or hope <= best.value or self.is_apart:
+            return
+        if shortfall(best.value, hope, fmpq(0), self.scale) <= 100:
+            return
+        found = (
+            approximate(sdp, self.weights, self.effort, FINE) if self.effort.affords(sdp.cost(FINE)) else None
+        )
+        if found is not None and found.x:
+            self.note(self.whole, found)
+        else:
+            best.estimate = hope
 
     def pin(self) -> None:
         """With the objective held just short of the estimate, a face that is too small has no point."""
@@ -157,9 +175,17 @@ class _Search:
 
 
 def optimum(
-    given: System, objective: Vector, effort: Effort, offset: fmpq, start: Approximation | None = None
+    given: System,
+    objective: Vector,
+    effort: Effort,
+    offset: fmpq,
+    start: Approximation | None = None,
+    confirm: bool = False,
 ) -> Optimum:
-    """Maximises offset + sum(objective[k] * unknown k). `start` is the answer in floats, if it is known."""
+    """Maximises offset + sum(objective[k] * unknown k). `start` is the answer in floats, if it is known.
+
+    With `confirm`, an estimate that was found on a face has to hold for the whole system too.
+    """
     if (system := pruned(given)) is None:
         return Optimum()
     search = _Search(system, objective, offset, effort)
@@ -179,6 +205,8 @@ def optimum(
             on_wrong_face = climbed and system is not search.whole and search.is_apart
             if not on_wrong_face and effort.at_most(work).affords(system.sdp.cost(FINE)):
                 search.climb(system, precise=True)
+    if confirm and system is not search.whole:
+        search.confirm()
     if search.is_apart:
         search.pin()
     search.snap(system)

@@ -74,12 +74,27 @@ class Sdp:
         scalars = self.orders.count(1)
         return Conic(matrix, rhs, np.array(weights), self.free, scalars, self.orders[scalars:])
 
+    def evened(self) -> tuple[fmpq_mat | None, "Sdp"]:
+        """A matrix that gives the free scalars from well-conditioned ones, and the program in those."""
+        if not (self.is_skewed and 1 < self.free <= LARGEST):
+            return None, self
+        change, columns = orthonormalising(self.columns[: self.free], self.height)
+        return change, replace(self, columns=columns + self.columns[self.free :], is_skewed=False)
+
     def cost(self, tolerance: float | None = None) -> float:
         """Estimated seconds in floats or, with a tolerance, in multiple precision."""
         shape = (self.free, self.orders, self.height)
         if tolerance is None:
             return 0.01 + size_of(*shape).cost
         return multiprecision_cost(*shape) * (1 if tolerance >= FINE else 5)
+
+
+def changed(change: fmpq_mat | None, x: list[fmpq]) -> list[fmpq]:
+    """A point of an evened program, in the original one."""
+    if change is None or not x:
+        return x
+    free = change.ncols()
+    return (change * fmpq_mat(free, 1, x[:free])).entries() + x[free:]
 
 
 def bits_for(tolerance: float) -> int:
@@ -169,21 +184,20 @@ def approximate(
     tolerance: float | None,
     *,
     sign_only: bool = False,
+    aim: float = TOLERANCE,
 ) -> Approximation:
     """Maximises sum(objective[k] * x_k), where only free scalars have weights.
 
     A tolerance asks for multiple precision. With `sign_only`, that stops once the optimum's sign is clear.
+    `aim` is the accuracy to ask of floats.
     """
-    if sdp.is_skewed and 1 < sdp.free <= LARGEST:
-        change, columns = orthonormalising(sdp.columns[: sdp.free], sdp.height)
+    change, even = sdp.evened()
+    if change is not None:
         gains = (fmpq_mat([dense(objective, sdp.free)]) * change).entries()
         unit = two_to(max(0, magnitude(filter(None, gains))))
-        even = replace(sdp, columns=columns + sdp.columns[sdp.free :], is_skewed=False)
-        found = approximate(
-            even, {k: gain / unit for k, gain in enumerate(gains)}, effort, tolerance, sign_only=sign_only
-        )
-        scalars = (change * fmpq_mat(sdp.free, 1, found.x[: sdp.free])).entries() if found.x else []
-        return found._replace(x=scalars + found.x[sdp.free :], y=[value * unit for value in found.y])
+        scaled = {k: gain / unit for k, gain in enumerate(gains)}
+        found = approximate(even, scaled, effort, tolerance, sign_only=sign_only, aim=aim)
+        return found._replace(x=changed(change, found.x), y=[value * unit for value in found.y])
     effort.spend(sdp.cost(tolerance))
     if tolerance is not None and sdp.orders:
         numbers = Multiprecision(bits := bits_for(tolerance))
@@ -200,7 +214,7 @@ def approximate(
                     return Approximation("solved", rationals(x), rationals(y), max(error, tolerance))
         return Approximation("failed", [], [], inf)
     conic = sdp.conic(objective)
-    point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=TOLERANCE)
+    point = solvers.solve(conic, solver=effort.solver, time_limit=effort.time_left, tolerance=aim)
     said = point.message or point.status
     if point.x is None or point.y is None:
         return Approximation(point.status, [], [], inf, said)

@@ -111,7 +111,8 @@ class Attempt:
             return
         if float(weight) > 100 * error:
             self._keep(RoughPoint(self.system, [value / weight for value in x], error / float(weight)))
-            if float(margin) > -_ACCEPTED * float(weight) / 10 and error < _ACCEPTED * float(weight):
+            is_close = float(margin) > -_ACCEPTED * float(weight) / 10 and error < _ACCEPTED * float(weight)
+            if is_close or float(margin) > 100 * error:
                 answer.opinion = "numerical"
                 return
         elif float(weight) < -100 * error:
@@ -162,7 +163,8 @@ class Attempt:
         if task.goal is not None:
             point = self._near_start(task.goal, effort)
         elif task.weights:
-            best = optimum(self.system, task.weights, effort, task.objective.get(None, fmpq(0)), self._start)
+            offset = task.objective.get(None, fmpq(0))
+            best = optimum(self.system, task.weights, effort, offset, self._start, confirm=True)
             point = best.point
             if best.estimate is not None:
                 answer.estimate, answer.moments, self.doubt = best.estimate, best.moments, best.doubt

@@ -5,7 +5,7 @@ They steer the solver only. The point that it finds is rounded and checked like 
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
@@ -14,27 +14,33 @@ from flint import fmpq
 
 from sosclosure.errors import InputError
 from sosclosure.sos.backend.arithmetic import rationals
-from sosclosure.sos.backend.conic import Conic
 from sosclosure.sos.backend.quiet import muted_descriptors, muted_thread
 from sosclosure.sos.backend.size import attempt_with
-from sosclosure.sos.exact.rational_sdp import Approximation, Effort
+from sosclosure.sos.exact.rational_sdp import Approximation, Effort, changed
 from sosclosure.sos.exact.system import System
 from sosclosure.sos.lowering.identity import floats
 from sosclosure.sos.requirements import OUT_OF_TIME
 
 _CLARABEL_MEMORY = 1.5e9
+_FAR = 100.0
 
 
 @dataclass(frozen=True)
 class Goal:
-    """From the unknowns as a cvxpy vector: a concave expression to maximise, and further constraints."""
+    """From the unknowns as a cvxpy vector: a concave expression to maximise, and further constraints.
+
+    `exact` gives the same expression at rational values, free of what floats make of it.
+    """
 
     objective: Callable[[Any], Any]
     constraints: Callable[[Any], list[Any]] = lambda unknowns: []
+    exact: Callable[[Sequence[fmpq]], Any] | None = None
 
     def value(self, values: Sequence[fmpq]) -> fmpq | None:
         import cvxpy
 
+        if self.exact is not None:
+            return _rational(value) if (value := self.exact(values)).is_real else None
         with np.errstate(all="ignore"):
             return _rational(self.objective(cvxpy.Constant(np.array(floats(values) or [0.0]))).value)
 
@@ -45,16 +51,46 @@ def nearest(target: np.ndarray, units: np.ndarray) -> Goal:
     return Goal(lambda unknowns: -cvxpy.norm(cvxpy.multiply(unknowns - target, 1 / units)))
 
 
-def cvxpy_parts(system: System, unknowns: int, name: str | None = None) -> tuple[Conic, Any, Any, list[Any]]:
-    """The system in floats, cvxpy's variable for it, the unknowns in that variable, and the constraints."""
-    import cvxpy
+class CvxpyForm:
+    """A system in floats, as constraints on one cvxpy variable. Its first scalars are the unknowns.
 
-    from sosclosure.sos.backend.cvxpy_form import gram_constraints
+    The variable is the system's point divided by `extent`.
+    """
 
-    conic = system.sdp.conic({})
-    x = cvxpy.Variable(max(1, len(conic.objective)), name=name)
-    units = np.array(floats(system.units[:unknowns]) or [0.0])
-    return conic, x, cvxpy.multiply(units, x[: len(units)]), gram_constraints(conic, x)
+    def __init__(self, system: System, unknowns: int, extent: float = 1.0) -> None:
+        self._change, sdp = system.sdp.evened()
+        self._units = np.array(floats(system.units[:unknowns]) or [0.0])
+        conic = sdp.conic({})
+        self.conic, self.extent = replace(conic, rhs=conic.rhs / extent), extent
+        self.size = max(1, len(conic.objective))
+        # An unknown that is in no constraint has a size of its own.
+        self._extents = np.array([extent if column else 1.0 for column in sdp.columns] or [1.0])
+
+    def stated(self, name: str | None = None) -> tuple[Any, Any, list[Any]]:
+        """A new variable, the unknowns in terms of it, and the constraints."""
+        import cvxpy
+
+        from sosclosure.sos.backend.cvxpy_form import gram_constraints
+
+        x, count = cvxpy.Variable(self.size, name=name), len(self._units)
+        scalars = cvxpy.multiply(self._extents[:count], x[:count])
+        if self._change is not None:
+            rows = np.array([floats(row) for row in self._change.tolist()[:count]])
+            scalars = (rows * self._extents[: self.conic.free]) @ x[: self.conic.free]
+        return x, cvxpy.multiply(self._units, scalars), gram_constraints(self.conic, x)
+
+    def point(self, x: Any, status: str) -> Approximation:
+        """What cvxpy left in the variable. Its status is never taken for more than an opinion."""
+        for word in ("infeasible", "unbounded"):
+            if status.startswith(word):
+                return Approximation(word, [], [], inf, status)
+        if x.value is None or not np.isfinite(x.value).all():
+            return Approximation("failed", [], [], inf, status)
+        conic = self.conic
+        stored = x.value[: len(conic.objective)]
+        error = float(np.abs(conic.matrix @ stored - conic.rhs).max(initial=1e-10))
+        point = changed(self._change, rationals(stored * self._extents[: len(stored)] / conic.scales()))
+        return Approximation("solved", point, [], error * self.extent, status)
 
 
 def solved_variable(problem: Any, name: str) -> Any:
@@ -71,18 +107,6 @@ def solved_variable(problem: Any, name: str) -> Any:
     return x
 
 
-def read_point(conic: Conic, x: Any, status: str) -> Approximation:
-    """What cvxpy left in the variable. Its status is never taken for more than an opinion."""
-    for word in ("infeasible", "unbounded"):
-        if status.startswith(word):
-            return Approximation(word, [], [], inf, status)
-    if x.value is None or not np.isfinite(x.value).all():
-        return Approximation("failed", [], [], inf, status)
-    stored = x.value[: len(conic.objective)]
-    error = float(np.abs(conic.matrix @ stored - conic.rhs).max(initial=1e-10))
-    return Approximation("solved", rationals(stored / conic.scales()), [], error, status)
-
-
 class Reached(NamedTuple):
     """The solver's point, the objective there, and the user's own cvxpy variables with their values."""
 
@@ -92,9 +116,20 @@ class Reached(NamedTuple):
 
 
 def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> Reached:
+    """The system was scaled without the goal, so it is solved again if that leads far from size 1."""
+    reached = _solve_at(1.0, goal, system, unknowns, effort)
+    extent = max(map(abs, floats(reached.found.x[system.sdp.free :])), default=1.0)
+    if extent < 10 * reached.found.error or 1 / _FAR < extent < _FAR:
+        return reached
+    again = _solve_at(extent, goal, system, unknowns, effort)
+    return again if again.found.error < max(reached.found.error, 1e-8 * extent) else reached
+
+
+def _solve_at(extent: float, goal: Goal, system: System, unknowns: int, effort: Effort) -> Reached:
     import cvxpy
 
-    conic, x, values, constraints = cvxpy_parts(system, unknowns)
+    form = CvxpyForm(system, unknowns, extent)
+    conic, (x, values, constraints) = form.conic, form.stated()
     problem = cvxpy.Problem(cvxpy.Maximize(goal.objective(values)), constraints + goal.constraints(values))
     effort.spend(system.sdp.cost())
     small = attempt_with("CLARABEL", conic.free, conic.orders, len(conic.rhs)).memory < _CLARABEL_MEMORY
@@ -106,9 +141,9 @@ def solve_for(goal: Goal, system: System, unknowns: int, effort: Effort) -> Reac
         if (failure := run_solver(problem, solver, tolerance, effort.time_left)) is not None:
             said = f"{solver} failed: {failure}"
             continue
-        found = read_point(conic, x, problem.status)
+        found = form.point(x, problem.status)
         if found.x and len(conic.rhs) and len(conic.objective):
-            found = found._replace(y=rationals(constraints[0].dual_value))
+            found = found._replace(y=rationals(constraints[0].dual_value / extent))
         own = [(variable, variable.value) for variable in problem.variables() if variable is not x]
         return Reached(found, _rational(problem.value) if found.x else None, own)
     return Reached(Approximation("failed", [], [], inf, said))

@@ -37,7 +37,7 @@ def partners(expressions: Iterable[sympy.Basic], group: Collection[sympy.Expr]) 
 
 
 def _without_objective(task: Task) -> Task:
-    goal = task.goal and replace(task.goal, objective=lambda unknowns: 0 * unknowns[0])
+    goal = task.goal and replace(task.goal, objective=lambda unknowns: 0 * unknowns[0], exact=None)
     return replace(task, objective={}, goal=goal if goal and task.is_tied else None)
 
 

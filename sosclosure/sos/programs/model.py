@@ -1,6 +1,6 @@
 """The statement of a program: its constraints and its objective."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +8,7 @@ import sympy
 from flint import fmpq
 
 from sosclosure.errors import InputError
-from sosclosure.language.polynomials import Reader, as_expression, as_matrix
+from sosclosure.language.polynomials import Reader, as_expression, as_matrix, to_rational
 from sosclosure.language.relations import read_set
 from sosclosure.runtime.quantities import whole_number
 from sosclosure.sos.handles import Constraint
@@ -289,9 +289,14 @@ class Model(Unknowns):
     def _goal(self, fixed: Mapping[int, fmpq]) -> Goal:
         from sosclosure.sos.programs.objectives import ties, translated
 
+        def exact(values: Sequence[fmpq]) -> sympy.Expr:
+            point = {unknown: to_rational(fixed.get(k, values[k])) for unknown, k in self._unknowns.items()}
+            return (self._sign * self._stated_objective).xreplace(point).doit().evalf()
+
         return Goal(
             lambda u: self._sign * translated(self._stated_objective, self._unknowns, u),
             lambda u: self._cvxpy_constraints + ties(self._links, fixed, self._unknowns, u),
+            exact if isinstance(self._stated_objective, sympy.Expr) else None,
         )
 
     @property

@@ -93,6 +93,9 @@ def translated(node: Any, unknowns: Mapping[sympy.Expr, int], u: Any) -> Any:
         parts = Reader([], unknowns).affine(node, "objective")
         offset, *weights = floats(part.leading_coefficient() for part in parts.values())
         return offset + np.array(weights) @ u[list(parts)[1:]] if weights else cp.Constant(offset)
+    if (squares := _written_squares(node, unknowns, u)) is not None:
+        sign, residuals, rest = squares
+        return sign * cp.sum_squares(residuals) + translated(rest, unknowns, u)
     if (quadratic := _Quadratic.of(node, unknowns, u)) is not None:
         return quadratic.expression()
     if node.is_Add:
@@ -102,6 +105,9 @@ def translated(node: Any, unknowns: Mapping[sympy.Expr, int], u: Any) -> Any:
     if factor != 1 and factor.is_real:
         return float(factor) * translated(rest, unknowns, u)
     if node.is_Pow and node.exp.is_Rational:
+        squares = _written_squares(node.base, unknowns, u) if node.exp == sympy.S.Half else None
+        if squares is not None and squares[0] > 0 and squares[2] == 0:
+            return cp.norm(squares[1])
         base = _Quadratic.of(node.base, unknowns, u)
         if base is not None and base.matrix[:-1, :-1].any() and (root := _root(base.matrix)) is not None:
             norm = cp.norm(root @ base.vector)
@@ -119,6 +125,35 @@ def translated(node: Any, unknowns: Mapping[sympy.Expr, int], u: Any) -> Any:
     if node.func not in atoms:
         raise InputError(f"objective: {brief(node)} is not affine, nor of a known convex kind; {_ACCEPTED}")
     return atoms[node.func](*each(node.args))
+
+
+def _written_squares(
+    node: sympy.Expr, unknowns: Mapping[sympy.Expr, int], u: Any
+) -> tuple[int, Any, sympy.Expr] | None:
+    """(sign, r, rest) if it is written as sign * |r|^2 + rest, where r and the rest are affine.
+
+    Expanding a sum of squared residuals would square its condition number.
+    """
+    reader, rows, signs, rest = Reader([], unknowns), [], set(), []
+    for term in sympy.Add.make_args(node):
+        weight, power = term.as_coeff_Mul()
+        is_square = power.is_Pow and power.exp == 2
+        try:
+            parts = reader.affine(power.base if is_square else term, "objective")
+        except InputError:
+            return None
+        if not is_square:
+            rest.append(term)
+            continue
+        row = np.zeros(len(unknowns) + 1)
+        places = [-1 if key is None else key for key in parts]
+        row[places] = floats(part.leading_coefficient() for part in parts.values())
+        rows.append(row * float(abs(weight)) ** 0.5)
+        signs.add(1 if weight > 0 else -1)
+    if len(signs) != 1:
+        return None
+    matrix = np.array(rows)
+    return signs.pop(), matrix[:, :-1] @ u[: len(unknowns)] + matrix[:, -1], sympy.Add(*rest)
 
 
 class _Quadratic:

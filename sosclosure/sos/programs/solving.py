@@ -13,7 +13,7 @@ from sosclosure.sos.lowering.relaxation import least_degree
 from sosclosure.sos.lowering.scaling import plain_frame
 from sosclosure.sos.programs.attempts import Attempt, Task
 from sosclosure.sos.programs.frames import scaled_attempts
-from sosclosure.sos.programs.goals import nearest, read_point
+from sosclosure.sos.programs.goals import CvxpyForm, nearest
 from sosclosure.sos.programs.infeasibility import why_infeasible
 from sosclosure.sos.requirements import (
     CHECKED,
@@ -96,10 +96,10 @@ def _best_of(attempts: Sequence[Attempt]) -> Answer:
 def answer_at(task: Task, x: Any, status: str, effort: Effort) -> Answer:
     """The checked solution nearest to what the user's solver left in the cvxpy variable x."""
     attempt = Attempt(task)
-    conic = attempt.system.sdp.conic({})
-    if x.size != max(1, len(conic.objective)):
+    form = CvxpyForm(attempt.system, task.unknowns)
+    if x.size != form.size:
         raise InputError("problem: it comes from another program")
-    attempt.adopt(read_point(conic, x, status), None)
+    attempt.adopt(form.point(x, status), None)
     if (guess := attempt.answer.guess) is None:
         reason = why_infeasible(task.requirements, task.unknowns, effort)
         return replace(

@@ -106,3 +106,23 @@ def test_a_solver_that_fails_is_reported_in_its_own_words(monkeypatch):
     monkeypatch.setattr("clarabel.DefaultSolver", crash)
     with pytest.warns(RuntimeWarning, match="the licence has expired"):
         assert "the licence has expired" in program.solve().message
+
+
+def test_a_program_of_high_degree_can_be_solved_in_cvxpy():
+    program = sc.Program()
+    q = program.polynomial(x, 24)
+    for side in (q, -q):
+        program.nonnegative(1 - side, [x >= -1, x <= 1])
+    program.maximize(q.subs(x, 0) + q.diff(x).subs(x, 1))
+    problem, _ = program.to_cvxpy()
+    problem.solve(solver="CLARABEL")
+    # Both terms are largest for Chebyshev's polynomial, by Markov's inequality.
+    assert 577 - 1e-2 < program.from_cvxpy(problem).objective <= 577
+
+
+def test_an_ill_conditioned_fit():
+    program, points = sc.Program(), [sympy.Rational(k, 15) for k in range(-15, 16)]
+    q = program.polynomial(x, 24)
+    program.nonnegative(q + 1, [x >= -1, x <= 1])
+    program.minimize(sum((q.subs(x, t) - t**2) ** 2 for t in points))
+    assert program.solve().objective < 1e-4
