@@ -26,10 +26,10 @@ import_baseline()
 rows = []
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder) / "ring.toml"
-    for flags, sizes in (([], (4, 10, 30, 100)), (["--engine", "sos"], (4, 10, 20, 30))):
-        for rooms in sizes:
+    for flags in ([], ["--engine", "sos"]):
+        for rooms in (4, 10, 30, 100):
             path.write_text(ring(rooms))
-            run, result = verified(path, "--timeout", 120, *flags)
+            run, result = verified(path, "--timeout", 300, *flags)
             cells = [result["verdict"], result["engine"], f"{result['seconds']:.2f}", f"{run.megabytes:.0f}"]
             rows.append([" ".join(flags) or "none", rooms, *cells])
 print_table(["Options", "Rooms", "Verdict", "Engine", "Seconds", "Peak MB"], rows)

@@ -184,7 +184,8 @@ class CertificateProgram:
         """
         builder, bound = Builder(), None if added.set_a_scale else 1
         # A gap can be as large as all the coefficients together.
-        most = 1 if aim is not GAP or bound is None else 2 * self.coefficients
+        is_gap = aim is GAP or aim.objective is not None or bool(limits)
+        most = 2 * self.coefficients if is_gap and bound else 1
         builder.unknowns(1, low=0, high=bound and most)
         builder.unknowns(self.coefficients - 1, low=bound and -bound, high=bound)
         builder.unknowns(added.unknowns)

@@ -164,7 +164,8 @@ class FormulatedSolution(Solution):
         return exact_multipliers(p, inequalities=gs, equalities=hs, degree=row.degree) or sums
 
     def __repr__(self) -> str:
-        value = "" if (text := self._objective_text()) is None else f", objective {text}"
+        text = self._objective_text() if self._state.solver.added.objective else None
+        value = "" if text is None else f", objective {text}"
         margin = "" if self.margin is None else f", margin {self.margin:.3g}"
         return f"<Solution: {self.outcome}{margin}{value}; {self.message}>"
 
