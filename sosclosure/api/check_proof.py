@@ -6,6 +6,7 @@ from typing import Any
 
 from sosclosure.api.handover import bare
 from sosclosure.check.claims import check_claims
+from sosclosure.check.control.rules import Controlled, Defeat
 from sosclosure.check.emptiness import trusting_z3
 from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
@@ -16,6 +17,8 @@ from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
+from sosclosure.results.control import ControlResult, controlled_result, defeat_result
+from sosclosure.results.controller import closed_problem
 from sosclosure.results.impossibility import method_of, sentence
 from sosclosure.results.reach import certificate_of
 from sosclosure.results.result import Result
@@ -45,7 +48,7 @@ def check_proof(
     ...     sc.check_proof(problem, f"{folder}/proof.json").outcome
     'impossible'
     """
-    require_runs(problem)
+    require_runs(problem, open_loop=True)
     limit = seconds(timeout)
     require_flag("trust_z3", trust_z3)
     # Read here, since a path such as /dev/stdin means something else to another process.
@@ -56,7 +59,8 @@ def check_proof(
     fields["notes"] = tuple(notes(problem))
     answer = answers[0] if answers else ending.explanation("check")
     if isinstance(answer, str):
-        return Result(problem=problem, verdict="unknown", message=answer, method="none", **fields)
+        kind = ControlResult if problem.system.inputs else Result
+        return kind(problem=problem, verdict="unknown", message=answer, method="none", **fields)
     return result_of(problem, *answer, **fields)
 
 
@@ -80,7 +84,7 @@ def completed(problem: Problem, proof: Grounds) -> Grounds:
     which is the only search that a check ever makes."""
     if not isinstance(proof, Proof) or proof.invariance.stays or proof.prefixes:
         return proof
-    if prefix_monitor(problem.spec) is None:
+    if problem.system.inputs or prefix_monitor(problem.spec) is None:
         return proof
     check_claims(proof_claims(problem.system, problem.spec, proof))
     from sosclosure.search.prefixes import with_prefixes
@@ -90,6 +94,11 @@ def completed(problem: Problem, proof: Grounds) -> Grounds:
 
 def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any) -> Result:
     """`finding` is what `establish` made of `proof`."""
+    if isinstance(proof, Controlled):
+        loop = result_of(closed_problem(problem, proof.laws), finding, proof.proof, **fields)
+        return controlled_result(problem, proof, loop)
+    if isinstance(proof, Defeat):
+        return defeat_result(problem, proof, **fields)
     if isinstance(proof, Impossibility):
         fields |= {"method": method_of(proof), "outcome": "impossible", "message": sentence(problem, proof)}
         return Result(problem=problem, verdict="unknown", _proof=proof, **fields)
@@ -118,17 +127,17 @@ def require_flag(name: str, value: Any) -> None:
         raise InputError(f"{name}: must be True or False")
 
 
-def require_runs(problem: Any) -> None:
+def require_runs(problem: Any, open_loop: bool = False) -> None:
     if not isinstance(problem, Problem):
         raise InputError(
             f"expected a Problem, not {type(problem).__name__}; load(path) reads one from a file"
         )
-    if problem.system.inputs:
+    if problem.system.inputs and not open_loop:
         raise InputError(
             "inputs: this problem has no runs until a controller chooses its inputs; "
             "use synthesize to find one, or write your own in [define]"
         )
-    if problem.system.kind != "map":
+    if problem.system.kind not in ("map", "inputs"):
         raise InputError(f"{problem.system.kind}: there is no proof rule for a problem with this table")
     if initial_set_is_empty(problem):
         refuse_no_runs()

@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import FALSE
 from sosclosure.api.check_proof import completed, require_runs
 from sosclosure.api.handover import bare
 from sosclosure.check.claims import Claim
+from sosclosure.check.control.rules import Controlled, Defeat, control_claims
 from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof
@@ -54,7 +55,7 @@ def export_smtlib(
     ...     [file.name for file in export_smtlib(problem, f"{folder}/proof.json", folder)]
     ['001-no-certificate-by-the-barrier-rule.smt2']
     """
-    require_runs(problem)
+    require_runs(problem, open_loop=True)
     folder, text = Path(folder), read_text(path, MAX_PROOF_BYTES)
     answers: list[list[tuple[str, str]] | str] = []
     ending = run_isolated(partial(_scripts, bare(problem), text, str(path)), seconds(timeout), answers.append)
@@ -91,8 +92,11 @@ def _scripts(problem: Problem, text: str, path: str, send: Send) -> None:
 
 
 def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
-    require_kind(problem.system, "map")
     proof = completed(problem, parse_proof(text, path, problem.spec))
+    if problem.system.inputs or isinstance(proof, Controlled | Defeat):
+        require_kind(problem.system, "inputs")
+        return control_claims(problem.system, problem.spec, proof)
+    require_kind(problem.system, "map")
     if isinstance(proof, Impossibility):
         return impossibility_claims(problem.system, problem.spec, proof)
     if not isinstance(proof, Proof):

@@ -11,7 +11,7 @@ from sosclosure.api.read_options import make_options
 from sosclosure.check.arguments import Argument
 from sosclosure.check.emptiness import Positivstellensatz, trusting_z3
 from sosclosure.check.impossibility import Impossibility
-from sosclosure.check.proofs import Proof, needs_staying
+from sosclosure.check.proofs import Proof, TripletCut, needs_staying
 from sosclosure.check.verdicts import Finding, Grounds
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
@@ -175,11 +175,15 @@ def _engine(proof: Any, options: Options) -> str:
         return "simulation"
     if options.engine != "auto":
         return options.engine
-    if not isinstance(proof.property, Argument):
+    return engine_behind(proof.property)
+
+
+def engine_behind(claim: Argument | TripletCut) -> str:
+    if not isinstance(claim, Argument):
         return "sos"
-    if proof.property.reach is not None:
+    if claim.reach is not None:
         return "powers"
-    halves = [half for half in (proof.property, proof.property.safety) if half]
+    halves = [half for half in (claim, claim.safety) if half]
     steps = (step for half in halves for evidence in half.evidence.values() for step in evidence)
     by_squares = any(half.certificates for half in halves) or any(
         isinstance(s, Positivstellensatz) for s in steps

@@ -5,6 +5,8 @@ import os
 from typing import Any
 
 from sosclosure.check.argument_files import Reader, Writer
+from sosclosure.check.control.files import read_controller, read_defeat, write_controller, write_defeat
+from sosclosure.check.control.rules import Controlled, Defeat
 from sosclosure.check.counterexamples.witness import Run
 from sosclosure.check.encoding import typed, whole_numbers
 from sosclosure.check.lemmas import Lemma
@@ -50,6 +52,10 @@ def to_json(spec: Specification, proof: Grounds) -> dict[str, Any]:
     writer = Writer()
     if isinstance(proof, Proof):
         body = _write_proof(writer, proof)
+    elif isinstance(proof, Controlled):
+        body = writer.added("controller", proof, write_controller) | _write_proof(writer, proof.proof)
+    elif isinstance(proof, Defeat):
+        body = writer.added("defeat", proof, write_defeat)
     else:
         from sosclosure.check.impossibility.files import write_impossibility
 
@@ -65,6 +71,10 @@ def from_json(data: dict[str, Any], spec: Specification) -> Grounds:
         if data["construction"] != _construction(spec):
             raise Rejected("it was made for another kind of property, or by an unknown translation")
         reader = Reader(data["expressions"], data["version"])
+        if control := reader.added(data, "defeat", read_defeat) or reader.added(
+            data, "controller", lambda _, laws: read_controller(reader, laws, _read_proof(reader, data))
+        ):
+            return control
         return reader.added(data, "impossible", _read_impossibility) or _read_proof(reader, data)
     except KeyError as error:
         raise Rejected(f"the proof is malformed: {str(error)[:40]} is missing or unknown") from None

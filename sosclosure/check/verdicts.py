@@ -15,12 +15,13 @@ from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System
 
 if TYPE_CHECKING:
+    from sosclosure.check.control.rules import Controlled, Defeat
     from sosclosure.check.counterexamples.replay import Replay, Run
     from sosclosure.check.impossibility import Impossibility
 
 Verdict = Literal["proved", "refuted", "conditional", "unknown"]
 # What a proof file can hold.
-Grounds = Union[Proof, "Run", "Impossibility"]
+Grounds = Union[Proof, "Run", "Impossibility", "Controlled", "Defeat"]
 
 
 class Finding(NamedTuple):
@@ -33,6 +34,10 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
 
     That some certificates do not exist says nothing of the property, so its verdict is "unknown".
     """
+    if system.kind == "inputs":
+        from sosclosure.check.control.rules import control_verdict
+
+        return Finding(control_verdict(system, spec, proof))
     require_kind(system, "map")
     if isinstance(proof, Proof):
         return _by_proof(system, spec, proof)
@@ -43,8 +48,10 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
         if not run.violates:
             raise Rejected("the run does not violate the property")
         return Finding("refuted", run)
-    from sosclosure.check.impossibility import check_impossibility
+    from sosclosure.check.impossibility import Impossibility, check_impossibility
 
+    if not isinstance(proof, Impossibility):
+        raise Rejected("its rules are not for a plain map")
     check_impossibility(system, spec, proof)
     return Finding("unknown")
 

@@ -1,0 +1,1 @@
+"""Proofs about problems with inputs: that one controller works, or that none does."""

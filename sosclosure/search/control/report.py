@@ -1,0 +1,16 @@
+"""What the search for a controller has to tell, at any moment at which its time may run out."""
+
+from dataclasses import dataclass, field
+
+from sosclosure.check.control.rules import Controlled, Defeat, Laws
+from sosclosure.check.verdicts import Finding
+
+
+@dataclass
+class Report:
+    """`best` did well in simulation, but has no proof. Only `establish` makes the finding of `answer`."""
+
+    tried: list[str] = field(default_factory=list)
+    best: Laws | None = None
+    statistics: dict[str, float] = field(default_factory=dict)
+    answer: tuple[Finding, Controlled | Defeat] | None = None
