@@ -22,7 +22,8 @@ class Controller(Mapping[Any, "sympy.Expr"]):
     """The state feedback u = k(x). It maps each input, by its name or its symbol, to a sympy expression.
 
     >>> import sosclosure as sc
-    >>> problem = sc.Problem({"x": "x/2 + u"}, inputs={"u": (0, 2)}, initial="x == 2", unsafe="abs(x - 2) >= 1")
+    >>> sets = {"initial": "x == 2", "unsafe": "abs(x - 2) >= 1"}
+    >>> problem = sc.Problem({"x": "x/2 + u"}, inputs={"u": (0, 2)}, **sets)
     >>> controller = sc.synthesize(problem).controller
     >>> controller["u"], controller([[1.5], [2.5]]).tolist()
     (1, [[1.0], [1.0]])
