@@ -26,7 +26,9 @@ PARTS = {
         check/affine/rule check/affine/forms check/affine/powers check/affine/starts check/affine/watching
         check/affine/unrolling
     """,
-    "strides": "conditions/strides check/strides/rule check/strides/forms check/strides/zonotopes",
+    "strides": """
+        conditions/strides check/strides/rule check/strides/forms check/strides/zonotopes check/strides/stages
+    """,
     "coordinates": "conditions/coordinates",
     "bad prefixes": "conditions/prefixes automata/universality",
     "counterexamples": """

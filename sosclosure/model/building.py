@@ -1,6 +1,6 @@
 """From what a user states, in a file or in Python, to a system and a specification."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,7 @@ from sosclosure.model.kinds import refuse_jumps, refuse_mixtures
 from sosclosure.model.limits import MAX_DEFINITIONS, MAX_DISTURBANCES, MAX_LABELS, MAX_MAPS, MAX_VARIABLES
 from sosclosure.model.scope import Scope
 from sosclosure.model.statement import Statement
-from sosclosure.model.system import Persistence, Safety, Specification, System, Temporal
+from sosclosure.model.system import Persistence, Safety, Specification, Stages, System, Temporal
 from sosclosure.model.tables import at, entries, key_names, rows, vector_name
 
 # A table's values, by the names that each key stands for.
@@ -85,6 +85,7 @@ class Builder:
             continuous=continuous,
             noise=noise,
             inputs=inputs,
+            stages=self._stages(maps, update, parameters),
         )
         if continuous:
             refuse_jumps(system)
@@ -152,6 +153,19 @@ class Builder:
             update.append(value)
             self._domains.append(defined)
         return tuple(update)
+
+    def _stages(self, maps: dict[str, _Rows], update: tuple[Expr, ...], parameters: Iterable[str]) -> Stages:
+        """Only where the definitions are much shorter than what they multiply out to."""
+        if len(maps) > 1 or self._choices or not self.scope.definitions or max(v.degree for v in update) < 4:
+            return ()
+        (table,) = maps.values()
+        try:
+            pairs = (zip(names, self.scope.trees(table[names], len(names)), strict=True) for names in table)
+            stages = self.scope.staged({name + "'": tree for row in pairs for name, tree in row})
+        except InputError:
+            return ()
+        is_shorter = 2 * sum(len(v.terms) for _, v in stages) < sum(len(v.terms) for v in update)
+        return (*stages, *((name + "'", variable(name)) for name in parameters)) if is_shorter else ()
 
     def _next_value(self, name: str, tree: Node) -> Parsed[Expr]:
         def chooser(choice: Node) -> Expr:

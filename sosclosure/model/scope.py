@@ -15,6 +15,7 @@ from sosclosure.language.partial import Parsed
 from sosclosure.language.syntax import RELATIONS, Node, nodes
 from sosclosure.language.tokens import error_at, shown
 from sosclosure.language.trees import Converter, Symbols
+from sosclosure.model.system import Stages
 from sosclosure.model.tables import at as at
 from sosclosure.model.tables import entries as entries
 from sosclosure.model.tables import key_name as key_name
@@ -128,6 +129,18 @@ class Scope:
                 with at(f"define.{name}"):
                     meanings[name] = reader.read(tree)
         return reader
+
+    def staged(self, results: Mapping[str, Node]) -> Stages:
+        """The definitions that vary, and then some results, each in terms of the names before it."""
+        meanings, stages = dict(self.meanings), []
+        reader = Reader(meanings)
+        for name, tree in (*self.definitions.items(), *results.items()):
+            value = reader.read(tree).value
+            if name in results or (isinstance(value, Expr) and value.variables and not value.is_variable):
+                stages.append((name, value))
+                value = variable(name)
+            meanings[name] = Parsed(value)
+        return tuple(stages)
 
     def expressions(self, variables: tuple[str, ...]) -> dict[str, Expr]:
         """The names that stand for expressions in these variables alone."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from flint import fmpq
@@ -15,6 +15,9 @@ from sosclosure.algebra.sets import TRUE, Formula, all_of, any_of, at_least, at_
 if TYPE_CHECKING:
     from sosclosure.automata import ltl
     from sosclosure.automata.buchi import Automaton
+
+# Named values in the order of their computation. The next value of x is named x'.
+Stages = tuple[tuple[str, Expr], ...]
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,8 @@ class System:
     noise: tuple[Noise, ...] = ()
     # Further names in `update` and `defined`. They are neither variables nor disturbances.
     inputs: tuple[Input, ...] = ()
+    # The update before it was multiplied out, where that made it long. It is a hint, and is checked.
+    stages: Stages = field(default=(), compare=False)
 
     @property
     def kind(self) -> Literal["map", "flow", "noise", "inputs"]:

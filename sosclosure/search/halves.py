@@ -23,8 +23,9 @@ from sosclosure.synthesis.prover import EFFORTS, prove_all
 
 # The steps that strides may take before the ellipsoids are tried, and before the first level ends.
 _SHORT, _LONG = 3500, 16_000
+_NO_LEVEL = -1
 # For each level: how much wider than the simulated runs a box is, and the level of its proof.
-_BOXES = (((0.3, 0),), ((0.05, 0), (1.0, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
+_BOXES = (((0.3, 0), (1.0, 0)), ((0.05, 0), (0.3, 1)), ((0.05, 1), (1.0, 1), (0.3, 2)), ())
 
 
 class Stage(NamedTuple):
@@ -79,11 +80,14 @@ class Halves:
             return None
         level = self._journal.record.level = stage.level
         self._take_given(level)
-        for work in chain([_Work(level)], self._rounds(stage)):
-            if self._advance_property(work) and self._advance_invariance(work._replace(level=level), stays):
+        # Only strides work on a composed map without multiplying it out, so they go first.
+        first = [_Work(_NO_LEVEL, _LONG)] if self._system.stages and stage.brief else []
+        for work in chain(first, [_Work(level)], self._rounds(stage)):
+            whole = work if work in first else work._replace(level=level)
+            if self._advance_property(work) and self._advance_invariance(whole, stays):
                 return self._joined(self._invariances[stays])
             self._leave_hint()
-            if self._property is None and not self._options.narrow:
+            if self._property is None and not self._options.narrow and work not in first:
                 break
         return None
 

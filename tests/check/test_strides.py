@@ -14,6 +14,7 @@ from sosclosure.algebra.intervals import Interval
 from sosclosure.check.arguments import check_argument
 from sosclosure.check.proofs import monitor_of
 from sosclosure.check.strides.rule import PRECISION
+from sosclosure.check.strides.stages import stages_of
 from sosclosure.check.strides.zonotopes import enclosures
 from sosclosure.errors import Rejected
 from sosclosure.search.regions.axes import neutral_axes
@@ -111,3 +112,28 @@ def test_drifting_phases_lock_in_their_differences(tmp_path):
 def test_coordinates_must_be_linear_and_invertible(axes, cause):
     with pytest.raises(Rejected, match=cause):
         check_argument(*subject(PHASES), replace(by_strides(PHASES), axes=axes))
+
+
+def test_a_runge_kutta_step_is_followed_in_its_stages():
+    rate = "-{0} - {0}**3".format
+    stages = {
+        "a": rate("x"),
+        "p": "x + a/20",
+        "b": rate("p"),
+        "q": "x + b/20",
+        "c": rate("q"),
+        "r": "x + c/10",
+    }
+    problem = sc.Problem(
+        {"x": f"x + (a + 2*b + 2*c + ({rate('r')}))/60"},
+        define=stages,
+        initial="0.9 <= x <= 1",
+        finitely_often="x >= 0.1",
+    )
+    system, monitor = subject(problem)
+    assert system.update[0].degree == 81
+    assert max(stage.degree for _, stage in stages_of(system)) == 3
+    argument = by_strides(problem)
+    # Stages that belong to another update are ignored, and cannot prove that of a system that stands still.
+    with pytest.raises(Rejected):
+        check_argument(replace(system, update=(variable("x"),)), monitor, argument)

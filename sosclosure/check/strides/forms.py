@@ -60,6 +60,11 @@ class Forms:
         self._slopes: dict[str, list[arb]] = {}
         self._ranges: dict[Expr, arb] = {}
 
+    def define(self, name: str, form: Form) -> tuple[arb, arb]:
+        """Let a name stand for an intermediate value from now on."""
+        self._slopes[name], self._parts[name] = form.slopes, (form.centre, self._offset(form.slopes))
+        return self._parts[name]
+
     def rough_range(self, expr: Expr) -> arb:
         """The range on the box around the zonotope, which is quick and often enough."""
         return _sum(_derivatives(expr)[0], list(map(self._rough, expr.generators)))
@@ -83,7 +88,7 @@ class Forms:
 
     def of(self, expr: Expr) -> Form:
         """The polynomial's tangent at the centres of its generators, and Taylor's remainder."""
-        value, gradient, hessian, degree = _derivatives(expr)
+        value, gradient, hessian = _derivatives(expr)
         parts = [self._parts.get(g) or self._add(g) for g in expr.generators]
         centres = [centre for centre, _ in parts]
         result, slopes = _sum(value, centres), [NOTHING] * len(self._places)
@@ -94,7 +99,7 @@ class Forms:
             else:
                 slopes = [old + slope * new for old, new in zip(slopes, self._slopes[generator], strict=True)]
         if hessian:
-            reach = _REACH.get(degree, EITHER_SIGN)
+            reach = _REACH.get(expr.degree, EITHER_SIGN)
             anywhere = [centre + offset * reach for centre, offset in parts]
             sizes = [offset.abs_upper() for _, offset in parts]
             for i, j, terms in hessian:
@@ -112,8 +117,7 @@ class Forms:
             form = Form(arb.pi(), [NOTHING] * len(self._places))
         else:
             form = self._piecewise(inner) if inner.name in PIECEWISE else self._smooth(inner)
-        self._slopes[inner], self._parts[inner] = form.slopes, (form.centre, self._offset(form.slopes))
-        return self._parts[inner]
+        return self.define(inner, form)
 
     def _smooth(self, inner: Call) -> Form:
         centre, slopes = self.of(inner.args[0])
@@ -154,8 +158,8 @@ def _sum(terms: _Terms, values: Sequence[arb]) -> arb:
 
 
 @lru_cache(maxsize=1 << 10)
-def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int, _Terms]], int]:
-    """The polynomial, its gradient, its Hessian's upper half and its degree, by its generators."""
+def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int, _Terms]]]:
+    """The polynomial, its gradient and its Hessian's upper half, by its generators."""
     names = expr.generators
 
     def terms(part: Expr) -> _Terms:
@@ -164,8 +168,7 @@ def _derivatives(expr: Expr) -> tuple[_Terms, list[_Terms], list[tuple[int, int,
     gradient = [expr.partial(name) for name in names]
     pairs = combinations_with_replacement(range(len(names)), 2)
     hessian = [(i, j, found) for i, j in pairs if (found := terms(gradient[i].partial(names[j])))]
-    degree = max((sum(k for _, k in monomial) for monomial in expr.terms), default=0)
-    return terms(expr), list(map(terms, gradient)), hessian, degree
+    return terms(expr), list(map(terms, gradient)), hessian
 
 
 @lru_cache(maxsize=64)

@@ -11,10 +11,11 @@ from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.functions import ball_interval
 from sosclosure.algebra.intervals import REALS, Box, Interval
 from sosclosure.algebra.ranges import decide
-from sosclosure.algebra.sets import FALSE, TRUE, And, Atom, Formula, all_of, any_of
+from sosclosure.algebra.sets import FALSE, TRUE, And, Atom, Formula, all_of, any_of, map_terms
 from sosclosure.check.claims import Claim
 from sosclosure.check.images import Stepper, as_box, is_covered
 from sosclosure.check.strides.forms import Forms
+from sosclosure.check.strides.stages import in_stages, stages_of
 from sosclosure.check.strides.zonotopes import enclosures
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Product
@@ -42,6 +43,7 @@ class Strider:
     def __init__(self, system: System, monitor: Monitor) -> None:
         self._monitor, self._facts = monitor, Stepper(system).facts
         self._update = dict(zip(system.variables, system.update, strict=True))
+        self._stages, self._short = stages_of(system), in_stages(system)
         self._domain = self._facts.box if self._facts else {}
         self._disturbances = {name: self._domain.get(name, REALS) for name in system.disturbances}
         self._edges = [{r: self._open(guard) for r, guard in edges.items()} for edges in monitor.edges]
@@ -58,8 +60,14 @@ class Strider:
         known = {*update, *inputs}
         if not update or not all(known.issuperset(value.variables) for value in update.values()):
             return
+        stages = []
+        for name, stage in self._stages:
+            if known.issuperset(stage.variables):
+                stages.append((name, stage))
+                known.add(name)
+        update = {name: variable(name + "'") if name + "'" in known else update[name] for name in update}
         states, recurrent, home = frozenset([state]), False, component_of(self._monitor, state)
-        for time, forms in enumerate(enclosures(update, box, inputs)):
+        for time, forms in enumerate(enclosures(update, box, inputs, tuple(stages))):
             if time:
                 yield Progress(states, recurrent, {name: forms.range(variable(name)) for name in update})
             truth = partial(_truth, forms, known)
@@ -82,10 +90,11 @@ class Strider:
         return box
 
     def _open(self, formula: Formula) -> Formula:
-        """The formula without the atoms that the state set decides."""
+        """The formula without the atoms that the state set decides, and with next values as stages."""
         if isinstance(formula, Atom):
             truth = self._facts.truth(formula) if self._facts else None
-            return formula if truth is None else TRUE if truth else FALSE
+            short = map_terms(formula, lambda term: self._short.get(term, term))
+            return short if truth is None else TRUE if truth else FALSE
         return (all_of if isinstance(formula, And) else any_of)(map(self._open, formula.parts))
 
 

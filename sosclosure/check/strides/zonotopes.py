@@ -9,6 +9,7 @@ from flint import arb, arb_mat
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.intervals import Box
 from sosclosure.check.strides.forms import EITHER_SIGN, NOTHING, Forms, cube
+from sosclosure.model.system import Stages
 
 # A zonotope has room for this many blocks of generators, one for each step's errors and disturbances.
 # When it is full, all but the longest are replaced by a box. Saved proofs depend on both numbers.
@@ -16,10 +17,12 @@ _BLOCKS, _KEPT_BLOCKS = 12, 6
 _HUGE = arb(2) ** 200
 
 
-def enclosures(update: Mapping[str, Expr], start: Box, disturbances: Box) -> Iterator[Forms]:
+def enclosures(
+    update: Mapping[str, Expr], start: Box, disturbances: Box, stages: Stages = ()
+) -> Iterator[Forms]:
     """For steps 0, 1, ..., the state and that step's disturbances, until the bounds are no longer finite.
 
-    The boxes are bounded, and `update` mentions only their variables.
+    The boxes are bounded, and `update` mentions only their variables and the `stages`.
     """
     names, size = (*update, *disturbances), len(update) + len(disturbances)
     inputs = [arb(side.middle, side.radius) for side in disturbances.values()]
@@ -30,6 +33,8 @@ def enclosures(update: Mapping[str, Expr], start: Box, disturbances: Box) -> Ite
         spread[:: size + 1] = [ball.rad() for ball in balls]
         generators += arb_mat(size, size, spread) * _selector(size, block)
         forms = Forms(names, [ball.mid() for ball in balls], generators)
+        for name, stage in stages:
+            forms.define(name, forms.of(stage))
         yield forms
         images = list(map(forms.of, update.values()))
         slopes = arb_mat([image.slopes for image in images] + [[NOTHING] * size] * len(inputs))

@@ -124,6 +124,7 @@ def _bounded(
 def _weight(system: System, names: tuple[str, ...]) -> float:
     """The work of one step, where a small polynomial map in the plane takes 1."""
     update = [value for name, value in zip(system.variables, system.update, strict=True) if name in names]
+    update = [stage for _, stage in system.stages] or update
     parts = [*update, *(arg for inner in {c for v in update for c in v.calls} for arg in inner.args)]
     size = len(names) + len(system.disturbances)
     return 0.5 + sum(8 + len(p.terms) * p.degree for p in parts) / 100 + size**3 / 300
