@@ -1,16 +1,27 @@
-"""Lower bounds of dense random polynomials on the unit box, beside Drake and SumOfSquares.py.
+"""Lower bounds of dense random polynomials on the unit box, seed by seed, beside Drake's free solvers.
+
+    sos_dense.py [--seeds 10] [--sizes 6,4 8,4 6,6] [--python-peer]
+    sos_dense.py --alone --seeds 1 --sizes 8,6 10,6
 
 Needs the `benchmark` extra. Each tool runs in a new process, is warmed up on a tiny problem, and is timed
-from the polynomial to the bound. Drake's input is converted from sympy before its clock starts.
+from the polynomial to the bound. Drake's input is converted from sympy before its clock starts. A solver of
+Drake's is stopped once it has taken longer than the best so far. The exit code is 1 if a target is missed.
 """
 
+import argparse
 import json
+import os
+import signal
+import subprocess
 import sys
+import time
 from importlib.metadata import version
+from math import inf
 
+import psutil
 from measuring import (
+    ONE_THREAD,
     dense_problem,
-    in_new_process,
     peak_megabytes,
     print_machine,
     print_table,
@@ -18,21 +29,17 @@ from measuring import (
     unit_box,
 )
 
-DRAKE = ("Drake CSDP", "Drake Clarabel", "Drake SCS", "Drake SCS 1e-7")
-TOOLS = {
-    (6, 4): (*DRAKE, "SumOfSquares.py"),
-    (8, 4): (*DRAKE, "SumOfSquares.py"),
-    (6, 6): tuple(tool for tool in DRAKE if tool != "Drake Clarabel"),
-    (8, 6): (),
-}
-LIMIT = 120
+DRAKE = ("Drake CSDP", "Drake Clarabel", "Drake SCS")
+TARGETS = {(6, 4): 1, (8, 4): 10, (6, 6): 10}
 
 
 def ours(p, symbols, degree, _):
     from sosclosure.sos.minimize import minimize
 
-    result, seconds = timed(lambda: minimize(p, unit_box(symbols), degree))
-    return float(result.bound), seconds
+    box, waited = unit_box(symbols), time.perf_counter()
+    result, seconds = timed(minimize, p, box, degree)
+    # A long solve runs in another process, whose time only the wall clock shows.
+    return float(result.bound), time.perf_counter() - waited if psutil.Process().children() else seconds
 
 
 def drake(p, symbols, degree, tool):
@@ -46,10 +53,6 @@ def drake(p, symbols, degree, tool):
         {symbolic.Monomial(x, exponent): symbolic.Expression(float(c)) for exponent, c in terms}
     )
     solver = getattr(solvers, f"{tool.split()[1].capitalize()}Solver")()
-    options = solvers.SolverOptions()
-    if tool.endswith("1e-7"):
-        for name in ("eps_abs", "eps_rel"):
-            options.SetOption(solver.id(), name, 1e-7)
 
     def solve():
         variables, (level,) = symbolic.Variables(x), program.NewContinuousVariables(1)
@@ -58,7 +61,7 @@ def drake(p, symbols, degree, tool):
             rest -= program.NewSosPolynomial(variables, degree - 2)[0] * symbolic.Polynomial(1 - one**2)
         program.AddEqualityConstraintBetweenPolynomials(rest, program.NewSosPolynomial(variables, degree)[0])
         program.AddLinearCost(-level)
-        return solver.Solve(program, None, options).GetSolution(level)
+        return solver.Solve(program).GetSolution(level)
 
     return timed(solve)
 
@@ -74,58 +77,68 @@ def sum_of_squares_py(p, symbols, degree, _):
     return timed(solve)
 
 
-def child(tool, variables, degree, *seeds):
+def child(tool, variables, degree, seed, limit):
     run = {"sosclosure": ours, "Drake": drake, "SumOfSquares.py": sum_of_squares_py}[tool.split()[0]]
     run(*dense_problem(2, 4, 0), 4, tool)
-    runs = [run(*dense_problem(int(variables), int(degree), int(seed)), int(degree), tool) for seed in seeds]
-    (bound, seconds), every = runs[0], [seconds for _, seconds in runs]
-    print(json.dumps({"bound": bound, "seconds": seconds, "all": every, "megabytes": peak_megabytes()}))
+    problem = dense_problem(int(variables), int(degree), int(seed))
+    if float(limit) < inf:
+        signal.setitimer(signal.ITIMER_PROF, float(limit))
+    bound, seconds = run(*problem, int(degree), tool)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    print(json.dumps({"tool": tool, "bound": bound, "seconds": seconds, "megabytes": peak_megabytes()}))
 
 
-def print_spread():
-    """SCS slows down when two local minima nearly tie, so one instance does not tell the whole story."""
-    rows = []
-    for size in ((6, 4), (8, 4)):
-        times = sorted(in_new_process(__file__, "sosclosure", *size, *range(20), limit=None)["all"])
-        rows.append([size, *(f"{times[rank]:.2f}" for rank in (9, 17, 19))])
-    print_table(["sosclosure on 20 seeds", "Median", "Third slowest", "Slowest"], rows)
+def measured(tool, size, seed, limit=inf):
+    """None if it was stopped after `limit` seconds of CPU time."""
+    command = [sys.executable, __file__, "--child", *map(str, (tool, *size, seed, limit))]
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    if done.returncode not in (0, -signal.SIGPROF):
+        sys.exit(done.stderr)
+    return None if done.returncode else json.loads(done.stdout.splitlines()[-1])
 
 
-def main(seed=0):
+def quickest(tools, size, seed):
+    best = measured(tools[0], size, seed)
+    for tool in tools[1:]:
+        # The allowance covers the conversion of the input.
+        other = measured(tool, size, seed, 1.1 * best["seconds"] + 0.3)
+        best = other if other and other["seconds"] < best["seconds"] else best
+    return best
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument(
+        "--sizes", nargs="+", type=lambda text: tuple(map(int, text.split(","))), default=TARGETS
+    )
+    parser.add_argument("--alone", action="store_true", help="run no peer")
+    parser.add_argument("--python-peer", action="store_true", help="run SumOfSquares.py in place of Drake")
+    given = parser.parse_args()
+    peers = () if given.alone else ("SumOfSquares.py",) if given.python_peer else DRAKE
     print_machine()
-    print(
-        ", ".join(f"{name} {version(name)}" for name in ("drake", "SumOfSquares", "scs"))
-        + f"; seed {seed}.\n"
-    )
-    rows = []
-    for size, peers in TOOLS.items():
-        base = in_new_process(__file__, "sosclosure", *size, seed, limit=None)
-        for tool in ("sosclosure", *peers):
-            found = base if tool == "sosclosure" else in_new_process(__file__, tool, *size, seed, limit=LIMIT)
-            if found is None:
-                rows.append([size, tool, f"over {LIMIT}", "", "", "", ""])
-                continue
-            times, above = (
-                found["seconds"] / base["seconds"],
-                (found["bound"] - base["bound"]) / abs(base["bound"]),
-            )
-            compared = ("", "proved") if found is base else (f"{times:.1f}", f"{above:+.0e}")
+    if peers == DRAKE:
+        print(f"drake {version('drake')}.\n")
+    header, missed = ["Variables, degree", "Seed", "Proved bound", "Seconds", "Peak MB"], False
+    header += ["Best peer", "Its seconds", "Times ours", "Its bound, relative to ours"] * bool(peers)
+    for size in given.sizes:
+        rows, ratios = [], []
+        for seed in range(given.seeds):
+            base = measured("sosclosure", size, seed)
             rows.append(
-                [
-                    size,
-                    tool,
-                    f"{found['seconds']:.2f}",
-                    compared[0],
-                    f"{found['bound']:.6f}",
-                    compared[1],
-                    f"{found['megabytes']:.0f}",
-                ]
+                [size, seed, f"{base['bound']:.6f}", f"{base['seconds']:.3f}", f"{base['megabytes']:.0f}"]
             )
-    print_table(
-        ["Variables, degree", "Tool", "Seconds", "Times ours", "Bound", "Relative to ours", "Peak MB"], rows
-    )
-    print_spread()
+            if peers:
+                best = quickest(peers, size, seed)
+                ratios.append(best["seconds"] / base["seconds"])
+                above = (best["bound"] - base["bound"]) / abs(base["bound"])
+                rows[-1] += [best["tool"], f"{best['seconds']:.2f}", f"{ratios[-1]:.1f}", f"{above:+.0e}"]
+        print_table(header, rows)
+        if peers == DRAKE and size in TARGETS:
+            print(f"Least lead: {min(ratios):.1f} times. The target is {TARGETS[size]}.\n", flush=True)
+            missed |= min(ratios) < TARGETS[size]
+    return missed
 
 
 if __name__ == "__main__":
-    child(*sys.argv[2:]) if "--child" in sys.argv else main(*sys.argv[1:])
+    child(*sys.argv[2:]) if "--child" in sys.argv else sys.exit(main())

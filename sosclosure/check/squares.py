@@ -1,14 +1,18 @@
 """Weighted sums of squares, and a cheap exact bound on what is left after subtracting them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import lcm
+from functools import lru_cache
+from itertools import compress
+from math import lcm, prod
 from typing import TypeAlias
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz, fmpz_mat, fmpz_mpoly_ctx
 
 Exponent = tuple[int, ...]
 Poly: TypeAlias = fmpq_mpoly
+FEW_GENERATORS = 64
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,44 @@ class Squares:
         weighted = [[scale * entry for entry in row] for scale, row in zip(scales, self.rows, strict=True)]
         gram = (fmpz_mat([list(row) for row in self.rows]).transpose() * fmpz_mat(weighted)).tolist()
         # Integer polynomials add without the gcd that rational ones take at every step.
-        integers = fmpz_mpoly_ctx.get(ring.names(), ring.ordering())
-        monomials = [integers.from_dict({exponent: 1}) for exponent in self.basis]
+        integers = _over_integers(ring)
+        one, indices = integers.constant(1), range(ring.nvars())
+        monomials = [
+            integers.from_dict({e: 1})
+            if len(e) <= FEW_GENERATORS
+            else prod((integers.gen(i) ** e[i] for i in compress(indices, e)), start=one)
+            for e in self.basis
+        ]
         total = zero = integers.constant(0)
         for i, row in enumerate(gram):
             below = sum((monomials[j] * row[j] for j in range(i) if row[j]), zero)
             total += monomials[i] * (2 * below + monomials[i] * row[i])
         return fmpq_mpoly(total, ring) / denominator
+
+
+@lru_cache(maxsize=64)
+def _over_integers(ring: fmpq_mpoly_ctx) -> fmpz_mpoly_ctx:
+    return fmpz_mpoly_ctx.get(ring.names(), ring.ordering())
+
+
+@lru_cache(maxsize=64)
+def _numbered(ring: fmpq_mpoly_ctx) -> dict[str, int] | None:
+    numbers = {
+        name: index for index, name in enumerate(ring.names()) if name.isascii() and name.isidentifier()
+    }
+    return numbers if len(numbers) == ring.nvars() > FEW_GENERATORS else None
+
+
+def sparse_terms(p: Poly) -> list[tuple[dict[int, int], fmpq]]:
+    """The power of each generator that occurs in a term, and the term's coefficient."""
+    if (numbers := _numbered(p.context())) is None or p.is_zero():
+        return [({i: int(k) for i, k in enumerate(exponent) if k}, value) for exponent, value in p.terms()]
+    # Flint lists every generator for every term. Only its text leaves out those that do not occur.
+    terms = (re.findall(r"([^\W\d]\w*)(?:\^(\d+))?", term) for term in re.split(" [+-] ", str(p)))
+    return [
+        ({numbers[name]: int(power or 1) for name, power in factors}, value)
+        for factors, value in zip(terms, p.coeffs(), strict=True)
+    ]
 
 
 def _are_integers(values: Sequence[object]) -> bool:
@@ -63,13 +98,12 @@ def upper_bound(p: Poly, bounded: Sequence[bool]) -> fmpq | None:
     """
     if len(bounded) != p.context().nvars():
         raise ValueError("one flag is needed for each generator")
-    unbounded = [i for i, flag in enumerate(bounded) if not flag]
     total = fmpq(0)
-    for exponent, coefficient in p.terms():
-        if not any(exponent):
+    for powers, coefficient in sparse_terms(p):
+        if not powers:
             total += coefficient
-        elif coefficient > 0 or any(power % 2 for power in filter(None, exponent)):
-            if any(exponent[i] for i in unbounded):
+        elif coefficient > 0 or any(power % 2 for power in powers.values()):
+            if not all(bounded[i] for i in powers):
                 return None
             total += abs(coefficient)
     return total

@@ -51,6 +51,10 @@ class Decomposition:
 
     "sos" comes with `squares`. "not sos" comes with a `witness`: a point where p is negative, as a dict,
     or a linear functional that is negative on p and nonnegative on every square that p could contain.
+
+    >>> import sympy, sosclosure as sc
+    >>> sc.decompose(sympy.Symbol("x") ** 2 - 1).witness
+    {x: 0}
     """
 
     status: Literal["sos", "not sos", "unknown"]
@@ -97,9 +101,17 @@ def decompose(
 ) -> Decomposition:
     """Write a polynomial, or a symmetric matrix of them, as a sum of squares, or show that it is none.
 
-    Both answers are checked in rational arithmetic. With `cone` "sdsos" or "dsos", or a `sparsity` of
-    "correlative" or "term", the search is cheaper and may end in "unknown" more often. ("term", steps)
-    fixes the steps of term sparsity. After `time_limit` seconds, the answer is "unknown".
+    Both answers are checked in rational arithmetic.
+
+    Args:
+        p: A sympy polynomial, or a symmetric matrix M of them, which stands for the form y'My.
+        cone: "sos", or the cheaper "sdsos" and "dsos", which end in "unknown" more often.
+        sparsity: "auto" or "dense", or the cheaper "correlative", "term" and ("term", steps), which do too.
+        solver: "CLARABEL", "SCS", "SCHUR" or another of cvxpy's. By default it is chosen by size.
+        time_limit: The seconds after which the answer is "unknown".
+
+    Returns:
+        A `Decomposition`, with the `squares` or a `witness`.
 
     >>> import sympy, sosclosure as sc
     >>> x = sympy.Symbol("x")

@@ -29,6 +29,11 @@ class Minimum:
     `bound` is proved, and so is the status "infeasible". "optimal" adds that each of `minimizers` meets
     the constraints and the bound to within tolerances. `estimate` is the solver's value of the relaxation.
     `complete` says that there are no other minimisers, by a numerical test; if False, there may be more.
+
+    >>> import sympy, sosclosure as sc
+    >>> x, y = sympy.symbols("x y")
+    >>> sc.minimize(x * y, [x**2 + y**2 <= 2])
+    <Minimum: optimal, bound -1; proved at degree 2, and attained at 2 points and no others>
     """
 
     status: Literal["optimal", "bounded", "infeasible", "unknown"]
@@ -64,11 +69,19 @@ def minimize(
 ) -> Minimum:
     """Prove a lower bound on p where all the relations hold, as p - bound = s0 + sum s_i g_i + sum q_j h_j.
 
-    `degree` bounds each term of that identity, and is raised to cover p. By default it starts as low as
-    it can, and rises while that is cheap and no point attains the bound. `products` adds multipliers for
-    products of inequalities; by default that happens only when the plain identity cannot give a bound.
-    `sparsity` is "auto", "dense", "correlative", "term" or ("term", steps). After `time_limit` seconds,
-    the best bound so far is returned.
+    Args:
+        p: A sympy polynomial. Leave a sum of squares unexpanded: its own squares are then tried too.
+        subject_to: sympy relations, such as g >= 0 and sympy.Eq(h, 0).
+        degree: Bounds each term of the identity, and is raised to cover p. By default it starts as low
+            as it can, and rises while that is cheap and no point attains the bound.
+        products: Whether products of inequalities get multipliers. By default they are a fallback.
+        sparsity: "auto", "dense", "correlative", "term", or ("term", steps).
+        cone: "sos", or the cheaper and weaker "sdsos" and "dsos".
+        solver: "CLARABEL", "SCS", "SCHUR" or another of cvxpy's. By default it is chosen by size.
+        time_limit: The seconds after which the best bound so far is returned.
+
+    Returns:
+        A `Minimum`, with the proved `bound`, its `certificate` and the `minimizers`.
 
     >>> import sympy, sosclosure as sc
     >>> x = sympy.Symbol("x")
@@ -79,9 +92,10 @@ def minimize(
     options = Options(degree, products, sparsity, cone)
     effort = Effort(_WORK, solver_seconds(time_limit), solver_name(solver))
     objective = as_expression(p, "p")
-    where = read_set(subject_to, "subject_to", [objective])
+    own = symbols_in([objective])
+    where = read_set(subject_to, "subject_to", own or [objective])
     inequalities, equalities = where.inequalities, where.equalities
-    symbols = symbols_in([objective, *inequalities, *equalities])
+    symbols = symbols_in([*own, *inequalities, *equalities])
     reader = Reader(symbols)
     gs, hs, nonzero, whole = where.polynomials(reader, "subject_to")
     claim = Claim({None: reader.polynomial(objective, "p")}, gs, hs, nonzero, whole)

@@ -6,7 +6,7 @@ from math import prod
 
 from flint import fmpq
 
-from sosclosure.check.squares import Poly, Squares, upper_bound
+from sosclosure.check.squares import FEW_GENERATORS, Poly, Squares, sparse_terms, upper_bound
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,14 @@ class Frame:
         images = [
             c + s * u for c, s, u in zip(self.centre, self.scale, given[0].context().gens(), strict=True)
         ]
-        return [p.compose(*images) for p in given]
+        if len(images) <= FEW_GENERATORS:
+            return [p.compose(*images) for p in given]
+        # Flint would visit every generator for every term.
+        zero = 0 * given[0]
+        return [
+            _total([zero, *(prod((images[i] ** k for i, k in e.items()), start=zero + c) for e, c in terms)])
+            for terms in map(sparse_terms, given)
+        ]
 
     def inverse(self) -> "Frame":
         centre = tuple(-c / s for c, s in zip(self.centre, self.scale, strict=True))
@@ -58,12 +65,17 @@ def lower_bound(
     ring = p.context()
     rest, *constraints = proof.frame.apply([p, *inequalities, *equalities])
     gs, hs = constraints[: len(inequalities)], constraints[len(inequalities) :]
+    terms = [h * q for h, q in zip(hs, proof.equalities, strict=True)]
     for numbers, multiplier in proof.products:
-        rest = rest - prod(gs[i] for i in numbers) * sum(squares.expand(ring) for squares in multiplier)
-    for h, q in zip(hs, proof.equalities, strict=True):
-        rest = rest - h * q
-    bound = upper_bound(-rest, within_unit_box(ring.nvars(), gs, hs))
+        factor = prod(gs[i] for i in numbers)
+        terms += [factor * squares.expand(ring) for squares in multiplier]
+    bound = upper_bound(_total([-rest, *terms]), within_unit_box(ring.nvars(), gs, hs))
     return None if bound is None else -bound
+
+
+def _total(terms: Sequence[Poly]) -> Poly:
+    """Adds in halves, which keeps a long sum from taking quadratic time."""
+    return terms[0] if len(terms) == 1 else _total(terms[::2]) + _total(terms[1::2])
 
 
 def within_unit_box(generators: int, inequalities: Sequence[Poly], equalities: Sequence[Poly]) -> list[bool]:
@@ -83,17 +95,18 @@ def within_unit_box(generators: int, inequalities: Sequence[Poly], equalities: S
 
 def as_quadratic(g: Poly) -> tuple[int, fmpq, fmpq, fmpq] | None:
     """(i, a, b, c) if g is a x_i^2 + b x_i + c and is not constant."""
-    if g.total_degree() not in (1, 2):
+    if g.total_degree() not in (1, 2) or len(g) > 3:
         return None
-    used = [index for index, degree in enumerate(g.degrees()) if degree]
-    if len(used) != 1:
+    terms = sparse_terms(g)
+    if len(used := {index for powers, _ in terms for index in powers}) != 1:
         return None
-    slope = g.derivative(used[0])
-    parts = (slope.derivative(used[0]) / 2, slope, g)
-    a, b, c = (part.subs({used[0]: 0}).leading_coefficient() for part in parts)
-    return used[0], a, b, c
+    values = {sum(powers.values()): value for powers, value in terms}
+    a, b, c = (values.get(power, fmpq(0)) for power in (2, 1, 0))
+    return used.pop(), a, b, c
 
 
 def is_decomposition(p: Poly, squares: Sequence[tuple[fmpq, Poly]]) -> bool:
     """Whether p is exactly the sum of weight * q^2, with no weight below zero."""
-    return all(weight >= 0 for weight, _ in squares) and p == sum(weight * q * q for weight, q in squares)
+    return all(weight >= 0 for weight, _ in squares) and p == _total(
+        [0 * p, *(w * q * q for w, q in squares)]
+    )

@@ -14,13 +14,16 @@ from sosclosure.sos.exact.feasibility import feasible_point
 from sosclosure.sos.exact.optimum import (
     SNAPPING_COST,
     SNAPPING_WORK,
+    moments_of,
     optimum,
     refinement_work,
+    scaled_objective,
     shortfall,
     simple_value,
 )
-from sosclosure.sos.exact.rational_sdp import TOLERANCE, Effort
-from sosclosure.sos.exact.system import ONE, system_of
+from sosclosure.sos.exact.pruning import pruned
+from sosclosure.sos.exact.rational_sdp import TOLERANCE, Effort, approximate
+from sosclosure.sos.exact.system import ONE, Row, system_of
 from sosclosure.sos.lowering.identity import Identity, Multipliers, floats
 from sosclosure.sos.lowering.monomials import Monomial, Terms, degree_of, magnitude
 from sosclosure.sos.lowering.relaxation import Relaxation, size_of_layouts
@@ -29,7 +32,7 @@ from sosclosure.sos.lowering.tables import table_of
 _EMPTINESS_WORK = 4.0
 # Digits beyond those that the bound aims at are sought only where they are nearly free.
 _FULL_ACCURACY_COST = 0.025
-_ENOUGH = 1e-7
+_ENOUGH = 4e-7
 _EXACT_OVERHEAD = 10
 
 
@@ -80,11 +83,12 @@ class Bounding:
         if bound is not None and (outcome.bound is None or bound > outcome.bound):
             outcome.bound, outcome.proof = bound, proof
 
-    def in_floats(self) -> Solution:
-        outcome, builder = self.outcome, Builder()
+    def on_box(self) -> bool:
+        """Rounded multipliers are enough, since the box bounds what they leave. False if unbounded."""
+        outcome, builder, size = self.outcome, Builder(), self.size
         (level,) = builder.unknowns(1)
         handle = builder.add(self.identity({None: self.terms, level: {0: -outcome.scale}}))
-        self.effort.spend((size := builder.size).cost)
+        self.effort.spend(size.cost)
         tolerance = TOLERANCE if size.cost < _FULL_ACCURACY_COST or size.largest_block <= 24 else _ENOUGH
         assembly, effort = builder.assemble({level: 1}), self.effort
         point = solve(assembly.conic, solver=effort.solver, time_limit=effort.time_left, tolerance=tolerance)
@@ -93,20 +97,27 @@ class Bounding:
             value, doubt = rationals([solution.values[level], assembly.conic.error(point)])
             outcome.estimate, outcome.doubt = self.offset + value * outcome.scale, doubt * outcome.scale
             outcome.moments = solution.moments(handle)
-        return solution
+            self.offer(solution.multipliers(handle, bits=40))
+        return solution.status != "unbounded"
 
     def survey(self, written: Positivity | None) -> Outcome:
         """The solver's estimate and moments, with no bound but that of a proof which is known already."""
-        self.in_floats()
+        if (system := pruned(system_of([self.identity({None: self.terms, 0: {0: -ONE}})], 1))) is not None:
+            weights, scale = scaled_objective(system, {0: ONE})
+            if (found := approximate(system.sdp, weights, self.effort, None)).x:
+                estimate, doubt = (
+                    self.offset + scale * weights[0] * found.x[0],
+                    scale * rationals([found.error])[0],
+                )
+                self.note(estimate, doubt, moments_of(system, found.y, scale))
         if written is not None:
             self.offer(written)
         return self.outcome
 
-    def on_box(self) -> bool:
-        """Rounded multipliers are enough, since the box bounds what they leave. False if unbounded."""
-        if (solution := self.in_floats()).values is not None:
-            self.offer(solution.multipliers(0, bits=40))
-        return solution.status != "unbounded"
+    def note(self, estimate: fmpq | None, doubt: fmpq | None, moments: dict[Row, fmpq]) -> None:
+        self.outcome.estimate, self.outcome.doubt = estimate, doubt
+        values = zip(moments, floats(moments.values()), strict=True)
+        self.outcome.moments = self.outcome.moments or {monomial: value for (_, monomial), value in values}
 
     def at_centre(self) -> Outcome | None:
         """The value at the frame's centre as the bound, if that is a critical point and a proof is found."""
@@ -124,12 +135,10 @@ class Bounding:
 
     def anywhere(self) -> bool:
         """An exact identity, which holds wherever the variables are. False if unbounded."""
-        outcome, identity = self.outcome, self.identity({None: self.terms, 0: {0: -ONE}})
+        identity = self.identity({None: self.terms, 0: {0: -ONE}})
         best = optimum(system_of([identity], 1), {0: ONE}, self.effort, self.offset)
         if best.moments is not None:
-            outcome.estimate, outcome.doubt = best.estimate, best.doubt
-            moments = zip(best.moments, floats(best.moments.values()), strict=True)
-            outcome.moments = outcome.moments or {monomial: value for (_, monomial), value in moments}
+            self.note(best.estimate, best.doubt, best.moments)
         if best.point is not None:
             self.offer(best.point.multipliers([identity])[0])
         return not best.seems_unbounded

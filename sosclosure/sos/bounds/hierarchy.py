@@ -123,7 +123,10 @@ class Hierarchy:
         complete, generators = False, len(frame.scale)
         if not (points.is_many and points.attaining(best)):
             landscape = Landscape(self.claim, frame)
-            points.descend(landscape, likely_points(outcome.moments or {}, generators))
+            for start in likely_points(outcome.moments or {}, generators):
+                points.descend(landscape, [start])
+                if points.is_many and points.attaining(best):
+                    break
         if not points.is_many:
             if not (complete := points.complete(best)):
                 points.descend(landscape, landscape.random_starts(6))

@@ -10,7 +10,7 @@ from sys import byteorder
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from sosclosure.check.squares import Exponent, Poly
+from sosclosure.check.squares import FEW_GENERATORS, Exponent, Poly, sparse_terms
 from sosclosure.errors import LimitError
 from sosclosure.sos.backend.arithmetic import log2
 
@@ -72,6 +72,8 @@ def check_degree(degree: int) -> None:
 
 def terms_of(p: Poly) -> Terms:
     check_degree(int(p.total_degree()))
+    if p.context().nvars() > FEW_GENERATORS:
+        return {sum(k << (BITS * i) for i, k in powers.items()): value for powers, value in sparse_terms(p)}
     return dict(zip(map(pack, p.monoms()), p.coeffs(), strict=True))
 
 

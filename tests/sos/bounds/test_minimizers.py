@@ -1,0 +1,78 @@
+"""Lists of minimisers hold no false point, and say whether they are complete."""
+
+import itertools
+import math
+
+import pytest
+import sympy
+from sympy import Eq, Rational
+
+import sosclosure as sc
+
+x, y, z = sympy.symbols("x y z")
+V = sympy.symbols("v:5")
+
+
+def cut(signs):
+    return sum(1 - signs[i] * signs[i - 1] for i in range(5)) / 2
+
+
+def signs(count):
+    return list(itertools.product((-1, 1), repeat=count))
+
+
+HIMMELBLAU = (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2
+ZEROS = [(3, 2), (-2.805118, 3.131313), (-3.779310, -3.283186), (3.584428, -1.848127)]
+COMPLETE = {
+    "Himmelblau": (HIMMELBLAU, [], ZEROS),
+    "Himmelblau, expanded": (HIMMELBLAU.expand(), [], ZEROS),
+    "largest cuts": (-cut(V), [Eq(t**2, 1) for t in V], [s for s in signs(5) if cut(s) == 4]),
+    "corners": (-(x**2) - y**2 - z**2, [t**2 <= 1 for t in (x, y, z)], signs(3)),
+    "on a sphere": (x * y * z, [Eq(x**2 + y**2 + z**2, 3)], [s for s in signs(3) if math.prod(s) < 0]),
+    "a grid": (
+        ((x**3 - x) ** 2 + (y**3 - y) ** 2).expand(),
+        [],
+        list(itertools.product((-1, 0, 1), repeat=2)),
+    ),
+    "six-hump camel": (
+        4 * x**2 - Rational(21, 10) * x**4 + x**6 / 3 + x * y - 4 * y**2 + 4 * y**4,
+        [],
+        [(0.089842, -0.712656), (-0.089842, 0.712656)],
+    ),
+    "Chebyshev": (
+        sympy.chebyshevt(40, x),
+        [x >= -1, x <= 1],
+        [(math.cos(k * math.pi / 40),) for k in range(1, 40, 2)],
+    ),
+    "a low local minimum": (((x**2 - 1) ** 2 + (x - 1) ** 2 / 10**12).expand(), [], [(1,)]),
+    "one in the plane": (((x**2 - 1) ** 2 + (y - x) ** 2 + (x - 1) ** 2 / 10**8).expand(), [], [(1, 1)]),
+    "a strict side": ((x**2 - 1) ** 2 + y**2, [x > -1], [(1, 0)]),
+    "flat": (((x - 1) ** 4 + (y + x) ** 2).expand(), [], [(1, -1)]),
+}
+
+
+@pytest.mark.parametrize("p, subject_to, expected", COMPLETE.values(), ids=COMPLETE)
+def test_all_minimizers_and_no_others(p, subject_to, expected):
+    result = sc.minimize(p, subject_to)
+    found = [list(point.values()) for point in result.minimizers]
+    assert len(found) == len(expected)
+    assert all(any(math.dist(one, other) < 1e-4 for other in found) for one in expected)
+    assert result.complete and result.message.endswith("and no others")
+
+
+@pytest.mark.parametrize("p", [(x * y) ** 2, (x**2 + y**2 - 1) ** 2, ((x**2 + y**2) * (x - 2) ** 2).expand()])
+def test_a_curve_of_minimizers_is_only_sampled(p):
+    result = sc.minimize(p)
+    assert result.minimizers and all(abs(p.subs(point)) < 1e-9 for point in result.minimizers)
+    assert not result.complete and result.message.endswith("and perhaps others")
+
+
+def test_a_point_outside_the_set_attains_nothing():
+    n = sympy.Symbol("n", integer=True)
+    for result in (
+        sc.minimize((2 * n - 1) ** 2),
+        sc.minimize(x, [x > 0, x < 0]),
+        sc.minimize(x + y**2, [x > 0]),
+    ):
+        assert (result.status, result.minimizers, result.complete) == ("bounded", [], False)
+    assert sc.minimize(n**2 - 4 * n).minimizers == [{n: 2}]
