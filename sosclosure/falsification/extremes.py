@@ -73,7 +73,8 @@ def _directions(falsifier: Falsifier, goal: str) -> Floats:
 
 def _modes(falsifier: Falsifier) -> list[tuple[Floats, Floats, Floats]]:
     """Distinct slopes by the state and by the disturbances, each with a disturbance that gives them."""
-    size, modes = len(falsifier.system.variables), {}
+    size = len(falsifier.system.variables)
+    modes: dict[bytes, tuple[Floats, Floats, Floats]] = {}
     spans = np.ptp(falsifier.choices, axis=0)
     for start in falsifier.initial.sample(1):
         shifts = 1e-5 * np.concatenate([1e-3 + abs(start), np.where(spans > 0, spans, 1)])
@@ -99,7 +100,7 @@ def _powers(rows: Floats, matrix: Floats, steps: int) -> Floats:
 def _furthest(falsifier: Falsifier, piece: Piece, rows: Floats) -> Floats | None:
     """For each row, a point of the piece that makes it large."""
     if piece.is_box and np.isfinite(piece.high - piece.low).all():
-        return np.where(rows > 0, piece.high, piece.low)
+        return np.asarray(np.where(rows > 0, piece.high, piece.low))
     samples = piece.sample(64, falsifier.rng)
     if not len(samples):
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import TypeAlias
 
 from flint import fmpq, fmpq_poly
 
@@ -15,7 +16,7 @@ from sosclosure.algebra.sets import Formula
 from sosclosure.errors import Rejected
 
 # Coefficient 0 is the centre, and coefficient j belongs to symbol j. flint adds and scales these quickly.
-Form = fmpq_poly
+Form: TypeAlias = fmpq_poly
 
 _SLOPE_STEP = fmpq(1, 2**32)
 # A piecewise call with branches (u, a, b) is b + k*max(u, 0).
@@ -27,7 +28,7 @@ class Unbounded(Rejected):
 
 
 def radius(form: Form) -> fmpq:
-    return fmpq(sum(map(abs, map(int, form.numer().coeffs()[1:]))), form.denom())
+    return fmpq(sum(abs(int(c)) for c in form.numer().coeffs()[1:]), form.denom())
 
 
 def span(form: Form) -> Interval:

@@ -128,7 +128,8 @@ def _polytope(slacks: Sequence[Expr]) -> dict[str, Form] | None:
     if not names or comb(len(faces) + 1, len(names)) > _MAX_CORNERS:
         return None
     rows = [[1] + [0] * len(names), *([s.offset, *(_coefficient(s, (v, 1)) for v in names)] for s in faces)]
-    cone, vertices = fmpq_mat(rows).numer_denom()[0], {}
+    cone = fmpq_mat(rows).numer_denom()[0]
+    vertices: dict[tuple[fmpq, ...], None] = {}
     if cone.rank() <= len(names):
         return None
     for tight in combinations(cone.tolist(), len(names)):

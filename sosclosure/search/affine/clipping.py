@@ -36,7 +36,8 @@ class Piece(NamedTuple):
 
 def pieces_of(region: Formula, exprs: Sequence[Expr], names: Sequence[str]) -> list[Piece]:
     """Pieces that cover a region, as far as these variables go."""
-    found, waiting = [], [Facts().assume(region)]
+    found: list[Piece] = []
+    waiting = [Facts().assume(region)]
     while waiting:
         if len(found) + len(waiting) > _MOST_PIECES:
             raise TooLarge

@@ -1,10 +1,12 @@
 import json
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 from affine_problems import NOISE, POWERS, QUADRATIC, SHEAR, build
 from flint import fmpq
+from random_problems import contradiction, random_problem
 
 import sosclosure as sc
 from sosclosure.algebra.expressions import variable
@@ -70,6 +72,16 @@ def test_true_property_is_proved_and_its_false_twin_is_not(name):
 def test_altered_proof_is_rejected(name, change, reason):
     with pytest.raises(Rejected, match=reason):
         check(build(PROBLEMS[name], True), replace(found(name), **change))
+
+
+def test_no_proof_of_a_random_problem_contradicts_simulation():
+    proved = 0
+    for drawn in map(random_problem, range(50)):
+        if reach := PowerSearch(*subject(drawn.problem)).advance(0):
+            check(drawn.problem, reach)
+            assert contradiction(drawn, SimpleNamespace(verdict="conditional")) is None, drawn.problem.name
+            proved += 1
+    assert proved >= 5
 
 
 def test_consequence_needs_evidence():
