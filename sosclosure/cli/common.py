@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sosclosure.model.problem import Problem
     from sosclosure.results.result import Result
 
+CERTIFICATE_SETTINGS = ("formulation", "template", "tau", "xi", "multiplier_degree", "induction", "narrow")
 EXIT_CODES = {"proved": 0, "refuted": 3, "conditional": 4, "unknown": 5}
 
 # However short the timeout, this is enough to find the faults of an ordinary problem file.
@@ -47,6 +48,18 @@ def add_invariants(parser: argparse.ArgumentParser) -> None:
         dest="invariants",
         metavar="SET",
         help="a set that runs stay in, to be proved and then assumed; may be repeated",
+    )
+
+
+def add_certificate_flags(fixed: argparse._ArgumentGroup) -> None:
+    """The flags of `CERTIFICATE_SETTINGS` that are alike in every command."""
+    fixed.add_argument("--template", choices=["target", "separable", "dense"])
+    fixed.add_argument("--tau", type=lambda text: text.split(","), metavar="TAU1[,TAU2,TAU3]")
+    fixed.add_argument("--xi", metavar="XI")
+    fixed.add_argument("--multiplier-degree", type=int, metavar="D")
+    fixed.add_argument("--induction", type=int, metavar="K")
+    fixed.add_argument(
+        "--narrow", action=argparse.BooleanOptionalAction, help="let invariants support the certificate"
     )
 
 

@@ -10,8 +10,10 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.cli.common import (
+    CERTIFICATE_SETTINGS,
     EXIT_CODES,
     Commands,
+    add_certificate_flags,
     add_problem,
     chosen_problem,
     naming_the_file,
@@ -22,17 +24,7 @@ from sosclosure.errors import InputError
 if TYPE_CHECKING:
     from sosclosure.api.formulated.program import FormulatedProgram
 
-_SETTINGS = (
-    "degree",
-    "method",
-    "formulation",
-    "template",
-    "tau",
-    "xi",
-    "multiplier_degree",
-    "induction",
-    "narrow",
-)
+_SETTINGS = ("degree", "method", *CERTIFICATE_SETTINGS)
 
 
 def add_parser(commands: Commands) -> None:
@@ -45,17 +37,12 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--sdpa", metavar="FILE", help="write the SDP in SDPA's sparse format")
     parser.add_argument("--solve", action="store_true", help="solve it, and check the solution exactly")
     parser.add_argument("--solver", metavar="NAME", help="with --solve: one of cvxpy's SDP solvers")
-    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="with --solve: for the solvers")
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="with --solve: a time limit")
     parser.add_argument("--save", metavar="PROOF", help="with --solve: write the proof to this file")
     kind = parser.add_argument_group("the kind of certificate, by default the paper's")
     kind.add_argument("--method", default="closure", choices=["closure", "barrier"])
     kind.add_argument("--formulation", choices=["backward", "forward", "paper"])
-    kind.add_argument("--template", choices=["target", "separable", "dense"])
-    kind.add_argument("--tau", type=lambda text: text.split(","), metavar="TAU1[,TAU2,TAU3]")
-    kind.add_argument("--xi", metavar="XI")
-    kind.add_argument("--multiplier-degree", type=int, metavar="D")
-    kind.add_argument("--induction", type=int, metavar="K")
-    kind.add_argument("--narrow", action=argparse.BooleanOptionalAction, help="prune letters and steps")
+    add_certificate_flags(kind)
     parser.set_defaults(run=run)
 
 

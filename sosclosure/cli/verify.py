@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 
 from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.cli.common import (
+    CERTIFICATE_SETTINGS,
     Commands,
+    add_certificate_flags,
     add_invariants,
     add_problem,
     add_trust,
@@ -31,19 +33,7 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 1.0
 # A search that used all the time still gets its picture, if that is an ordinary one.
 _LEAST_PLOTTING_SECONDS = 3.0
-_SETTINGS = (
-    "formulation",
-    "template",
-    "tau",
-    "xi",
-    "multiplier_degree",
-    "induction",
-    "narrow",
-    "invariants",
-    "solver",
-    "learner",
-    "trust_z3",
-)
+_SETTINGS = (*CERTIFICATE_SETTINGS, "invariants", "solver", "learner", "trust_z3")
 
 
 def add_parser(commands: Commands) -> None:
@@ -62,14 +52,7 @@ def add_parser(commands: Commands) -> None:
     add_trust(parser)
     fixed = parser.add_argument_group("settings that the search otherwise chooses")
     fixed.add_argument("--formulation", choices=["auto", "backward", "forward", "paper"])
-    fixed.add_argument("--template", choices=["target", "separable", "dense"])
-    fixed.add_argument("--tau", type=lambda text: text.split(","), metavar="TAU1[,TAU2,TAU3]")
-    fixed.add_argument("--xi", metavar="XI")
-    fixed.add_argument("--multiplier-degree", type=int, metavar="D")
-    fixed.add_argument("--induction", type=int, metavar="K")
-    fixed.add_argument(
-        "--narrow", action=argparse.BooleanOptionalAction, help="let invariants support the certificate"
-    )
+    add_certificate_flags(fixed)
     fixed.add_argument("--solver", metavar="NAME", help="CLARABEL, SCS or another of cvxpy's SDP solvers")
     fixed.add_argument("--learner", choices=["lp", "smt"], help="for --engine cegis")
     parser.set_defaults(run=run)

@@ -154,7 +154,7 @@ class Task:
     @cached_property
     def _rounded(self) -> CertificateSearch | None:
         loose = by_ellipsoids(self._system, self._monitor)
-        return loose and CertificateSearch(loose, self._options, self._journal, self._monitor)
+        return CertificateSearch(loose, self._options, self._journal, self._monitor) if loose else None
 
     def _on_labels(self, level: int) -> Argument | None:
         return self._labelled.advance(level, self._hopeless) if self._labelled else None

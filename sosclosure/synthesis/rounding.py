@@ -82,7 +82,8 @@ class Rounding:
             row.add_to(builder, spares.get(number))
         for identity in added.identities:
             builder.add(identity)
-        for limit in (*limits, *({spare: ONE} for spare in spares.values())):
+        positive: list[Affine] = [{spare: ONE} for spare in spares.values()]
+        for limit in (*limits, *positive):
             builder.nonnegative({unknown: _NUMBERS.constant(weight) for unknown, weight in limit.items()})
         identities = builder.assemble({}).identities
         point = feasible_point(system_of(identities, count + len(spares)), effort)
@@ -119,7 +120,7 @@ class Rounding:
                 for lowering, tree in zip(part.lowerings, part.trees, strict=True)
                 if (steps := _evidence(lowering, tree, certificate, sums))
             }
-            recipe, found = part.recipe, {}
+            recipe, found = part.recipe, dict[str, Evidence]()
             # The condition that the last candidate failed is the likeliest to fail again.
             for condition in sorted(recipe.conditions, key=lambda one: one.name != self._failed):
                 obligation = condition.name, condition.failures(certificate)

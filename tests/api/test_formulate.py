@@ -204,3 +204,13 @@ def test_the_command(tmp_path, capsys):
     assert (report["outcome"], report["description"]["form"]) == ("found", "paper")
     assert report["margin"] > 0
     assert main(["check", path, proof]) == 0
+
+
+def test_the_identities_hold_of_an_enclosed_function_itself():
+    program = sc.formulate(sc.example("kuramoto-1d"), degree=1)
+    solution = program.solve()
+    assert program.constraints[0].expression.has(sympy.sin)
+    for constraint in program.constraints:
+        certificate = solution.certificate(constraint)
+        total = sum(factor * multiplier for factor, multiplier in certificate.multipliers)
+        assert sympy.expand(total + certificate.remainder - solution[constraint.expression]) == 0

@@ -9,7 +9,7 @@ import sympy
 
 from sosclosure.algebra.expressions import Call, Expr, variable
 from sosclosure.algebra.rationals import ONE, ZERO
-from sosclosure.algebra.sets import variables_of
+from sosclosure.algebra.sets import Formula, variables_of
 from sosclosure.check.charts import Chart
 from sosclosure.check.polynomials.bounds import Frame, Positivity
 from sosclosure.check.squares import Poly
@@ -113,7 +113,12 @@ class ConditionConstraint(Constraint):
     @cached_property
     def on(self) -> list[sympy.Basic]:
         facts = self._row.constraint.basic_set.facts
-        return [to_sympy(known, self._names) for known in (*facts.bounds, *facts.disjunctions)]
+        relations: list[Formula] = [*facts.bounds, *facts.disjunctions]
+        return [to_sympy(relation, self._names) for relation in relations]
+
+    def _is_all(self, p: Poly, values: Mapping[sympy.Expr, sympy.Expr]) -> bool:
+        """Whether the SDP's polynomial is the whole expression, with no negligible term left out."""
+        return sympy.expand(self.expression.xreplace(values) - self._coordinates.shown(p)) == 0
 
     def _repr_latex_(self) -> str:
         return f"${render('latex', self, abridged=True)}$"

@@ -86,8 +86,8 @@ class FormulatedSolution(Solution):
         seconds: float | None = None,
     ) -> None:
         """There is no `answer` if the time ran out. `seconds` are left for a proof of impossibility."""
-        self._state, self._solved = state, answer and answer.solved
-        self._exact = _accepted(state, answer and answer.exact)
+        self._state, self._solved = state, answer.solved if answer else None
+        self._exact = _accepted(state, answer.exact) if answer else None
         floats = self._solved.values if self._solved else None
         self._floats = None if floats is None else [rational(float(value)) for value in floats]
         hopeful = answer is not None and exact and not self._exact
@@ -142,22 +142,27 @@ class FormulatedSolution(Solution):
         if values is None or self._solved is None:
             raise InputError(f"the program has no multipliers, since {self.message}")
         exact, sums = sums is not None, sums or self._solved.solution.multipliers(number, bits=_FLOAT_BITS)
-        seen = self._state.seen(values)
         if isinstance(constraint, ConditionConstraint):
-            row, known = constraint._row, {u: to_rational(seen[k]) for u, k in self._state.unknowns.items()}
+            row, known = constraint._row, self._known(values)
             p = evaluate(row.polynomial, values, row.constraint.basic_set)
             return ConditionCertificate(constraint, constraint.expression.xreplace(known), p, sums, exact)
         _, requirement, relaxation = self._state.additions[number - len(self._state.conditions)]
-        p, proof = requirement.claim.value(seen), relaxation.positivity(sums)
+        p, proof = requirement.claim.value(self._state.seen(values)), relaxation.positivity(sums)
         return Certificate(constraint._symbols, p, *constraint._set, proof, exact=exact)
+
+    def _known(self, values: Sequence[fmpq]) -> dict[sympy.Expr, sympy.Expr]:
+        seen = self._state.seen(values)
+        return {unknown: to_rational(seen[k]) for unknown, k in self._state.unknowns.items()}
 
     def _sums(self, number: int, exact: Exact) -> Multipliers | None:
         """Rounding leaves a remainder that the checker bounds. An identity with none is easier to read."""
         sums, rows = exact.multipliers[number], self._state.solver.program.rows
-        if number >= len(rows) or not rows[number].is_exact:
+        if number >= len(rows) or (sums is not None and not rows[number].is_exact):
             return sums
         row = rows[number]
         p, hypotheses = evaluate(row.polynomial, exact.values, row.constraint.basic_set), row.hypotheses
+        if not row.is_exact and not self._state.conditions[number]._is_all(p, self._known(exact.values)):
+            return None
         if sums is not None and hypotheses.total(sums) == p:
             return sums
         gs, hs = hypotheses.inequalities, hypotheses.equalities
