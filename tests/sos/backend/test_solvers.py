@@ -15,6 +15,7 @@ import sympy
 import sosclosure as sc
 from sosclosure.language.polynomials import ring_for
 from sosclosure.sos.backend import solvers
+from sosclosure.sos.backend.conic import Point
 from sosclosure.sos.backend.quiet import muted_descriptors, muted_thread
 from sosclosure.sos.backend.schur import Schur
 from sosclosure.sos.builder import Builder
@@ -54,6 +55,20 @@ def test_a_named_solver_that_cannot_run_is_quoted(call, monkeypatch):
     monkeypatch.setattr("clarabel.DefaultSolver", crash)
     with pytest.raises(sc.InputError, match="CLARABEL could not run: the licence has expired"):
         call(x**4 - x + 1, solver="CLARABEL")
+
+
+@pytest.mark.parametrize("call", [sc.minimize, sc.decompose])
+def test_a_named_solver_that_gives_up_is_quoted_and_not_replaced(call, monkeypatch):
+    asked = set()
+
+    def give_up(conic, attempt, *_):
+        asked.add(attempt.solver)
+        return Point("failed", solver=attempt.solver, message="out of patience")
+
+    monkeypatch.setattr("sosclosure.sos.backend.interfaces.solve_with_cvxpy", give_up)
+    monkeypatch.setattr("sosclosure.sos.exact.rational_sdp.multiprecision_cost", lambda *_: 1e9)
+    assert "SCS failed: out of patience" in call(x**4 - x + 1, solver="SCS").message
+    assert asked == {"SCS"}
 
 
 def test_a_named_solver_serves_callers_that_name_none():
@@ -107,7 +122,8 @@ def test_a_limit_on_memory_gives_a_message():
         room = psutil.Process().memory_info().vms + 100_000_000
         resource.setrlimit(resource.RLIMIT_AS, (room, room))
         try:
-            minimize(sum(u**2 for u in v) * sum(v), [u**2 <= 1 for u in v], solver="CLARABEL")
+            tilt = sum(k * u for k, u in enumerate(v))
+            minimize(sum(u**2 for u in v) * tilt, [u**2 <= 1 for u in v], solver="CLARABEL")
         except sc.LimitError as error:
             print(error)
     """
