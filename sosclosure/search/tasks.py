@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 from sosclosure.algebra.expressions import SMOOTH
-from sosclosure.algebra.sets import FALSE, TRUE, any_of, negate
+from sosclosure.algebra.sets import FALSE, TRUE, any_of
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
@@ -22,7 +22,6 @@ from sosclosure.search.regions.axes import neutral_axes
 from sosclosure.search.regions.box_steps import BoxSteps
 from sosclosure.search.regions.ellipsoids import by_ellipsoids
 from sosclosure.search.regions.flowpipes import Flowpipe
-from sosclosure.search.regions.grid import Cells
 from sosclosure.search.regions.partition import label_nodes
 from sosclosure.search.regions.strides import Strides
 from sosclosure.simulation.equilibria import wraps
@@ -30,11 +29,10 @@ from sosclosure.simulation.observation import enters, orbit
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 from sosclosure.synthesis.templates import MANY_VARIABLES
 
-# For each level: the longest beginning and period of a flowpipe, and the boxes that cells may step.
+# For each level: the longest beginning and period of a flowpipe.
 _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
-_CELLS = (0, 2500, 20_000, 100_000)
 # For each level, the steps that strides may take in all.
-_STRIDES = (0, 40_000, 150_000, 500_000)
+_STRIDES = (0, 40_000, 100_000, 500_000)
 _LOW_DEGREE = 5
 
 
@@ -81,20 +79,18 @@ class Task:
             yield from polynomial
         elif level == 0 and self._needs_a_region:
             yield from (self._outright, self._by_flowpipes, self._by_powers)
-        elif self._boxes_first and level < 2:
-            yield from (self._outright, self._by_flowpipes, self._by_powers, self._by_strides)
-            yield from (*polynomial, self._by_cells)
-        elif level == 0:
-            yield from (self._on_whole, self._by_flowpipes, self._by_powers)
-            yield from (self._by_complement, self._on_labels)
-        else:
+        elif level == 0 and self._boxes_first:
             yield from (
+                self._outright,
                 self._by_flowpipes,
-                self._by_complement,
-                self._by_strides,
-                self._by_cells,
-                *polynomial,
+                self._by_powers,
+                self._on_ellipsoids,
+                self._on_whole,
             )
+        elif level == 0:
+            yield from (self._on_whole, self._by_flowpipes, self._by_powers, self._on_labels)
+        else:
+            yield from (self._outright, self._by_flowpipes, self._by_strides, *polynomial)
 
     def _certificate_search(self, nodes: tuple[Node, ...]) -> CertificateSearch:
         return CertificateSearch(Product(self._system, self._monitor, nodes), self._options, self._journal)
@@ -128,7 +124,7 @@ class Task:
         bounded = any(side.is_bounded for side in self._steps.domain.values())
         if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
             return True
-        return orbit(self._system, self._system.variables) is not None
+        return self._goals == ["recurrent"] and orbit(self._system, self._system.variables) is not None
 
     @property
     def _powers_first(self) -> bool:
@@ -176,17 +172,7 @@ class Task:
     def _outright(self, level: int) -> Argument | None:
         """Perhaps the bad sets do not meet the state set at all."""
         nodes = tuple(node._replace(forbidden=False, recurrent=False) for node in whole_nodes(self._monitor))
-        return self._completed(Argument(nodes), level) if level < len(EFFORTS) else None
-
-    def _by_complement(self, level: int) -> Argument | None:
-        """Perhaps no step leads into the forbidden sets. That covers runs that come arbitrarily close."""
-        if self._goals != ["forbidden"] or level >= len(EFFORTS):
-            return None
-        safe = map(negate, self._monitor.forbidden)
-        nodes = zip(whole_nodes(self._monitor), safe, strict=True)
-        return self._completed(
-            Argument(tuple(n._replace(region=r, forbidden=False) for n, r in nodes)), level
-        )
+        return self._completed(nodes, level) if level < len(EFFORTS) else None
 
     @cached_property
     def _steps(self) -> BoxSteps:
@@ -198,7 +184,7 @@ class Task:
             return None
         self._journal.begin("invariant boxes", f", after up to {longest} steps")
         nodes = self._flowpipe.extend(longest, periods)
-        return None if nodes is None else self._completed(Argument(nodes), 1)
+        return None if nodes is None else self._completed(nodes, 1)
 
     @cached_property
     def _flowpipe(self) -> Flowpipe:
@@ -229,19 +215,7 @@ class Task:
                     return found
         return None
 
-    @cached_property
-    def _cells(self) -> Cells:
-        return Cells(self._steps)
-
-    def _by_cells(self, level: int) -> Argument | None:
-        sides = self._steps.domain.values()
-        if not _CELLS[level] or len(sides) > MANY_VARIABLES or not all(side.is_bounded for side in sides):
-            return None
-        self._journal.begin("cells", f", up to {_CELLS[level]:,}")
-        cover = self._cells.refine(_CELLS[level])
-        return cover and self._completed(cover, 1)
-
-    def _completed(self, cover: Argument, level: int) -> Argument | None:
-        obligations = cover_obligations(Product(self._system, self._monitor, cover.nodes))
-        evidence = prove_all(obligations, EFFORTS[level], cover.evidence)
-        return None if evidence is None else Argument(cover.nodes, (), evidence)
+    def _completed(self, nodes: tuple[Node, ...], level: int) -> Argument | None:
+        obligations = cover_obligations(Product(self._system, self._monitor, nodes))
+        evidence = prove_all(obligations, EFFORTS[level])
+        return None if evidence is None else Argument(nodes, (), evidence)

@@ -76,10 +76,11 @@ def orbit(system: System, names: tuple[str, ...]) -> tuple[Floats, int] | None:
     """If a run keeps going round a curve in some variables: its fastest state, and the steps of a lap."""
     runs, ends = extent(system, names), _runs(system)[-1]
     ends = ends[~np.isnan(ends[:, 0])]
-    if runs is None or system.disturbances or not len(ends) or runs.crossing < _SHORTEST_LAP / 8:
+    if runs is None or not len(ends) or runs.crossing < _SHORTEST_LAP / 8:
         return None
+    calm = sample(system.disturbance_set, system.disturbances, 16, np.random.default_rng(0))[0]
     steps = int(min(100 * runs.crossing, 6000))
-    run = Stepper(system).run(ends[:1], np.zeros((steps, 1, 0)))[
+    run = Stepper(system).run(ends[:1], np.tile(calm, (steps, 1, 1)))[
         ::-1, 0, list(map(system.variables.index, names))
     ]
     if np.isnan(run).any():

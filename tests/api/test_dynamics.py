@@ -77,6 +77,10 @@ TRUE_PROPERTIES = {
         {"x": "0.9*x + 1e6", "y": "0.5*y + 1e-7"},
         {"initial": "0 <= x <= 1e5 and 0 <= y <= 1e-8", "unsafe": "x >= 1.01e7 or y >= 2.1e-7"},
     ),
+    "chaos": (
+        {"x": "3.9*x*(1 - x)"},
+        {"initial": "0.2 <= x <= 0.3", "labels": {"l": "x <= 0.3", "h": "x >= 0.6"}, "ltl": "G (l -> F h)"},
+    ),
     "sparse rotation": (
         CHAIN,
         {"initial": box(0.1, *CHAIN), "state": box(2, *CHAIN), "finitely_often": "x0 >= 0.05"},
@@ -97,24 +101,6 @@ def test_is_proved(kind, tmp_path):
 def test_division_by_zero_on_a_run_is_shown():
     result = sc.verify(sc.Problem({"x": "x - 1 + 0/x"}, initial="x == 2", unsafe="x > 5"), degree=1)
     assert (result.verdict, result.run.undefined_at) == ("unknown", 2)
-
-
-def test_cells_prove_what_one_box_cannot():
-    henon = sc.Problem(
-        {"x": "1 - 1.4*x**2 + y", "y": "0.3*x"},
-        initial=box(0.1, "x", "y"),
-        state="-1.5 <= x <= 1.5 and -0.5 <= y <= 0.5",
-        unsafe="x >= 1.4",
-    )
-    from sosclosure.check.arguments import check_argument
-    from sosclosure.conditions.monitor import property_monitor
-    from sosclosure.search.regions.box_steps import BoxSteps
-    from sosclosure.search.regions.grid import Cells
-
-    monitor = property_monitor(henon.spec)
-    cover = Cells(BoxSteps(henon.system, monitor)).refine(2500)
-    check_argument(henon.system, monitor, cover)
-    assert len(cover.nodes) > 10
 
 
 def test_an_invariant_box_may_end_exactly_at_a_fixed_point():

@@ -26,10 +26,11 @@ _SAMPLES = 400
 _MOST_VARIABLES = 12
 
 
-def polytopes(system: System, sets: Iterable[Formula]) -> Iterator[Formula]:
+def polytopes(system: System, sets: tuple[Formula, ...]) -> Iterator[Formula]:
     """Bounds on variables, on conserved and balanced sums, and those that the problem's own sets suggest."""
     yield from system.initial.parts if isinstance(system.initial, And) else [system.initial]
-    yield from (side for atom in atoms(And(tuple(sets))) for side in (atom, negate(atom)))
+    yield from (side for atom in atoms(And(sets)) for side in (atom, negate(atom)))
+    yield from (negate(region) for region in sets if isinstance(region, And) and region.parts)
     quantities = list(map(variable, system.variables))
     if len(quantities) <= _MOST_VARIABLES:
         quantities += [*conserved(system), *balances(system)]

@@ -109,11 +109,11 @@ class Cover:
         self._waiting += [cells[q] for q in states if q not in idle]
         return [cells[q] for q in monitor.initial]
 
-    def close(self) -> Iterator[int]:
+    def close(self) -> Iterator[float]:
         """Give every cell its successors, yielding the work on the way."""
         while self._waiting:
             cell = self._waiting.pop()
-            yield _SINGLE_STEP
+            yield _SINGLE_STEP + self._ranked * len(self.graph.cells) / 40
             offered = self._offered(cell)
             if not self._is_redundant(cell, offered[False]) and not self._steps_once(
                 cell, offered, grow=False
@@ -176,7 +176,7 @@ class Cover:
         self._waiting.append(self.graph.add(state, box))
         return self._waiting[-1]
 
-    def _stride(self, cell: Cell, offered: tuple[Offer, Offer]) -> Iterator[int]:
+    def _stride(self, cell: Cell, offered: tuple[Offer, Offer]) -> Iterator[float]:
         if self._lap and not cell.start and self._size(cell.ends) > _NARROW:
             return self._halve(cell)
         trace: list[_Stop] = []
@@ -186,7 +186,6 @@ class Cover:
             for name, side in zip(self._grid, cell.ends, strict=True)
         ]
         for steps, progress in enumerate(self._strider.follow(cell.state, cell.box), 1):
-            yield 1
             ends = [
                 side or _ends(ball, *bounds)
                 for side, ball, bounds in zip(fixed, progress.balls.values(), self._domain, strict=True)
@@ -196,6 +195,8 @@ class Cover:
                 offered[progress.recurrent].overlap(q, ends)[1] for q in progress.states if not has_left
             )
             trace.append(stop := _Stop(steps, progress, ends, self._spread(ends), min(shares, default=1.0)))
+            # Where boxes pile up, looking among them costs more than the step.
+            yield 1 + stop.share
             if stop.share > 0.999 and self._ends_at(cell, stop, offered, grow=False):
                 return
             if steps > self._patience and _has_passed(trace[-2], stop):
