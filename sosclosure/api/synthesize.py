@@ -1,0 +1,85 @@
+"""`synthesize`: the search for a controller, within a time limit."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+from sosclosure.api.check_proof import require_flag, require_runs, result_of
+from sosclosure.api.handover import CONTROL_MODULES, bare
+from sosclosure.api.verify import engine_behind
+from sosclosure.check.control.rules import Controlled
+from sosclosure.check.emptiness import trusting_z3
+from sosclosure.errors import InputError
+from sosclosure.model.diagnostics import notes
+from sosclosure.model.problem import Problem
+from sosclosure.results.control import ControlResult, no_controller_found
+from sosclosure.runtime.isolation import Send, run_isolated, warm_up
+from sosclosure.runtime.quantities import seconds
+from sosclosure.search.control.report import Report
+
+
+def synthesize(
+    problem: Problem,
+    *,
+    timeout: float | None = 60,
+    trust_z3: bool = True,
+    progress: Callable[[str], None] | None = None,
+) -> ControlResult:
+    """Find a state feedback u = k(x), within the inputs' bounds, under which every run has the property.
+
+    The verdict is "proved" if the closed loop x' = f(x, k(x), w) has an exact proof, which includes that
+    runs stay in the state set. It is "refuted" if some initial state is proved to lose whatever the
+    inputs are, and otherwise "unknown".
+
+    timeout: seconds. None is no limit.
+    trust_z3: if False, no step of the proof rests on z3's word.
+    progress: called with a line of text for each step of the search.
+
+    Returns a `Result` that also has `controller` and `closed_loop`, which are None unless it is proved.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "2*x + u"}, inputs={"u": (-1, 1)}, initial="x == 0.5", unsafe="x**2 >= 4")
+    >>> sc.synthesize(problem).verdict, sc.synthesize(problem.replace(initial="x == 1.5")).verdict
+    ('proved', 'refuted')
+    """
+    warm_up(*CONTROL_MODULES)
+    if isinstance(problem, Problem) and not problem.system.inputs:
+        raise InputError(
+            "inputs: this problem has none, so there is nothing to control; "
+            "use verify, or add a table such as [inputs] u = [-1, 1]"
+        )
+    require_runs(problem, open_loop=True)
+    limit = seconds(timeout)
+    require_flag("trust_z3", trust_z3)
+    report = Report()
+
+    def receive(news: tuple[str, Report]) -> None:
+        nonlocal report
+        line, report = news
+        if line and progress:
+            progress(line)
+
+    ending = run_isolated(partial(_search, bare(problem), trust_z3), limit, receive, CONTROL_MODULES)
+    fields: dict[str, Any] = {
+        "seconds": ending.seconds,
+        "notes": tuple(notes(problem)),
+        "statistics": report.statistics,
+        "_ending": ending.status,
+    }
+    if report.answer is None:
+        message = no_controller_found(problem, report, ending.explanation("search"))
+        return ControlResult(
+            problem=problem, verdict="unknown", message=message, method="auto", engine="auto", **fields
+        )
+    finding, proof = report.answer
+    engine = engine_behind(proof.proof.property if isinstance(proof, Controlled) else proof.argument)
+    return cast(ControlResult, result_of(problem, finding, proof, engine=engine, **fields))
+
+
+def _search(problem: Problem, trust_z3: bool, send: Send) -> None:
+    from sosclosure.search.control.strategy import ControlStrategy
+
+    strategy = ControlStrategy(problem.system, problem.spec, lambda line: send((line, strategy.report)))
+    with trusting_z3(trust_z3):
+        strategy.run()
+    send(("", strategy.report))

@@ -1,0 +1,207 @@
+"""A polynomial feedback together with its barrier, by turns.
+
+B(f(x, k(x))) is linear in B but not in k. So one SDP finds the best barrier for the present feedback. A
+second, the same program with its first-order change in k added, moves both within a trust region.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from sosclosure.algebra.derivatives import derivative
+from sosclosure.algebra.expressions import Expr, constant, total, variable
+from sosclosure.algebra.intervals import box_formula
+from sosclosure.algebra.rationals import rational, round_nearest
+from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, at_most, equal, negate, variables_of
+from sosclosure.check.control.rules import Laws, closed, freed, input_names
+from sosclosure.conditions.condition import Certificate, Condition, Form
+from sosclosure.conditions.monitor import Monitor, merged_monitor
+from sosclosure.conditions.product import Product, whole_nodes
+from sosclosure.conditions.rules import conditions
+from sosclosure.errors import Rejected
+from sosclosure.language.partial import conjuncts
+from sosclosure.model.system import System
+from sosclosure.search.control.families import Limited
+from sosclosure.search.control.screening import Trial
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.observation import padded
+from sosclosure.sos.builder import Builder
+from sosclosure.synthesis.charting import PRECISIONS
+from sosclosure.synthesis.program import CertificateProgram, Part, Row, TooCostly
+from sosclosure.synthesis.prover import EFFORTS
+from sosclosure.synthesis.recipes import Recipe, Settings
+from sosclosure.synthesis.templates import XI, polynomial_template
+
+# A barrier's coefficients are at most 1 and its gap is fixed, so that it cannot shrink its faults away.
+_GAP, _ROOM = 0.05, 5e-4
+# The first and the least radius of the trust region, in units of the inputs' ranges.
+_TRUST = (0.4, 0.004)
+_SHARES = (0.03, 0.01, 0.001)
+_DIGITS = fmpq(1, 10**5)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A feedback, and its best barriers. `shortfall` is the sum of what their steps lack of some room."""
+
+    member: Floats
+    forms: Sequence[Expr]
+    program: CertificateProgram
+    barriers: Sequence[Certificate]
+    shortfall: float
+
+    @property
+    def is_certified(self) -> bool:
+        return self.shortfall < _ROOM / 2
+
+    @property
+    def invariants(self) -> tuple[Formula, ...]:
+        """Where the first barrier keeps the runs, unless that depends on a state of the automaton."""
+        functions = self.barriers[0].functions.values()
+        return tuple(map(at_most, functions)) if len(functions) == 1 else ()
+
+
+class Alternation:
+    """`target` is where runs should come to rest, if some set must not recur. Raises TooCostly."""
+
+    def __init__(self, family: Limited, degree: int, target: Floats, cost: float) -> None:
+        self._family, self._plant, self._degree, self._target = family, family.plant, degree, target
+        self._settings = Settings(PRECISIONS[0], EFFORTS[0], cost)
+        self._shift = family.about(self._plant.states.centre)
+        self._tau = 1 - fmpq(*Fraction(f"{min(self._plant.speed / 4, 0.1):.0e}").as_integer_ratio())
+        # The same conditions with the inputs left free, for their derivatives.
+        self._open = [part.recipe.conditions for part in self._parts(freed(self._plant.system))]
+
+    def iterates(self, seed: Trial, rounds: int, announce: Callable[[str], None]) -> Iterator[Iterate]:
+        """Ever better ones. The last may be certified."""
+        member = np.zeros((len(seed.member), len(self._family.monomials)))
+        member[:, : seed.member.shape[1]] = seed.member
+        (trust, least), best = _TRUST, self._fitted(member, _SHARES[-1])
+        for _ in range(rounds):
+            if best is None or best.is_certified or trust < least:
+                break
+            announce(f"barrier of degree {self._degree}, short by {best.shortfall:.2g}")
+            moved = self._fitted(best.member + self._move(best, trust), _SHARES[-1])
+            if moved is None or moved.shortfall > 0.99 * best.shortfall:
+                trust /= 3
+                continue
+            best, trust = moved, min(1.5 * trust, 1)
+            if not best.is_certified:
+                yield best
+        if best is not None and best.is_certified:
+            shorter = (self._fitted(best.member, share) for share in _SHARES[:-1])
+            yield next((other for other in shorter if other and other.is_certified), best)
+
+    def _fitted(self, member: Floats, share: float) -> Iterate | None:
+        forms = self._family.rounded(member, self._target, share)
+        program = CertificateProgram(self._parts(closed(self._plant.system, self._family.laws(forms))))
+        if (solved := self._solve(program, program.rows)) is None:
+            return None
+        values, shortfall = solved
+        barriers = [
+            part.recipe.template.certificate([round_nearest(values[k], _DIGITS) for k in program.columns(n)])
+            for n, part in enumerate(program.parts)
+        ]
+        return Iterate(self._family.member(forms), forms, program, barriers, shortfall)
+
+    def _move(self, at: Iterate, trust: float) -> Floats:
+        """The change of the feedback's coefficients that the linearised program likes best."""
+        family, slopes = self._family, dict(self._slopes(at))
+        basis = [
+            total(m * round_nearest(c, rational(2.0**-40)) for m, c in zip(family.monomials, row, strict=True))
+            for row in self._shift.tolist()
+        ]
+        rows, radii = [], self._plant.inputs.radius
+        for row in at.program.rows:
+            polynomial, basic_set = dict(row.polynomial), row.constraint.basic_set
+            for number, slope in enumerate(slopes.get(id(row.constraint.condition), ())):
+                # A call that only the derivative has is not in the chart. That direction goes unused.
+                with suppress(Rejected):
+                    lowered = basic_set.lower(slope) * rational(float(radii[number]))
+                    for index, monomial in enumerate(basis if lowered else ()):
+                        unknown = at.program.coefficients + number * len(basis) + index
+                        polynomial[unknown] = lowered * basic_set.lower(monomial)
+            rows.append(row._replace(polynomial=polynomial))
+        movable = [0 if each.finite else trust for each in self._plant.system.inputs for _ in basis]
+        if (solved := self._solve(at.program, rows, movable)) is None:
+            return np.zeros_like(at.member)
+        change = np.array(solved[0][at.program.coefficients :][: len(movable)]).reshape(at.member.shape)
+        return np.asarray(radii[:, None] * change @ self._shift)
+
+    def _slopes(self, at: Iterate) -> Iterator[tuple[int, list[Expr]]]:
+        """For each step condition, by its identity, the derivative of its slack by each form."""
+        names = input_names(self._plant.system)
+        laws: Laws = self._family.laws(at.forms)
+        nudged = self._family.laws([form + variable(name) for form, name in zip(at.forms, names, strict=True)])
+        gains = [derivative(nudged[name], name).substitute({name: constant(0)}) for name in names]
+        for part, barrier, free in zip(at.program.parts, at.barriers, self._open, strict=True):
+            for condition, twin in zip(part.recipe.conditions, free, strict=True):
+                if condition.premises:
+                    slack = twin.slack(barrier)
+                    pairs = zip(names, gains, strict=True)
+                    yield id(condition), [derivative(slack, u).substitute(laws) * gain for u, gain in pairs]
+
+    def _solve(
+        self, program: CertificateProgram, rows: Sequence[Row], moves: Sequence[float] = ()
+    ) -> tuple[list[float], float] | None:
+        """Each step has a margin of its own, so that one which no input can mend does not stall the rest."""
+        builder, margins = Builder(), []
+        builder.unknowns(program.coefficients, low=-1, high=1)
+        builder.linear({XI: 1.0, None: -_GAP}, equality=True)
+        for most in moves:
+            builder.unknowns(1, low=-most, high=most)
+        for row in rows:
+            if row.constraint.premises:
+                margins += builder.unknowns(1, high=_ROOM)
+            else:
+                # The base has room too, so that the rounded barrier keeps it.
+                row = row._replace(polynomial={**row.polynomial, **self._base_room(row)})
+            row.add_to(builder, margins[-1] if row.constraint.premises else None)
+        if builder.size.cost > self._settings.cost:
+            raise TooCostly(builder.size.cost)
+        values = builder.solve(dict.fromkeys(margins, 1.0)).values
+        return None if values is None else (values.tolist(), float((_ROOM - values[margins]).sum()))
+
+    def _base_room(self, row: Row) -> dict:
+        ring = row.constraint.basic_set.chart.ring
+        return {XI: ring.constant(fmpq(-1, 4))} if row.constraint.condition.role == "base" else {}
+
+    def _parts(self, system: System) -> list[Part]:
+        """One barrier keeps runs from the forbidden sets and in the box. If a set must not recur, another
+        decays at every step, is positive on that set, and is negative at the target."""
+        plant, monitor = self._plant, merged_monitor(self._plant.spec)
+        inside = all_of([system.state, self._box(1)])
+        fixed = [p for p in conjuncts(system.state) if set(variables_of(p)) <= set(system.parameters)]
+        outside = negate(all_of(part for part in conjuncts(inside) if part not in fixed))
+        watch = Monitor(
+            monitor.initial,
+            tuple(
+                {r: all_of([inside, guard, negate(bad)]) for r, guard in edges.items()}
+                for edges, bad in zip(monitor.edges, monitor.forbidden, strict=True)
+            ),
+            tuple(all_of([self._box(2), any_of([bad, outside])]) for bad in monitor.forbidden),
+            tuple(FALSE if region == FALSE else all_of([inside, region]) for region in monitor.recurrent),
+        )
+        # A step may end anywhere: it is the barrier that has to keep it in.
+        whole = replace(system, state=all_of(fixed), defined=TRUE)
+        rest = [equal(variable(n), rational(round(x, 6))) for n, x in zip(plant.names, self._target.tolist(), strict=True)]
+        parts = []
+        for goal, subject in (("forbidden", whole), ("recurrent", replace(whole, initial=all_of(rest)))):
+            product = Product(subject, watch, whole_nodes(watch))
+            if targets := tuple(product.targets(goal)):
+                form = Form("barrier", goal, targets)
+                parts.append(self._part(replace(product, system=replace(subject, state=inside)), form, conditions(product, form)))
+        return parts
+
+    def _part(self, scaled: Product, form: Form, required: list[Condition]) -> Part:
+        template = polynomial_template(scaled, form, required, "target", self._degree, mixed=True)
+        rates = [(self._tau,) * len(condition.premises) for condition in required]
+        return Part(Recipe(tuple(required), template, rates, self._settings, all_variables=True))
+
+    def _box(self, size: float) -> Formula:
+        sides = zip(self._plant.names, *self._plant.states, strict=True)
+        return box_formula({n: padded(c + size * r * np.array([-1, 1]), 0.002) for n, c, r in sides})

@@ -1,0 +1,111 @@
+"""Looking for an initial state that loses whatever the inputs are."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, product
+
+import numpy as np
+
+from sosclosure.algebra.expressions import Expr, call, constant, total
+from sosclosure.algebra.rationals import rational, simplest_between, to_float
+from sosclosure.algebra.sets import Atom, atoms
+from sosclosure.check.control.rules import Defeat, Laws, answered, contest, defeat_obligations
+from sosclosure.falsification import falsify
+from sosclosure.falsification.rounding import LEVELS, Domain
+from sosclosure.model.system import System
+from sosclosure.search.control.plant import Plant
+from sosclosure.search.control.screening import Screen, Trial
+from sosclosure.search.journal import Journal
+from sosclosure.search.options import Options
+from sosclosure.search.tasks import Task
+from sosclosure.simulation.floats import Floats, Points
+from sosclosure.synthesis.prover import EFFORTS, prove_all
+
+_MOST_STARTS, _MOST_CORNERS, _MOST_TRIES = 3, 4, 3
+
+
+class Siege:
+    """The search for an argument about one start and one way for the disturbances to reply."""
+
+    def __init__(self, plant: Plant, start: Laws, replies: Laws, announce: Callable[[str], None]) -> None:
+        self._plant, self._start, self._replies = plant, start, replies
+        self._subject = contest(plant.system, plant.spec, start, replies)
+        self._task = Task(*self._subject, Options(), Journal("no controller", announce), boxes_first=True)
+        self._hopeless: dict[int, bool] = {}
+
+    def advance(self, level: int) -> Defeat | None:
+        if (effort := min(level, 1)) not in self._hopeless:
+            # Here a "violation" is a run that wins.
+            self._hopeless[effort] = falsify(*self._subject, effort=effort).violation is not None
+        if any(self._hopeless.values()) or (argument := self._task.advance(level)) is None:
+            return None
+        evidence = prove_all(defeat_obligations(self._plant.system, self._start, self._replies), EFFORTS[1])
+        return None if evidence is None else Defeat(self._start, self._replies, argument, evidence)
+
+
+def sieges(screen: Screen, trials: Sequence[Trial], announce: Callable[[str], None]) -> list[Siege]:
+    """For the starts and replies with which even the best of the tried controllers loses soonest."""
+    plant, found = screen.plant, []
+    best = np.max([trial.margins for trial in trials], axis=0)
+    champions = [trials[index] for index in np.argmax([trial.margins for trial in trials], axis=0)]
+    runs = {screen.starts[run].tobytes(): run for run in np.argsort(-best, kind="stable")}
+    for run in sorted(runs.values(), key=lambda run: best[run])[:_MOST_STARTS]:
+        if (start := _exact(plant, screen.starts[run])) is None:
+            continue
+        for replies in _replies(plant):
+            margin, champion = best[run], champions[run]
+            if replies:
+                game = Screen(Plant(answered(plant.system, start, replies), plant.spec))
+                margin = game.trials(champion.family, champion.member[None])[0].margins.min()
+            if margin <= 0:
+                found.append((margin, start, replies))
+    found.sort(key=lambda entry: entry[0])
+    return [Siege(plant, start, replies, announce) for _, start, replies in found[:_MOST_TRIES]]
+
+
+def _exact(plant: Plant, row: Floats) -> Laws | None:
+    system = plant.system
+    domain = Domain(system.initial, system.variables, plant.rng)
+    for point in filter(None, (domain.exact(row, level) for level in LEVELS)):
+        if np.allclose(list(map(to_float, point)), row, rtol=0, atol=1e-4 * plant.states.radius.min()):
+            return dict(zip(system.variables, map(constant, point), strict=True))
+    return None
+
+
+def _replies(plant: Plant) -> Iterator[Laws]:
+    """Constant extremes, and then the extreme that pushes the next state away from the middle."""
+    system = plant.system
+    ends = {name: _ends(system, name) for name in system.disturbances}
+    for corner in islice(product(*ends.values()), _MOST_CORNERS):
+        yield dict(zip(ends, corner, strict=True))
+    if 2 ** len(ends) > _MOST_CORNERS:
+        yield {name: high for name, (_, high) in ends.items()}
+    if ends:
+        yield {name: call("if", _outwards(plant, ends, name), high, low) for name, (low, high) in ends.items()}
+
+
+def _ends(system: System, name: str) -> tuple[Expr, Expr]:
+    def end(atom: Atom) -> Expr:
+        rest = atom.slack.substitute({name: constant(0)})
+        return rest * (-1 / atom.slack.terms[(name, 1),])
+
+    values = [end(atom) for atom in atoms(system.disturbance_set) if name in atom.term.variables]
+    values.sort(key=lambda value: float(Points({}).value(value)))
+    return values[0], values[-1]
+
+
+def _outwards(plant: Plant, ends: dict[str, tuple[Expr, Expr]], name: str) -> Expr:
+    """Positive where the higher end of a disturbance leads further from the middle of the plant's box."""
+    middle = {other: (low + high) * rational(0.5) for other, (low, high) in ends.items()}
+    parts = []
+    for value, centre, radius in zip(plant.system.update, *plant.states, strict=False):
+        low, high = (value.substitute(middle | {name: end}) - _short(centre, radius) for end in ends[name])
+        parts.append((high - low) * (high + low) * _short(radius**-2, radius**-2))
+    return _unit(total(parts))
+
+
+def _unit(test: Expr) -> Expr:
+    return test * (1 / abs(test.normalised[0]))
+
+
+def _short(value: float, size: float) -> Expr:
+    return constant(simplest_between(rational(float(value - size / 1000)), rational(float(value + size / 1000))))
