@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sosclosure.api.check_proof import check_proof as check_proof
     from sosclosure.api.export import export_smtlib as export_smtlib
     from sosclosure.api.formulate import formulate as formulate
+    from sosclosure.api.synthesize import synthesize as synthesize
     from sosclosure.api.to_closure import to_closure as to_closure
     from sosclosure.api.validate import Validation as Validation
     from sosclosure.api.validate import validate as validate
@@ -57,6 +58,7 @@ _HOMES = {
     "minimize": "sos.minimize",
     "plot": "display.pictures.plots",
     "sweep": "sweeps.running",
+    "synthesize": "api.synthesize",
     "to_closure": "api.to_closure",
     "validate": "api.validate",
     "verify": "api.verify",

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from sosclosure.cli import check, compare, export, formulate, sweep, validate, verify
+from sosclosure.cli import check, compare, export, formulate, sweep, synthesize, validate, verify
 from sosclosure.cli.common import EXIT_CODES, OutOfTime, report_out_of_time
 from sosclosure.errors import InputError
 from sosclosure.runtime.jobs import lacks_memory
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"sosclosure {version('sosclosure')}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for command in (verify, check, export, validate, formulate, compare, sweep):
+    for command in (verify, synthesize, check, export, validate, formulate, compare, sweep):
         command.add_parser(commands)
     arguments = parser.parse_args(argv)
     try:

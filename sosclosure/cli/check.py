@@ -9,7 +9,7 @@ from sosclosure.runtime.isolation import warm_up
 def add_parser(commands: Commands) -> None:
     parser = commands.add_parser("check", help="check a saved proof, without any SDP or LP solver")
     add_problem(parser)
-    parser.add_argument("proof", metavar="PROOF", help="a file from verify --save")
+    parser.add_argument("proof", metavar="PROOF", help="a file from verify --save or synthesize --save")
     parser.add_argument("--timeout", type=float, default=600, metavar="SECONDS", help="default: 600")
     add_trust(parser)
     parser.set_defaults(run=run)

@@ -45,9 +45,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--degree", type=int, metavar="D", help="the largest total degree of the certificate")
     parser.add_argument("--method", default="auto", choices=["auto", "closure", "barrier", "triplet"])
     parser.add_argument("--engine", default="auto", choices=["auto", "sos", "cegis"])
-    parser.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="default: after the first second"
-    )
+    add_progress(parser)
     add_invariants(parser)
     add_trust(parser)
     fixed = parser.add_argument_group("settings that the search otherwise chooses")
@@ -70,20 +68,21 @@ def run(arguments: argparse.Namespace) -> int:
         name: getattr(arguments, name) for name in ("timeout", "degree", "method", "engine", *_SETTINGS)
     }
     with naming_the_file(arguments):
-        result = verify(problem, progress=_progress(arguments.progress), **keywords)
+        result = verify(problem, progress=progress_printer(arguments.progress), **keywords)
     code = report(result, arguments.json)
     if arguments.save and result.verdict == "unknown" and result.outcome != "impossible":
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)
     elif arguments.save:
         result.save(arguments.save)
     if arguments.plot is not None:
-        _plot(result, arguments.plot, max(arguments.timeout - result.seconds, _LEAST_PLOTTING_SECONDS))
+        write_plot(result, arguments)
     return code
 
 
-def _plot(result: "Result", path: str, limit: float) -> None:
+def write_plot(result: "Result", arguments: argparse.Namespace) -> None:
     from sosclosure.display.pictures.plots import plot
 
+    path, limit = arguments.plot, max(arguments.timeout - result.seconds, _LEAST_PLOTTING_SECONDS)
     picture = finish_within(limit, lambda: picture_bytes(plot(result), path))
     if picture is None:
         print(f"{path} was not written, since the time limit ran out while it was drawn", file=sys.stderr)
@@ -98,7 +97,13 @@ def _check_plot(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.plot}: is given for both --save and --plot; choose two names")
 
 
-def _progress(wanted: bool | None) -> Callable[[str], None] | None:
+def add_progress(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: after the first second"
+    )
+
+
+def progress_printer(wanted: bool | None) -> Callable[[str], None] | None:
     started = None
 
     def show(line: str) -> None:

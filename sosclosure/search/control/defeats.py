@@ -1,14 +1,17 @@
 """Looking for an initial state that loses whatever the inputs are."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
 from sosclosure.algebra.expressions import Expr, call, constant, total
 from sosclosure.algebra.rationals import rational, simplest_between, to_float
-from sosclosure.algebra.sets import Atom, atoms
+from sosclosure.algebra.sets import Atom, all_of, atoms
+from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.check.control.rules import Defeat, Laws, answered, contest, defeat_obligations
+from sosclosure.conditions.product import Product
 from sosclosure.falsification import falsify
 from sosclosure.falsification.rounding import LEVELS, Domain
 from sosclosure.model.system import System
@@ -16,11 +19,14 @@ from sosclosure.search.control.plant import Plant
 from sosclosure.search.control.screening import Screen, Trial
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
+from sosclosure.search.regions.box_steps import BoxSteps
+from sosclosure.search.regions.flowpipes import Flowpipe
 from sosclosure.search.tasks import Task
 from sosclosure.simulation.floats import Floats, Points
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 
 _MOST_STARTS, _MOST_CORNERS, _MOST_TRIES = 3, 4, 3
+_LONGEST = 256
 
 
 class Siege:
@@ -30,16 +36,30 @@ class Siege:
         self._plant, self._start, self._replies = plant, start, replies
         self._subject = contest(plant.system, plant.spec, start, replies)
         self._task = Task(*self._subject, Options(), Journal("no controller", announce), boxes_first=True)
-        self._hopeless: dict[int, bool] = {}
+        self._hopeless = False
 
     def advance(self, level: int) -> Defeat | None:
-        if (effort := min(level, 1)) not in self._hopeless:
-            # Here a "violation" is a run that wins.
-            self._hopeless[effort] = falsify(*self._subject, effort=effort).violation is not None
-        if any(self._hopeless.values()) or (argument := self._task.advance(level)) is None:
+        argument = self._by_boxes() if level == 0 else None
+        if argument is None and not self._hopeless:
+            self._hopeless = self._can_win(min(level, 1))
+            argument = None if self._hopeless else self._task.advance(level)
+        if argument is None:
             return None
         evidence = prove_all(defeat_obligations(self._plant.system, self._start, self._replies), EFFORTS[1])
         return None if evidence is None else Defeat(self._start, self._replies, argument, evidence)
+
+    def _by_boxes(self) -> Argument | None:
+        """Most defeats come within a few steps, before even boxes around a rotation have grown."""
+        nodes = Flowpipe(BoxSteps(*self._subject)).extend(_LONGEST, 1)
+        if nodes is None:
+            return None
+        evidence = prove_all(cover_obligations(Product(*self._subject, nodes)), EFFORTS[1])
+        return None if evidence is None else Argument(nodes, (), evidence)
+
+    def _can_win(self, effort: int) -> bool:
+        system, monitor = self._subject
+        edges = tuple({r: all_of([system.state, g]) for r, g in out.items()} for out in monitor.edges)
+        return falsify(system, replace(monitor, edges=edges), effort=effort).violation is not None
 
 
 def sieges(screen: Screen, trials: Sequence[Trial], announce: Callable[[str], None]) -> list[Siege]:

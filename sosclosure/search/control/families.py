@@ -10,6 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, call, constant, total, variable
+from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.rationals import ZERO, rational, round_nearest, to_float
 from sosclosure.check.control.rules import Laws, input_names
 from sosclosure.model.system import Input
@@ -28,6 +29,7 @@ class Family(ABC):
         self.plant, self.degree = plant, degree
         indices = range(len(plant.names))
         self._factors = [f for order in range(degree + 1) for f in combinations_with_replacement(indices, order)]
+        self._symbolic: Laws | None = None
         self.monomials = self._about([ZERO] * len(indices))
         # How large each monomial gets on the plant's box, if that is centred.
         self.sizes = np.array([prod(plant.states.radius[list(factors)]) for factors in self._factors], float)
@@ -43,6 +45,11 @@ class Family(ABC):
         """A member with the same laws, that reads better."""
         return member
 
+    def plain_laws(self, forms: Sequence[Expr]) -> Laws:
+        """The laws, less the limits that are never reached in the state set."""
+        facts, laws = Facts().assume(self.plant.system.state) or Facts(), self.laws(forms)
+        return {name: law if (plain := facts.resolve(law)).is_piecewise else plain for name, law in laws.items()}
+
     def inputs(self, members: Floats, states: Floats) -> Floats:
         """By member, run and input, for states by member, run and variable."""
         points = points_at(self.plant.names, states)
@@ -52,8 +59,6 @@ class Family(ABC):
         if self._symbolic is None:
             self._symbolic = self.laws(list(map(variable, names)))
         return np.stack([points.value(law) for law in self._symbolic.values()], axis=-1)
-
-    _symbolic: Laws | None = None
 
     def about(self, point: Floats) -> Floats:
         """The matrix that takes coefficients for the monomials of (x - point)/radius to a member."""

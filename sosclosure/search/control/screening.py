@@ -1,11 +1,9 @@
 """Simulating many controllers at once, so that a proof is sought only for those that seem to work."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.sets import all_of
 from sosclosure.check.control.rules import Laws, freed
 from sosclosure.falsification.scores import Scorer
@@ -49,11 +47,6 @@ class Trial:
         return float(self.margins.min() if self.passes else np.minimum(self.margins, 0).mean())
 
 
-class Proposal(NamedTuple):
-    laws: Laws
-    trial: Trial
-
-
 class Screen:
     """The same starts and disturbances for every controller."""
 
@@ -77,18 +70,15 @@ class Screen:
             batches = [self._batch(family, members[i : i + batch]) for i in range(0, len(members), batch)]
         return sorted((trial for trials in batches for trial in trials), key=lambda trial: -trial.score)
 
-    def shortened(self, trial: Trial) -> Proposal | None:
-        """The laws with the fewest digits that do nearly as well, with no limit that is never reached."""
+    def shortened(self, trial: Trial) -> Laws | None:
+        """The laws with the fewest digits that do nearly as well."""
         family = trial.family
         choices = [family.rounded(trial.member, trial.anchor, share) for share in _SHARES]
         with np.errstate(all="ignore"):
             trials = self._batch(family, np.array([family.member(forms) for forms in choices]))
         for forms, short in zip(choices, trials, strict=True):
             if short.passes and short.score >= _KEPT * trial.score:
-                facts = Facts().assume(self.plant.system.state) or Facts()
-                laws = family.laws(forms)
-                plain = {name: facts.resolve(law) for name, law in laws.items()}
-                return Proposal({n: law if plain[n].calls else plain[n] for n, law in laws.items()}, short)
+                return family.plain_laws(forms)
         return None
 
     def _batch(self, family: Family, members: Floats) -> list[Trial]:

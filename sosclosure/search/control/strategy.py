@@ -1,7 +1,10 @@
 """The order of the search: cheap proposals, then costlier ones, and a little more proof for each in turn."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from math import comb
+
+import numpy as np
 
 from sosclosure.algebra.sets import Formula
 from sosclosure.check.control.rules import Controlled, Defeat, Laws, bound_obligations, closed
@@ -9,41 +12,58 @@ from sosclosure.check.verdicts import establish
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
-from sosclosure.search.control.alternation import alternate
+from sosclosure.search.control.alternation import Alternation
 from sosclosure.search.control.defeats import Siege, sieges
+from sosclosure.search.control.families import Limited
 from sosclosure.search.control.plant import Plant
 from sosclosure.search.control.proposals import constants, regulators, set_points, switching_rules, tuned
 from sosclosure.search.control.report import Report
 from sosclosure.search.control.screening import Screen, Trial
-from sosclosure.search.halves import STAGES, Halves, Stage
+from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
+from sosclosure.search.plan import SDP_COSTS
+from sosclosure.simulation.floats import Floats
+from sosclosure.synthesis.program import TooCostly
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 
-_GENERATIONS = 10
+_GENERATIONS, _ROUNDS = 10, 12
+# For each level of alternation, the degrees of the feedback and of its barrier.
+_DEGREES = (((2, 2), (3, 2)), ((1, 4), (2, 4)))
+_MOST_TERMS = 36
 # A proposal with this share of the best margin is as good as the best, and may be easier to prove.
 _GOOD_ENOUGH = 0.5
 
 
 class Candidate:
-    """A controller that passed the screen, with all that has been tried to prove its closed loop."""
+    """A controller that seems to work, with all that has been tried to prove its closed loop.
+
+    Its first stage of proof comes at the turn `delay`. `invariants` are believed to hold.
+    """
 
     def __init__(
-        self, plant: Plant, laws: Laws, invariants: tuple[Formula, ...], announce: Callable[[str], None]
+        self, plant: Plant, laws: Laws, delay: int, invariants: tuple[Formula, ...], announce: Callable[[str], None]
     ) -> None:
-        self.laws, self._plant, self._loop = laws, plant, closed(plant.system, laws)
-        journal = Journal("closed loop", announce)
+        self.laws, self._delay, self._plant, self._announce = laws, delay, plant, announce
+        self._loop, journal = closed(plant.system, laws), Journal("closed loop", announce)
         self._halves = Halves(self._loop, plant.spec, Options(invariants=invariants), journal, announce)
-        self._effort, self.fails = -1, False
+        self._stages, self.fails = 0, False
 
-    def advance(self, stage: Stage) -> Controlled | None:
-        if not self.fails and (effort := min(stage.level, 1)) > self._effort:
-            found, self._effort = falsify(self._loop, self._plant.monitor, effort=effort), effort
-            self.fails = any((found.violation, found.exit, found.undefined))
-        if self.fails or (proof := self._halves.proof(stage, stays=True)) is None:
-            return None
-        evidence = prove_all(bound_obligations(self._plant.system, self.laws), EFFORTS[1])
-        return None if evidence is None else Controlled(self.laws, proof, evidence)
+    def is_due(self, turn: int) -> bool:
+        return not self.fails and self._stages < len(STAGES) and self._stages + self._delay <= turn
+
+    def advance(self) -> Controlled | None:
+        """Try the next stage."""
+        stage, self._stages = STAGES[self._stages], self._stages + 1
+        self._announce("controller: " + ", ".join(f"{name} = {law}" for name, law in self.laws.items()))
+        with suppress(LimitError, Rejected):
+            if stage.brief or stage.level == 1:
+                found = falsify(self._loop, self._plant.monitor, effort=stage.level)
+                self.fails = any((found.violation, found.exit, found.undefined))
+            if not self.fails and (proof := self._halves.proof(stage, stays=True)):
+                evidence = prove_all(bound_obligations(self._plant.system, self.laws), EFFORTS[1])
+                return None if evidence is None else Controlled(self.laws, proof, evidence)
+        return None
 
 
 class ControlStrategy:
@@ -67,66 +87,67 @@ class ControlStrategy:
                 self._announce(f"an attempt failed its exact check: {error}")
 
     def _attempts(self, screen: Screen) -> Iterator[Controlled | Defeat | None]:
-        brief, first, *later = STAGES
         self._begin("constants")
-        yield from self._prove(self._admit(screen, constants(screen))[:1], brief)
-        self._begin("linear-quadratic regulators")
+        self._admit(screen, constants(screen))
+        yield from self._prove(0)
         targets = set_points(self._plant)
-        yield from self._prove(self._admit(screen, regulators(screen, targets)), brief)
+        for some in filter(None, (targets[:1], targets[1:])):
+            self._begin("linear-quadratic regulators")
+            if self._admit(screen, regulators(screen, some)):
+                break
+        yield from self._prove(0)
         if any(each.finite for each in self._plant.system.inputs):
             self._begin("switching rules")
-            yield from self._prove(self._admit(screen, switching_rules(screen, targets)), brief)
-        yield from self._prove(self._candidates, first)
+            self._admit(screen, switching_rules(screen, targets), delay=bool(self._alive))
+        yield from self._prove(0)
         yield from self._refute(screen, 0)
+        yield from self._prove(1)
         self._begin("tuning by simulation")
         for trial in self._seeds():
-            yield from self._prove(self._admit(screen, [tuned(screen, trial, _GENERATIONS)]), brief, first)
-        for stage in later:
-            if not self._alive:
-                yield from self._alternate(screen, stage.level)
-                yield from self._refute(screen, stage.level)
-                yield from self._prove(self._candidates, stage)
-            else:
-                yield from self._prove(self._candidates, stage)
-                yield from self._alternate(screen, stage.level)
+            self._admit(screen, [tuned(screen, trial, _GENERATIONS)])
+        yield from self._prove(1)
+        for level, degrees in enumerate(_DEGREES, 1):
+            if self._alive:
+                yield from self._prove(level + 1)
+            for pair in degrees:
+                self._alternate(screen, *pair, targets[0][0], level)
+                yield from self._prove(level + 1)
+            yield from self._refute(screen, level)
+        yield from self._prove(len(STAGES) + 1)
 
     @property
     def _alive(self) -> list[Candidate]:
         return [candidate for candidate in self._candidates if not candidate.fails]
 
-    def _begin(self, activity: str) -> None:
+    def _begin(self, activity: str, detail: str = "") -> None:
         self.report.tried += [activity] * (activity not in self.report.tried)
-        self._announce(f"controller: {activity}")
+        self._announce(f"controller: {activity}{detail}")
 
     def _seeds(self) -> list[Trial]:
-        """The best trial of each family that reads the state."""
-        ranked = sorted(self._trials, key=lambda trial: trial.score)
-        return list({type(trial.family): trial for trial in ranked if trial.family.degree}.values())
+        """The best trial of each family, among those that read the state if there are any."""
+        ranked = sorted(self._trials, key=lambda trial: (trial.family.degree > 0, trial.score))
+        return list({type(t.family): t for t in ranked}.values())
 
-    def _admit(
-        self, screen: Screen, trials: Sequence[Trial], invariants: tuple[Formula, ...] = ()
-    ) -> list[Candidate]:
-        """Of the trials that pass, the calmest with a good margin, and the one with the best margin."""
+    def _admit(self, screen: Screen, trials: Sequence[Trial], delay: int = 0) -> bool:
+        """Of the trials that pass, the calmest with a good margin, and later the one with the best."""
         self._trials += trials
         self.report.statistics["controllers_simulated"] = len(self._trials)
         good = [trial for trial in trials if trial.passes and trial.score >= _GOOD_ENOUGH * trials[0].score]
         chosen = [min(good, key=lambda trial: trial.strain)] if good else []
         chosen += [trial for trial in good[:1] if trial is not chosen[0]]
-        known = len(self._candidates)
-        for laws, _ in filter(None, map(screen.shortened, chosen)):
-            if invariants or all(laws != other.laws for other in self._candidates):
-                self._candidates.append(Candidate(self._plant, laws, invariants, self._announce))
-        return self._candidates[known:]
+        for rank, laws in enumerate(filter(None, map(screen.shortened, chosen))):
+            if all(laws != other.laws for other in self._candidates):
+                self._candidates.append(Candidate(self._plant, laws, delay + rank, (), self._announce))
+        return bool(good)
 
-    def _prove(self, candidates: Iterable[Candidate], *stages: Stage) -> Iterator[Controlled | None]:
-        for candidate in candidates:
-            for stage in stages:
-                if not candidate.fails:
-                    self.report.best = self._alive[0].laws
-                    self._announce("controller: " + ", ".join(f"{u} = {k}" for u, k in candidate.laws.items()))
-                    with suppress(LimitError, Rejected):
-                        yield candidate.advance(stage)
-        self.report.best = next((candidate.laws for candidate in self._alive), None)
+    def _prove(self, turn: int) -> Iterator[Controlled | None]:
+        """Take each candidate as far as the stage that its delay allows it by this turn."""
+        for each in range(turn + 1):
+            for candidate in self._candidates:
+                self.report.best = next((other.laws for other in self._alive), None)
+                if candidate.is_due(each):
+                    yield candidate.advance()
+        self.report.best = next((other.laws for other in self._alive), None)
 
     def _refute(self, screen: Screen, level: int) -> Iterator[Defeat | None]:
         if self._alive:
@@ -137,5 +158,21 @@ class ControlStrategy:
                 self._sieges = sieges(screen, self._trials, self._announce)
             yield from (siege.advance(level) for siege in self._sieges)
 
-    def _alternate(self, screen: Screen, level: int) -> Iterator[Controlled | None]:
-        yield None
+    def _alternate(self, screen: Screen, feedback: int, barrier: int, target: Floats, level: int) -> None:
+        plant = self._plant
+        if all(each.finite for each in plant.system.inputs) or comb(len(plant.names) + feedback, feedback) > _MOST_TERMS:
+            return
+        family, iterates = Limited(plant, feedback), []
+        seed = max((t for t in self._trials if isinstance(t.family, Limited) and t.family.degree <= feedback), key=lambda t: t.score)
+
+        def announce(detail: str) -> None:
+            self._begin("SOS alternation", f", feedback of degree {feedback}, {detail}")
+
+        with suppress(LimitError, Rejected, TooCostly):
+            iterates += Alternation(family, barrier, target, SDP_COSTS[level]).iterates(seed, _ROUNDS, announce)
+        if iterates and (last := iterates[-1]).is_certified:
+            laws = family.plain_laws(last.forms)
+            self._candidates.insert(0, Candidate(plant, laws, 0, last.invariants, self._announce))
+        elif iterates:
+            trials = screen.trials(family, np.array([iterate.member for iterate in iterates]))
+            self._admit(screen, trials if trials[0].passes else [tuned(screen, trials[0], _GENERATIONS)])
