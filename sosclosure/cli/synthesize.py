@@ -25,7 +25,9 @@ def add_parser(commands: Commands) -> None:
     add_problem(parser)
     parser.add_argument("--save", metavar="PROOF", help="write the controller and its proof to this file")
     parser.add_argument("--closed-loop", metavar="FILE", help="write the closed loop as a problem file")
-    parser.add_argument("--plot", metavar="FILE", help="draw the closed loop and the inputs: .png, .svg or .pdf")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the closed loop and the inputs: .png, .svg or .pdf"
+    )
     parser.add_argument("--timeout", type=float, default=60, metavar="SECONDS", help="default: 60")
     add_progress(parser)
     add_trust(parser)
@@ -40,7 +42,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     with naming_the_file(arguments):
         progress = progress_printer(arguments.progress)
-        result = synthesize(problem, timeout=arguments.timeout, trust_z3=arguments.trust_z3, progress=progress)
+        result = synthesize(
+            problem, timeout=arguments.timeout, trust_z3=arguments.trust_z3, progress=progress
+        )
     code = report(result, arguments.json)
     if arguments.save and result.verdict == "unknown":
         print(f"{arguments.save} was not written, since there is no proof", file=sys.stderr)

@@ -6,7 +6,7 @@ import re
 from itertools import islice
 from typing import Any
 
-from sosclosure.algebra.sets import TRUE, Formula
+from sosclosure.algebra.sets import TRUE, Formula, all_of
 from sosclosure.automata import formula as ltl
 from sosclosure.display.escaping import latex_name, markdown_text
 from sosclosure.display.latex import Writer, aligned, listed, prefixed
@@ -15,6 +15,8 @@ from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Persistence, Safety, Temporal
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.control import ControlResult
+from sosclosure.results.controller import Controller, saturation
 from sosclosure.results.result import Result
 
 _MOST_ROWS = 8
@@ -33,6 +35,8 @@ def problem_markdown(problem: Problem) -> str:
     rows += _rest(writer, len(rows), len(system.variables), "variables")
     if system.disturbances:
         rows.append(set_row(writer, r"\text{disturbances}", system.disturbance_set))
+    if system.inputs:
+        rows.append(set_row(writer, r"\text{inputs}", all_of(each.allowed for each in system.inputs)))
     rows.append(set_row(writer, r"\text{initial set}", system.initial, problem))
     if system.state != TRUE:
         rows.append(set_row(writer, r"\text{state set}", system.state, problem))
@@ -60,6 +64,9 @@ def result_markdown(result: Result) -> str:
     details = ", ".join([*how, f"{result.seconds:.2f} s"])
     parts = [
         f"**{result.verdict.capitalize()}:** {markdown_text(f'{result.problem.name[:200]} ({details})')}",
+        controller_markdown(result.controller)
+        if isinstance(result, ControlResult) and result.controller
+        else "",
         markdown_text(result.message),
         *(f"*Note:* {markdown_text(note)}." for note in result.notes[:_MOST_ROWS]),
     ]
@@ -72,6 +79,19 @@ def result_markdown(result: Result) -> str:
     if result.candidate is not None:
         parts.append("`.candidate` holds only numerically, and proves nothing.")
     return paragraphs(*parts)
+
+
+def controller_markdown(controller: Controller) -> str:
+    writer, rows = Writer(), []
+    for name, law in islice(controller._laws.items(), _MOST_ROWS):
+        if limits := saturation(law):
+            value, low, high = (" ".join(writer.expression(part)) for part in limits)
+            lines = [rf"\operatorname{{clip}}\left({value},\ {low},\ {high}\right)"]
+        else:
+            lines = writer.expression(law)
+        rows.append((latex_name(name), prefixed("=", lines)))
+    rows += _rest(writer, len(rows), len(controller), "inputs")
+    return paragraphs(aligned(rows), ROUNDED * bool(writer.rounded))
 
 
 def certificate_markdown(certificate: Certificate) -> str:

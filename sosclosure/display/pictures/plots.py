@@ -14,6 +14,7 @@ from sosclosure.check.counterexamples.replay import Replay
 from sosclosure.check.counterexamples.witness import Lasso
 from sosclosure.check.proofs import Proof
 from sosclosure.display.pictures.choices import scene_options
+from sosclosure.display.pictures.control import draw_inputs, side_by_side, with_any_inputs
 from sosclosure.display.pictures.levels import draw_boxes, draw_levels, main_key
 from sosclosure.display.pictures.portraits import draw_sets
 from sosclosure.display.pictures.scene import Scene
@@ -23,6 +24,7 @@ from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.control import ControlResult
 from sosclosure.results.result import Result
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ _OPTIONS = {
     "counterexample": ("variables", "at", "limits", "runs", "steps"),
     "run": ("variables", "limits", "start", "steps"),
     "ranking": ("start", "steps"),
+    "control": _IN_SPACE,
+    "inputs": ("start", "runs", "steps"),
     "sweep": ("x", "y", "value"),
 }
 
@@ -58,6 +62,7 @@ def plot(
     """Draw on `ax`, or on a new figure, and return the figure. Pictures use floats and prove nothing.
 
     kind: "sets", "certificate", "counterexample", "run", "ranking" or "sweep". None is the natural one.
+        A controller also has "inputs", and "control" for the closed loop beside them.
     variables: the two variables of a slice, or those of a "run".
     at: values for the variables that a slice fixes. By default, a slice in which the sets show.
     limits: (low, high) for some of the variables.
@@ -83,7 +88,13 @@ def plot(
         )
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax: must be one matplotlib Axes, not {type(ax).__name__}")
-    if isinstance(thing, Problem | Result | Certificate):
+    if kind == "control":
+        if ax is not None:
+            raise InputError('ax: this picture has two panels; draw kind="sets" or "inputs" on your own axes')
+        ax, beside = side_by_side()
+        _draw(ax, thing, "sets", given)
+        _draw(beside, thing, "inputs", given)
+    elif isinstance(thing, Problem | Result | Certificate):
         ax = ax or new_axes()
         _draw(ax, thing, kind, given)
     else:
@@ -100,13 +111,17 @@ def _kind(thing: Any, kind: str | None) -> str:
     elif isinstance(thing, Certificate):
         kinds, what = ["certificate", "sets", "run"], "a certificate without its result"
     elif isinstance(thing, Result):
+        controlled = ["control", "inputs"] * (isinstance(thing, ControlResult) and bool(thing))
         kinds = ["certificate"] * (_certificate(thing) is not None) + ["counterexample"] * (
             thing.run is not None
         )
         ranked = thing.certificate is not None and any(
             p.certificate.form.ranked for p in thing.certificate._parts
         )
-        kinds, what = [*kinds, "sets", "run", *["ranking"] * ranked], f"this {thing.verdict} result"
+        kinds, what = (
+            [*controlled, *kinds, "sets", "run", *["ranking"] * ranked],
+            f"this {thing.verdict} result",
+        )
     elif hasattr(thing, "columns"):
         kinds, what = ["sweep"], "a table"
     else:
@@ -129,11 +144,16 @@ def _certificate(thing: Problem | Result | Certificate) -> Certificate | None:
     return thing if isinstance(thing, Certificate) else None
 
 
-def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dict[str, Any]) -> None:
+def _draw(ax: Axes, thing: Any, kind: str, given: dict[str, Any]) -> None:
+    controller = None
+    if isinstance(thing, ControlResult) and thing._loop is not None:
+        controller, thing = thing.controller, thing._loop
     result = thing if isinstance(thing, Result) else None
     proof = result._proof if result is not None and isinstance(result._proof, Proof) else None
     problem = thing._problem if isinstance(thing, Certificate) else getattr(thing, "problem", thing)
     assert isinstance(problem, Problem)
+    if problem.system.inputs:
+        problem = with_any_inputs(problem, getattr(result, "_proof", None))
     scene = Scene(
         problem,
         invariant=all_of(proof.invariants) if proof else TRUE,
@@ -149,6 +169,8 @@ def _draw(ax: Axes, thing: Problem | Result | Certificate, kind: str, given: dic
     certificate = _certificate(thing)
     if kind == "sets":
         draw_sets(ax, scene)
+    elif kind == "inputs" and controller is not None:
+        draw_inputs(ax, scene, controller)
     elif kind == "run" or certificate is None:
         draw_run(ax, scene)
     elif kind == "ranking" and proof is not None:

@@ -36,17 +36,21 @@ from sosclosure.synthesis.prover import EFFORTS
 from sosclosure.synthesis.recipes import Recipe, Settings
 from sosclosure.synthesis.templates import XI, polynomial_template
 
-# A barrier's coefficients are at most 1 and its gap is fixed, so that it cannot shrink its faults away.
-_GAP, _ROOM = 0.05, 5e-4
+# A barrier's gap is 1, so that it cannot shrink its faults away. This bounds its coefficients.
+_LARGEST = 300
+# The room that a step should have, as a share of what tau leaves at a fixed point.
+_ROOM = 0.1
 # The first and the least radius of the trust region, in units of the inputs' ranges.
 _TRUST = (0.4, 0.004)
 _SHARES = (0.03, 0.01, 0.001)
-_DIGITS = fmpq(1, 10**5)
+_DIGITS = fmpq(1, 10**4)
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """A feedback, and its best barriers. `shortfall` is the sum of what their steps lack of some room."""
+    """A feedback, and its best barriers. `shortfall` is the sum of what their steps lack of some room, in
+    units of that room.
+    """
 
     member: Floats
     forms: Sequence[Expr]
@@ -56,7 +60,7 @@ class Iterate:
 
     @property
     def is_certified(self) -> bool:
-        return self.shortfall < _ROOM / 2
+        return self.shortfall < 0.5
 
     @property
     def invariants(self) -> tuple[Formula, ...]:
@@ -112,7 +116,9 @@ class Alternation:
         """The change of the feedback's coefficients that the linearised program likes best."""
         family, slopes = self._family, dict(self._slopes(at))
         basis = [
-            total(m * round_nearest(c, rational(2.0**-40)) for m, c in zip(family.monomials, row, strict=True))
+            total(
+                m * round_nearest(c, rational(2.0**-40)) for m, c in zip(family.monomials, row, strict=True)
+            )
             for row in self._shift.tolist()
         ]
         rows, radii = [], self._plant.inputs.radius
@@ -136,7 +142,9 @@ class Alternation:
         """For each step condition, by its identity, the derivative of its slack by each form."""
         names = input_names(self._plant.system)
         laws: Laws = self._family.laws(at.forms)
-        nudged = self._family.laws([form + variable(name) for form, name in zip(at.forms, names, strict=True)])
+        nudged = self._family.laws(
+            [form + variable(name) for form, name in zip(at.forms, names, strict=True)]
+        )
         gains = [derivative(nudged[name], name).substitute({name: constant(0)}) for name in names]
         for part, barrier, free in zip(at.program.parts, at.barriers, self._open, strict=True):
             for condition, twin in zip(part.recipe.conditions, free, strict=True):
@@ -149,14 +157,14 @@ class Alternation:
         self, program: CertificateProgram, rows: Sequence[Row], moves: Sequence[float] = ()
     ) -> tuple[list[float], float] | None:
         """Each step has a margin of its own, so that one which no input can mend does not stall the rest."""
-        builder, margins = Builder(), []
-        builder.unknowns(program.coefficients, low=-1, high=1)
-        builder.linear({XI: 1.0, None: -_GAP}, equality=True)
+        builder, margins, room = Builder(), [], _ROOM * float(1 - self._tau)
+        builder.unknowns(program.coefficients, low=-_LARGEST, high=_LARGEST)
+        builder.linear({XI: 1.0, None: -1.0}, equality=True)
         for most in moves:
             builder.unknowns(1, low=-most, high=most)
         for row in rows:
             if row.constraint.premises:
-                margins += builder.unknowns(1, high=_ROOM)
+                margins += builder.unknowns(1, high=room)
             else:
                 # The base has room too, so that the rounded barrier keeps it.
                 row = row._replace(polynomial={**row.polynomial, **self._base_room(row)})
@@ -164,7 +172,7 @@ class Alternation:
         if builder.size.cost > self._settings.cost:
             raise TooCostly(builder.size.cost)
         values = builder.solve(dict.fromkeys(margins, 1.0)).values
-        return None if values is None else (values.tolist(), float((_ROOM - values[margins]).sum()))
+        return None if values is None else (values.tolist(), float((1 - values[margins] / room).sum()))
 
     def _base_room(self, row: Row) -> dict:
         ring = row.constraint.basic_set.chart.ring
@@ -188,13 +196,22 @@ class Alternation:
         )
         # A step may end anywhere: it is the barrier that has to keep it in.
         whole = replace(system, state=all_of(fixed), defined=TRUE)
-        rest = [equal(variable(n), rational(round(x, 6))) for n, x in zip(plant.names, self._target.tolist(), strict=True)]
+        rest = [
+            equal(variable(n), rational(round(x, 6)))
+            for n, x in zip(plant.names, self._target.tolist(), strict=True)
+        ]
         parts = []
         for goal, subject in (("forbidden", whole), ("recurrent", replace(whole, initial=all_of(rest)))):
             product = Product(subject, watch, whole_nodes(watch))
             if targets := tuple(product.targets(goal)):
                 form = Form("barrier", goal, targets)
-                parts.append(self._part(replace(product, system=replace(subject, state=inside)), form, conditions(product, form)))
+                parts.append(
+                    self._part(
+                        replace(product, system=replace(subject, state=inside)),
+                        form,
+                        conditions(product, form),
+                    )
+                )
         return parts
 
     def _part(self, scaled: Product, form: Form, required: list[Condition]) -> Part:

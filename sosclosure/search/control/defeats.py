@@ -100,7 +100,9 @@ def _replies(plant: Plant) -> Iterator[Laws]:
     if 2 ** len(ends) > _MOST_CORNERS:
         yield {name: high for name, (_, high) in ends.items()}
     if ends:
-        yield {name: call("if", _outwards(plant, ends, name), high, low) for name, (low, high) in ends.items()}
+        yield {
+            name: call("if", _outwards(plant, ends, name), high, low) for name, (low, high) in ends.items()
+        }
 
 
 def _ends(system: System, name: str) -> tuple[Expr, Expr]:
@@ -128,4 +130,6 @@ def _unit(test: Expr) -> Expr:
 
 
 def _short(value: float, size: float) -> Expr:
-    return constant(simplest_between(rational(float(value - size / 1000)), rational(float(value + size / 1000))))
+    return constant(
+        simplest_between(rational(float(value - size / 1000)), rational(float(value + size / 1000)))
+    )

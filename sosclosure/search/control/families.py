@@ -28,7 +28,9 @@ class Family(ABC):
     def __init__(self, plant: Plant, degree: int) -> None:
         self.plant, self.degree = plant, degree
         indices = range(len(plant.names))
-        self._factors = [f for order in range(degree + 1) for f in combinations_with_replacement(indices, order)]
+        self._factors = [
+            f for order in range(degree + 1) for f in combinations_with_replacement(indices, order)
+        ]
         self._symbolic: Laws | None = None
         self.monomials = self._about([ZERO] * len(indices))
         # How large each monomial gets on the plant's box, if that is centred.
@@ -48,12 +50,16 @@ class Family(ABC):
     def plain_laws(self, forms: Sequence[Expr]) -> Laws:
         """The laws, less the limits that are never reached in the state set."""
         facts, laws = Facts().assume(self.plant.system.state) or Facts(), self.laws(forms)
-        return {name: law if (plain := facts.resolve(law)).is_piecewise else plain for name, law in laws.items()}
+        return {
+            name: law if (plain := facts.resolve(law)).is_piecewise else plain for name, law in laws.items()
+        }
 
     def inputs(self, members: Floats, states: Floats) -> Floats:
         """By member, run and input, for states by member, run and variable."""
         points = points_at(self.plant.names, states)
-        forms = np.stack([points.value(monomial) for monomial in self.monomials], axis=-1) @ members.transpose(0, 2, 1)
+        forms = np.stack(
+            [points.value(monomial) for monomial in self.monomials], axis=-1
+        ) @ members.transpose(0, 2, 1)
         names = [f"form {number}" for number in range(members.shape[1])]
         points = Points({name: forms[..., number] for number, name in enumerate(names)})
         if self._symbolic is None:
@@ -104,7 +110,9 @@ class Limited(Family):
     def units(self, member: Floats) -> Floats:
         variation, radius = self.variation(member), self.plant.inputs.radius
         finite = [each.finite for each in self.plant.system.inputs]
-        return np.where(variation > 1e-3 * radius, np.where(finite, variation, np.minimum(variation, 4 * radius)), radius)
+        return np.where(
+            variation > 1e-3 * radius, np.where(finite, variation, np.minimum(variation, 4 * radius)), radius
+        )
 
     def normalised(self, member: Floats) -> Floats:
         """A choice between two values is a threshold, in which the weightiest term can stand alone."""

@@ -102,7 +102,7 @@ class Plant:
         count = len(self.names)
         inputs = np.tile(self.inputs.centre, (len(states), 1))
         # An input is cheap to move, so that the state stays near its guess.
-        weights = np.concatenate([np.ones(count), np.full(len(self.inputs.centre), 10.0)])
+        weights = np.concatenate([np.ones(count), np.full(len(self.inputs.centre), 300.0)])
         low, high = self.inputs.centre - self.inputs.radius, self.inputs.centre + self.inputs.radius
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
@@ -112,7 +112,9 @@ class Plant:
                 states = states - move[:, :count] * self.states.radius
                 inputs = inputs - move[:, count:] * self.inputs.radius
             gap = (self.after(states, inputs) - states) / self.states.radius
-            found = (abs(gap) < 1e-9).all(axis=1) & ((inputs >= low - 1e-9) & (inputs <= high + 1e-9)).all(axis=1)
+            found = (abs(gap) < 1e-9).all(axis=1) & ((inputs >= low - 1e-9) & (inputs <= high + 1e-9)).all(
+                axis=1
+            )
         return states[found], inputs[found]
 
     def whole(self, states: Floats) -> Floats:
@@ -135,6 +137,8 @@ class Plant:
 
     def _values(self, exprs: Sequence[Expr], states: Floats, inputs: Floats) -> Floats:
         system = self.system
-        rows = np.concatenate([self.whole(states), np.tile(self.choices[0], (len(states), 1)), inputs], axis=1)
+        rows = np.concatenate(
+            [self.whole(states), np.tile(self.choices[0], (len(states), 1)), inputs], axis=1
+        )
         points = points_at(system.variables + freed(system).disturbances, rows)
         return np.stack([points.value(expr) for expr in exprs], axis=1)

@@ -36,7 +36,9 @@ def constants(screen: Screen) -> list[Trial]:
         rows = np.array(list(product(*grids)))
     else:
         alike = plant.inputs.centre + plant.inputs.radius * shares[:, None]
-        rows = np.concatenate([alike, np.array([plant.rng.choice(grid, _MOST_CONSTANTS) for grid in grids]).T])
+        rows = np.concatenate(
+            [alike, np.array([plant.rng.choice(grid, _MOST_CONSTANTS) for grid in grids]).T]
+        )
     return screen.trials(family, distinct_rows(rows)[..., None])
 
 
@@ -118,7 +120,9 @@ def _centres(plant: Plant) -> Floats:
     return states[sorted({0, int(_depths_at_rest(plant, states).argmax())})]
 
 
-def _designs(plant: Plant, state: Floats, inputs: Floats, prices: tuple[float, ...]) -> Iterator[tuple[Floats, Floats]]:
+def _designs(
+    plant: Plant, state: Floats, inputs: Floats, prices: tuple[float, ...]
+) -> Iterator[tuple[Floats, Floats]]:
     """The cost matrix and the gain of some linear-quadratic regulators, in units of the ranges."""
     from scipy.linalg import solve_discrete_are
 
@@ -140,9 +144,13 @@ def tuned(screen: Screen, trial: Trial, generations: int) -> Trial:
     family, rng = trial.family, screen.plant.rng
     shift = family.about(trial.anchor)
     mean = family.normalised(trial.member) @ np.linalg.inv(shift)
-    spread = 0.5 * np.maximum(abs(mean - mean * np.eye(1, mean.shape[1])), family.units(mean @ shift)[:, None])
+    spread = 0.5 * np.maximum(
+        abs(mean - mean * np.eye(1, mean.shape[1])), family.units(mean @ shift)[:, None]
+    )
     for _ in range(generations):
-        drawn = mean + spread * rng.normal(size=(_POPULATION, *mean.shape)) * rng.choice([0.3, 1, 2], (_POPULATION, 1, 1))
+        drawn = mean + spread * rng.normal(size=(_POPULATION, *mean.shape)) * rng.choice(
+            [0.3, 1, 2], (_POPULATION, 1, 1)
+        )
         elite = sorted([trial, *screen.trials(family, drawn @ shift)], key=lambda one: -one.score)[:_ELITE]
         if trial.passes and elite[0].score < 1.05 * trial.score:
             break

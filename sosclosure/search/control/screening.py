@@ -54,10 +54,16 @@ class Screen:
         self.plant, system = plant, plant.system
         self.steps = int(np.clip(_CROSSINGS / plant.speed, *_STEPS))
         runs = min(2 ** len(system.variables), 32) + (36 if system.disturbances else 12)
-        self.starts, self._disturbances, _ = draw_inputs(plant.starts, plant.choices, runs, self.steps, plant.rng)
+        self.starts, self._disturbances, _ = draw_inputs(
+            plant.starts, plant.choices, runs, self.steps, plant.rng
+        )
         # The centre and the corners come first, and each must have its turn.
         first = plant.starts[: len(self.starts) // 2]
-        self.starts = np.concatenate([self.starts[: len(self.starts) - len(first)], first]) if system.disturbances else self.starts
+        self.starts = (
+            np.concatenate([self.starts[: len(self.starts) - len(first)], first])
+            if system.disturbances
+            else self.starts
+        )
         self._free = freed(system)
         self._scorer = Scorer(self._free, plant.monitor)
         self._scorer.strict_margin = 0
@@ -90,7 +96,9 @@ class Screen:
         travel = (abs(scaled - anchors[:, None]) / plant.states.radius).mean(axis=(0, 2, 3))
         intervals = np.array([not each.finite for each in plant.system.inputs])
         inputs = chosen[..., len(plant.system.disturbances) :]
-        limited = (intervals & (abs(inputs - plant.inputs.centre) >= plant.inputs.radius * (1 - 1e-9))).any(axis=2)
+        limited = (intervals & (abs(inputs - plant.inputs.centre) >= plant.inputs.radius * (1 - 1e-9))).any(
+            axis=2
+        )
         strain = limited.reshape(-1, *shape).mean(axis=(0, 2)) + np.nan_to_num(travel)
         anchors = np.clip(anchors, *(plant.states.centre + sign * plant.states.radius for sign in (-1, 1)))
         return [Trial(family, *row) for row in zip(members, margins, anchors, strain.tolist(), strict=True)]
@@ -110,7 +118,9 @@ class Screen:
 
     def _margins(self, states: Floats, chosen: Floats) -> Floats:
         system, scorer = self._free, self._scorer
-        points = points_at(system.variables + system.disturbances, np.concatenate([states[:-1], chosen], axis=2))
+        points = points_at(
+            system.variables + system.disturbances, np.concatenate([states[:-1], chosen], axis=2)
+        )
         room = points.depth(all_of([system.state, system.defined])) + _TOUCHING
         if scorer.can_end:
             room = np.minimum(room, -scorer.ending(states, chosen) + _TOUCHING)

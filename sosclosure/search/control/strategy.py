@@ -42,7 +42,12 @@ class Candidate:
     """
 
     def __init__(
-        self, plant: Plant, laws: Laws, delay: int, invariants: tuple[Formula, ...], announce: Callable[[str], None]
+        self,
+        plant: Plant,
+        laws: Laws,
+        delay: int,
+        invariants: tuple[Formula, ...],
+        announce: Callable[[str], None],
     ) -> None:
         self.laws, self._delay, self._plant, self._announce = laws, delay, plant, announce
         self._loop, journal = closed(plant.system, laws), Journal("closed loop", announce)
@@ -160,16 +165,24 @@ class ControlStrategy:
 
     def _alternate(self, screen: Screen, feedback: int, barrier: int, target: Floats, level: int) -> None:
         plant = self._plant
-        if all(each.finite for each in plant.system.inputs) or comb(len(plant.names) + feedback, feedback) > _MOST_TERMS:
+        if (
+            all(each.finite for each in plant.system.inputs)
+            or comb(len(plant.names) + feedback, feedback) > _MOST_TERMS
+        ):
             return
         family, iterates = Limited(plant, feedback), []
-        seed = max((t for t in self._trials if isinstance(t.family, Limited) and t.family.degree <= feedback), key=lambda t: t.score)
+        seed = max(
+            (t for t in self._trials if isinstance(t.family, Limited) and t.family.degree <= feedback),
+            key=lambda t: t.score,
+        )
 
         def announce(detail: str) -> None:
             self._begin("SOS alternation", f", feedback of degree {feedback}, {detail}")
 
         with suppress(LimitError, Rejected, TooCostly):
-            iterates += Alternation(family, barrier, target, SDP_COSTS[level]).iterates(seed, _ROUNDS, announce)
+            iterates += Alternation(family, barrier, target, SDP_COSTS[level]).iterates(
+                seed, _ROUNDS, announce
+            )
         if iterates and (last := iterates[-1]).is_certified:
             laws = family.plain_laws(last.forms)
             self._candidates.insert(0, Candidate(plant, laws, 0, last.invariants, self._announce))
