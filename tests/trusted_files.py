@@ -39,6 +39,10 @@ PARTS = {
         check/impossibility/__init__ check/impossibility/kinds check/impossibility/rows
         check/impossibility/farkas check/points
     """,
+    "noise": """
+        conditions/moments conditions/stochastic check/noise/rule check/noise/chain check/noise/laws
+        check/noise/files
+    """,
     "proof files": """
         check/proof_files check/argument_files check/encoding check/counterexamples/witness
         check/affine/files check/impossibility/files runtime/textfiles

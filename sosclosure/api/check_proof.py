@@ -9,6 +9,7 @@ from sosclosure.check.claims import check_claims
 from sosclosure.check.control.rules import Controlled, Defeat
 from sosclosure.check.emptiness import trusting_z3
 from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.noise.rule import Chance
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof, proof_claims
 from sosclosure.check.verdicts import Finding, Grounds, establish
@@ -17,6 +18,7 @@ from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.diagnostics import initial_set_is_empty, notes, refuse_no_runs
 from sosclosure.model.problem import Problem
 from sosclosure.results import messages
+from sosclosure.results.chance import fields_of
 from sosclosure.results.control import ControlResult, controlled_result, defeat_result
 from sosclosure.results.controller import closed_problem
 from sosclosure.results.impossibility import method_of, sentence
@@ -99,6 +101,13 @@ def result_of(problem: Problem, finding: Finding, proof: Grounds, **fields: Any)
         return controlled_result(problem, proof, loop)
     if isinstance(proof, Defeat):
         return defeat_result(problem, proof, **fields)
+    if isinstance(proof, Chance):
+        return Result(
+            problem=problem,
+            verdict=finding.verdict,
+            _proof=proof,
+            **fields_of(problem, finding, proof) | fields,
+        )
     if isinstance(proof, Impossibility):
         fields |= {"method": method_of(proof), "outcome": "impossible", "message": sentence(problem, proof)}
         return Result(problem=problem, verdict="unknown", _proof=proof, **fields)
@@ -137,7 +146,7 @@ def require_runs(problem: Any, open_loop: bool = False) -> None:
             "inputs: this problem has no runs until a controller chooses its inputs; "
             "use synthesize to find one, or write your own in [define]"
         )
-    if problem.system.kind not in ("map", "inputs"):
+    if problem.system.kind not in ("map", "inputs", "noise"):
         raise InputError(f"{problem.system.kind}: there is no proof rule for a problem with this table")
     if initial_set_is_empty(problem):
         refuse_no_runs()

@@ -12,6 +12,7 @@ from sosclosure.api.handover import bare
 from sosclosure.check.claims import Claim
 from sosclosure.check.control.rules import Controlled, Defeat, control_claims
 from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.noise.rule import Chance, bound_of
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof
 from sosclosure.check.verdicts import all_claims, require_kind
@@ -96,6 +97,8 @@ def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
     if problem.system.inputs or isinstance(proof, Controlled | Defeat):
         require_kind(problem.system, "inputs")
         return control_claims(problem.system, problem.spec, proof)
+    if problem.system.noise or isinstance(proof, Chance):
+        return bound_of(problem.system, problem.spec, proof).claims
     require_kind(problem.system, "map")
     if isinstance(proof, Impossibility):
         return impossibility_claims(problem.system, problem.spec, proof)

@@ -24,7 +24,7 @@ def formulate(
     problem: Problem,
     degree: int | None = None,
     *,
-    method: str = "closure",
+    method: str | None = None,
     formulation: str | None = None,
     template: str | Sequence[Any] | None = None,
     tau: Any = None,
@@ -41,7 +41,8 @@ def formulate(
     Args:
         problem: The system and its property.
         degree: The total degree of the template. The default is 2, or all of a list of basis functions.
-        method: "closure" or "barrier".
+        method: "closure", which is the default, or "barrier". With noise there are only barriers, and the
+            program minimises their risk (docs/noise.md).
         formulation: Of a closure certificate: the "paper"'s, or "backward" or "forward" steps. The
             default is the paper's or, with `induction` or `narrow`, which it lacks, "backward".
         template: "dense" (the default), "separable" or "target" polynomials, or a list of basis functions.
@@ -66,15 +67,17 @@ def formulate(
     >>> solution.outcome, solution.result.verdict
     ('found', 'proved')
     """
+    from sosclosure.api.formulated.noise import noise_outline
     from sosclosure.api.formulated.outline import outline
     from sosclosure.api.formulated.program import FormulatedProgram
 
     require_runs(problem)
-    if problem.system.kind != "map":
+    if problem.system.kind not in ("map", "noise"):
         raise InputError(f"formulate: is for [dynamics] alone, and this problem has [{problem.system.kind}]")
     if isinstance(method, str) and method.lower() == "triplet":
         raise InputError("method: the triplets to cut are found by a search; use verify(...).program")
-    method = one_of("method", method, ("closure", "barrier"))
+    usual = "barrier" if problem.system.noise else "closure"
+    method = one_of("method", usual if method is None else method, ("closure", "barrier"))
     options = make_options(
         problem,
         degree=degree,
@@ -87,7 +90,9 @@ def formulate(
         induction=induction,
         narrow=False if narrow is None else narrow,
     )
-    return FormulatedProgram(outline(problem, _with_defaults(options)))
+    return FormulatedProgram(
+        (noise_outline if problem.system.noise else outline)(problem, _with_defaults(options))
+    )
 
 
 def _with_defaults(options: Options) -> Options:

@@ -10,6 +10,7 @@ from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.rationals import rational
 from sosclosure.algebra.sets import TRUE, Formula, all_of
 from sosclosure.conditions.rules import MAX_DEPTH
+from sosclosure.conditions.stochastic import MAX_GROWTH
 from sosclosure.errors import InputError
 from sosclosure.language.meaning import Reader, suggestion
 from sosclosure.language.trees import tree_of
@@ -63,7 +64,7 @@ def make_options(
     # A named method is there to be compared, so on a safety problem no invariant may do its work for it.
     by_default = method == "auto" or (method == "closure" and as_safety(problem.spec) is None)
     named = isinstance(template, str)
-    return Options(
+    options = Options(
         method=method,
         engine=one_of("engine", engine, get_args(Engine)),
         formulation=formulation,
@@ -79,6 +80,32 @@ def make_options(
         learner=one_of("learner", learner or "lp", get_args(Learner)),
         invariants=read_invariants(problem, invariants),
     )
+    if problem.system.noise:
+        _refuse_with_noise(problem, options)
+    return options
+
+
+def _refuse_with_noise(problem: Problem, options: Options) -> None:
+    if options.method not in ("auto", "barrier"):
+        raise InputError(f"method: {options.method} has no rule for [noise]; use barrier, or auto")
+    idle = {
+        "engine": options.engine == "cegis",
+        "formulation": options.formulation != "auto",
+        "xi": options.xi not in (None, 1),
+        "induction": (options.induction or 1) > 1,
+        "invariants": bool(options.invariants),
+        "template": any(name.endswith("'") for f in options.basis or () for name in f.variables),
+    }
+    if name := next((name for name, is_given in idle.items() if is_given), None):
+        raise InputError(
+            f"{name}: does not apply with [noise], where a barrier is found by SOS, at the level 1"
+        )
+    horizon, growth = getattr(problem.spec, "horizon", None), options.tau.step if options.tau else 1
+    if growth < 1 or (growth > 1 and (horizon is None or (growth - 1) * horizon > MAX_GROWTH)):
+        raise InputError(
+            "tau: with [noise] it is the a of E B(f(x, w)) <= a B(x) + c, which must be 1 or, with a "
+            f"horizon, between 1 and 1 + {MAX_GROWTH}/horizon"
+        )
 
 
 def read_invariants(problem: Problem, sets: Any) -> tuple[Formula, ...]:

@@ -15,6 +15,7 @@ from sosclosure.api.given.claims import Claim, make_claim
 from sosclosure.api.given.examination import examine_claim
 from sosclosure.api.given.explanations import breach_text, condition_text, named_point
 from sosclosure.api.given.files import read_certificate
+from sosclosure.api.given.noise import Examined, barrier_functions, examine_barrier
 from sosclosure.api.given.returned import Returned, recheck, returned
 from sosclosure.api.handover import bare
 from sosclosure.api.read_options import read_invariants
@@ -147,7 +148,27 @@ def validate(
     )
     stated = read_certificate(certificate) if is_file else {"certificate": certificate}
     with at(str(certificate)) if is_file else nullcontext():
-        return _of_claim(problem, make_claim(problem, **stated | settings), limit, assumed)
+        return _of_stated(problem, stated | settings, limit, assumed)
+
+
+def _of_stated(
+    problem: Problem, stated: dict[str, Any], limit: float, invariants: tuple[Formula, ...] = ()
+) -> Validation:
+    if not problem.system.noise:
+        return _of_claim(problem, make_claim(problem, **stated), limit, invariants)
+    functions = barrier_functions(problem, **stated | ({"invariants": invariants} if invariants else {}))
+    answers: list[Examined] = []
+    ending = run_isolated(partial(examine_barrier, bare(problem), functions), limit, answers.append)
+    made = partial(Validation, problem=problem, kind="barrier", seconds=ending.seconds)
+    if not answers:
+        return made(status="unknown", message=ending.explanation("check"))
+    fields, finding, barrier = answers[0]
+    if finding is None or barrier is None:
+        return made(**fields)
+    result = result_of(
+        problem, finding, barrier, engine="validate", seconds=ending.seconds, notes=tuple(notes(problem))
+    )
+    return made(**fields, message=f"The barrier meets all its conditions. {result.message}", result=result)
 
 
 def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
@@ -179,7 +200,7 @@ def _of_returned(problem: Problem, own: Returned, limit: float) -> Validation:
     if spent < limit and (stated := own.as_stated()):
         # Its states need not be those of this problem's automaton.
         with suppress(InputError):
-            validation = _of_claim(problem, make_claim(problem, **stated), limit - spent)
+            validation = _of_stated(problem, stated, limit - spent)
             return replace(validation, seconds=spent + validation.seconds)
     return Validation(problem=problem, status="unknown", message=reason, kind=own.kind, seconds=spent)
 

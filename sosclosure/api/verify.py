@@ -1,7 +1,7 @@
 """`verify`: the search, within a time limit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from sosclosure.api.read_options import make_options
 from sosclosure.check.arguments import Argument
 from sosclosure.check.emptiness import Positivstellensatz, trusting_z3
 from sosclosure.check.impossibility import Impossibility
+from sosclosure.check.noise.rule import Barrier, Tail
 from sosclosure.check.proofs import Proof, TripletCut, needs_staying
 from sosclosure.check.verdicts import Finding, Grounds
 from sosclosure.model.problem import Problem
@@ -93,6 +94,8 @@ def verify(
         "statistics": news.record.statistics,
     }
     finding, proof = news.finding, news.proof
+    if problem.system.noise:
+        return _with_noise(problem, news, options, ending, fields)
     if finding is not None and proof is not None:
         if options.method != "auto" and finding.verdict != "refuted":
             fields["method"] = options.method
@@ -119,6 +122,30 @@ def verify(
     )
 
 
+def _with_noise(
+    problem: Problem, news: "_News", options: Options, ending: Ending, fields: dict[str, Any]
+) -> Result:
+    """Even an unknown verdict may come with a bound, which is below the one that was asked for."""
+    finding, proof, record = news.finding, news.proof, news.record
+    fields |= {"estimate": record.estimates.get(getattr(proof, "stays", False))}
+    if isinstance(proof, Barrier):
+        fields |= {"engine": "sos", "margin": record.margin}
+    else:
+        fields |= {
+            "engine": engine_behind(proof.proof.property) if isinstance(proof, Tail) else "intervals",
+            "statistics": {},
+        }
+    if finding is None or proof is None:
+        result = Result(
+            problem=problem, verdict="unknown", message="No bound was found.", method=options.method, **fields
+        )
+    elif (result := result_of(problem, finding, proof, **fields)).verdict != "unknown":
+        return result
+    rest = messages.short_of_the_probability(problem, record, options, ending.explanation("search"))
+    outcome = _failure(record, options, ending) if options.degree is not None else "undecided"
+    return replace(result, message=f"{result.message} {rest}", outcome=outcome)
+
+
 @dataclass
 class _News:
     """What the search process has reported so far."""
@@ -137,6 +164,7 @@ class _News:
 
 
 def _search(problem: Problem, options: Options, trust_z3: bool, send: Send) -> None:
+    from sosclosure.search.noise.strategy import NoiseStrategy
     from sosclosure.search.strategy import Strategy
     from sosclosure.search.vacuity import thorough_notes
     from sosclosure.sos.backend.solvers import solving
@@ -147,7 +175,7 @@ def _search(problem: Problem, options: Options, trust_z3: bool, send: Send) -> N
 
     notes = dict.fromkeys(thorough_notes(problem))
     send({"notes": tuple(notes)})
-    strategy = Strategy(
+    strategy = (NoiseStrategy if problem.system.noise else Strategy)(
         problem.system,
         problem.spec,
         options,

@@ -5,12 +5,13 @@ sets to whoever consumes it: the checker, or the export to SMT-LIB.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from sosclosure.algebra.sets import Formula
 from sosclosure.check.emptiness import BY_INTERVALS, Evidence, check_empty
 from sosclosure.errors import Rejected
 
+Verdict = Literal["proved", "refuted", "conditional", "unknown"]
 # A name, and a set that must be empty.
 Obligation = tuple[str, Formula]
 

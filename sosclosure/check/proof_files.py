@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 from typing import Any
 
 from sosclosure.check.argument_files import Reader, Writer
@@ -57,9 +58,7 @@ def to_json(spec: Specification, proof: Grounds) -> dict[str, Any]:
     elif isinstance(proof, Defeat):
         body = writer.added("defeat", proof, write_defeat)
     else:
-        from sosclosure.check.impossibility.files import write_impossibility
-
-        body = writer.added("impossible", proof, write_impossibility)
+        body = _write_other(writer, proof)
     head = {"format": FORMAT, "version": writer.version, "construction": _construction(spec)}
     return head | body | {"expressions": writer.table}
 
@@ -75,7 +74,10 @@ def from_json(data: dict[str, Any], spec: Specification) -> Grounds:
             data, "controller", lambda _, laws: read_controller(reader, laws, _read_proof(reader, data))
         ):
             return control
-        return reader.added(data, "impossible", _read_impossibility) or _read_proof(reader, data)
+        other = reader.added(data, "impossible", _read_impossibility) or reader.added(
+            data, "noise", _read_chance
+        )
+        return other or _read_proof(reader, data)
     except KeyError as error:
         raise Rejected(f"the proof is malformed: {str(error)[:40]} is missing or unknown") from None
     except (ValueError, TypeError) as error:
@@ -87,6 +89,22 @@ def _construction(spec: Specification) -> str | None:
     if not isinstance(spec, Temporal):
         return None
     return HOA_CONSTRUCTION if spec.formula is None else LTL_CONSTRUCTION
+
+
+def _write_other(writer: Writer, proof: Any) -> dict[str, Any]:
+    from sosclosure.check.impossibility.files import write_impossibility
+    from sosclosure.check.noise.files import write_chance
+    from sosclosure.check.noise.rule import Chance
+
+    if isinstance(proof, Chance):
+        return writer.added("noise", proof, partial(write_chance, write_proof=_write_proof))
+    return writer.added("impossible", proof, write_impossibility)
+
+
+def _read_chance(reader: Reader, data: Any) -> Grounds:
+    from sosclosure.check.noise.files import read_chance
+
+    return read_chance(reader, data, _read_proof)
 
 
 def _read_impossibility(reader: Reader, data: Any) -> Grounds:

@@ -6,10 +6,13 @@ A rule is imported where it is used, so that a verdict rests on no more code tha
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, NamedTuple, Union
+from typing import TYPE_CHECKING, NamedTuple, Union
+
+from flint import fmpq
 
 from sosclosure.check.arguments import argument_claims
 from sosclosure.check.claims import Claim, check_claims, titled
+from sosclosure.check.claims import Verdict as Verdict
 from sosclosure.check.proofs import Proof, proof_claims, supported
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System
@@ -18,15 +21,17 @@ if TYPE_CHECKING:
     from sosclosure.check.control.rules import Controlled, Defeat
     from sosclosure.check.counterexamples.replay import Replay, Run
     from sosclosure.check.impossibility import Impossibility
+    from sosclosure.check.noise.rule import Chance
 
-Verdict = Literal["proved", "refuted", "conditional", "unknown"]
 # What a proof file can hold.
-Grounds = Union[Proof, "Run", "Impossibility", "Controlled", "Defeat"]
+Grounds = Union[Proof, "Run", "Impossibility", "Controlled", "Defeat", "Chance"]
 
 
 class Finding(NamedTuple):
     verdict: Verdict
     run: Replay | None = None
+    # With noise: a lower bound on the probability of safety or, if that is refuted, an upper bound.
+    probability: fmpq | None = None
 
 
 def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
@@ -38,6 +43,11 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
         from sosclosure.check.control.rules import control_verdict
 
         return Finding(control_verdict(system, spec, proof))
+    if system.kind == "noise":
+        from sosclosure.check.noise.rule import judged
+
+        verdict, probability = judged(system, spec, proof)
+        return Finding(verdict, probability=probability)
     require_kind(system, "map")
     if isinstance(proof, Proof):
         return _by_proof(system, spec, proof)

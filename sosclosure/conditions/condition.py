@@ -9,13 +9,14 @@ from flint import fmpq
 from sosclosure.algebra.expressions import Expr, total
 from sosclosure.algebra.sets import Formula, all_of, at_least, at_most
 from sosclosure.conditions.product import Goal, Point, Product
+from sosclosure.model.system import Noise
 
 # A certificate has one function for each of some pairs of nodes. START is a fresh copy of the initial ones.
 Key = tuple[int, int]
 START = -1
 
 Rule = Literal["backward", "forward", "definition", "barrier"]
-Role = Literal["start", "base", "step", "separation", "ranking"]
+Role = Literal["start", "base", "step", "sign", "separation", "ranking"]
 
 
 class Form(NamedTuple):
@@ -42,17 +43,23 @@ class Certificate:
 
 
 class Use(NamedTuple):
-    """sign * (the function `key`, with `arguments` for its variables)."""
+    """sign * (the function `key`, with `arguments` for its variables), or its mean over `noise`."""
 
     key: Key
     arguments: tuple[tuple[str, Expr], ...]
-    sign: int = 1
+    sign: int | fmpq = 1
+    noise: tuple[Noise, ...] = ()
 
     def __neg__(self) -> "Use":
         return self._replace(sign=-self.sign)
 
     def of(self, function: Expr) -> Expr:
-        return function.substitute(dict(self.arguments)) * self.sign
+        value = function.substitute(dict(self.arguments)) * self.sign
+        if not self.noise:
+            return value
+        from sosclosure.conditions.moments import expectation
+
+        return expectation(value, self.noise)
 
 
 def use(product: Product, key: Key, *points: Point) -> Use:

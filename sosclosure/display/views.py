@@ -12,11 +12,12 @@ from sosclosure.display.reach import ReachConditions, reach_markdown
 from sosclosure.display.statements import Conditions
 from sosclosure.display.summaries import certificate_markdown, paragraphs, problem_markdown, result_markdown
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.chance import ChanceCertificate
 from sosclosure.results.reach import ReachCertificate
 
 
 def conditions(certificate: Certificate, proof: Proof) -> Sequence[str]:
-    if isinstance(certificate, ReachCertificate):
+    if isinstance(certificate, ReachCertificate | ChanceCertificate):
         return ReachConditions(certificate._claims)
     return Conditions(certificate, proof)
 

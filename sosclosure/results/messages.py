@@ -90,6 +90,21 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
     return " ".join(filter(None, sentences))
 
 
+def short_of_the_probability(problem: Problem, record: Record, options: Options, cause: str) -> str:
+    """What follows the best bound, in the message of an unknown verdict with noise."""
+    tried = [f"{what} up to degree {degree}" if degree else what for what, degree in record.tried.items()]
+    estimate, asked = record.estimates.get(False), getattr(problem.spec, "probability", None)
+    if estimate and asked and estimate.high < float(asked):
+        advice = "Simulation suggests that the property is false, but no exact argument was found."
+    elif cause:
+        advice = f"Try {'more memory' if 'memory' in cause else 'a longer timeout'}."
+    else:
+        advice = f"Try a {'lower probability' if options.degree is None else 'higher degree'}."
+    return " ".join(
+        filter(None, [cause, record.obstacle, f"Tried: {'; '.join(tried)}." * bool(tried), advice])
+    )
+
+
 def _remedy(record: Record, options: Options, cause: str) -> str:
     """The one change that is most likely to help."""
     if "memory" in cause:

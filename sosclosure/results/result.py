@@ -6,6 +6,7 @@ import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,9 +17,11 @@ from sosclosure.check.verdicts import Grounds, Verdict
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.chance import float_below
 from sosclosure.results.descriptions import Description
 from sosclosure.runtime.isolation import Status
 from sosclosure.runtime.rendering import render
+from sosclosure.simulation.estimates import Estimate
 from sosclosure.synthesis.recipes import Synthesised
 
 if TYPE_CHECKING:
@@ -51,6 +54,9 @@ class Result:
     run: the replayed run that violates the property, leaves the state set or meets an undefined value.
     notes: what is odd about the problem, such as a label that never holds.
     statistics: the engine's own counts and times.
+    probability: with noise, the exact lower bound on the probability of safety, as a Fraction. For
+        "unknown" it is the best that was found, and for "refuted" it is None.
+    estimate: with noise, a Monte Carlo estimate of that probability, which proves nothing.
     """
 
     problem: Problem
@@ -66,6 +72,8 @@ class Result:
     run: Replay | None = None
     notes: tuple[str, ...] = ()
     statistics: Mapping[str, float] = field(default_factory=dict)
+    probability: Fraction | None = None
+    estimate: Estimate | None = None
     _proof: Grounds | None = None
     _ending: Status = "finished"
 
@@ -86,7 +94,7 @@ class Result:
     @property
     def conditions(self) -> Sequence[str]:
         """The conditions that the certificate met. A notebook typesets them."""
-        if self.certificate is None or not isinstance(self._proof, Proof):
+        if self.certificate is None or not (isinstance(self._proof, Proof) or self.problem.system.noise):
             return ()
         return render("conditions", self.certificate, self._proof)
 
@@ -144,6 +152,8 @@ class Result:
             },
             "outcome": self.outcome,
             "margin": self.margin,
+            "probability": None if self.probability is None else float_below(self.probability),
+            "estimate": self.estimate and self.estimate.to_dict(),
             "description": self.description and self.description.to_dict(),
             "notes": list(self.notes),
             **{key: None if value is None else value._texts() for key, value in shown.items()},
@@ -168,6 +178,7 @@ class Result:
         lines = [
             f"{self.problem.name}: {self.verdict}",
             self.message,
+            *([str(self.estimate)] if self.estimate else []),
             *(f"Note: {note}." for note in self.notes),
         ]
         if self.certificate is not None:

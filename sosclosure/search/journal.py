@@ -1,6 +1,6 @@
 """A record of what the search has tried, for progress lines and for explaining `unknown`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.product import Node, Product
 from sosclosure.language.printing import formula_text
 from sosclosure.search.plan import Attempt
+from sosclosure.simulation.estimates import Estimate
 from sosclosure.synthesis.outcome import Outcome
 
 
@@ -46,6 +47,9 @@ class Record:
     # The level of effort that was reached, and a hint about the half that is missing.
     level: int = 0
     hint: Hint | None = None
+    # With noise: the estimates, by whether runs must stay in the state set, and why no barrier was sought.
+    estimates: Mapping[bool, Estimate] = field(default_factory=dict)
+    obstacle: str = ""
 
     @property
     def unused_invariants(self) -> list[str]:

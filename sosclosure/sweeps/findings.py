@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from math import isfinite, nan
 from typing import TYPE_CHECKING, Any
 
+from sosclosure.results.chance import float_below
 from sosclosure.runtime.isolation import Status
 from sosclosure.sweeps.columns import FINDINGS, SIZES, Row, one_line
 
@@ -56,7 +57,10 @@ def findings_of(result: Result) -> Findings:
         name: int(result.statistics[name]) for name in SIZES if name in result.statistics
     }
     found = Findings(status, result.message, result.seconds, result.verdict, kind, result.degree, **sizes)
-    return replace(found, outcome=result.outcome, margin=result.margin, grounds=result._proof)
+    bound = None if result.probability is None else float_below(result.probability)
+    return replace(
+        found, outcome=result.outcome, margin=result.margin, probability=bound, grounds=result._proof
+    )
 
 
 def with_outcome(row: Row) -> Row:

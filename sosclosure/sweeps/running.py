@@ -42,7 +42,7 @@ _Source = Problem | str | os.PathLike[str]
 def sweep(
     problems: _Source | Iterable[_Source],
     *,
-    methods: str | Iterable[str] = "closure",
+    methods: str | Iterable[str] | None = None,
     degrees: int | str | Iterable[int | str | None] | None = None,
     tau: Any = None,
     solvers: str | Iterable[str | None] | None = None,
@@ -67,7 +67,8 @@ def sweep(
     problems: Problems and paths of problem files.
     methods, degrees, tau, solvers, engines, formulations, templates, induction, multiplier_degrees: one
         value of that keyword of `verify`, a list of them, or text such as "closure,barrier" and "1-4". None
-        leaves the choice to the search. A list within `templates` is one basis.
+        leaves the choice to the search. A list within `templates` is one basis. The default method is
+        "closure" or, if a problem has noise, "barrier".
     exact: whether each task is one `formulate(...).solve()` of just its degree, and no search.
     define: a list of values for each of some [define] names.
     narrow: as for `verify`. False gives all methods the same freedom.
@@ -91,7 +92,7 @@ def sweep(
     if workers and client is not None:
         raise InputError("workers: is for a sweep on this machine; a cluster uses all the workers it has")
     choices = {
-        "method": axes.values("methods", methods),
+        "method": [None] if methods is None else axes.values("methods", methods),
         "degree": axes.degrees(degrees),
         "tau": axes.taus(tau),
         "solver": axes.optional_values("solvers", solvers),

@@ -68,18 +68,24 @@ def plan(
     given = several("problems", problems)
     count = len(given) * math.prod(map(len, [*parameters.values(), *axes.values()]))
     refuse_above(MAX_TASKS, count, "tasks in one sweep")
+    loaded = list(map(_loaded, given))
+    if axes["method"] == [None]:
+        axes = {**axes, "method": ["barrier" if any(one.system.noise for one, _ in loaded) else "closure"]}
     every = (_setting(keywords, exact) for keywords in _fitting(_grid(axes)))
     settings = {digest(setting.cells): setting for setting in every}
     subjects: dict[Any, Subject] = {}
-    for item in given:
-        if not isinstance(item, Problem | str | os.PathLike):
-            raise InputError(f"problems: expected a Problem or the path of a file, not {type(item).__name__}")
-        problem, file = (item, None) if isinstance(item, Problem) else (load(item), Path(item).resolve())
+    for item, (problem, file) in zip(given, loaded, strict=True):
         with at(problem.name if isinstance(item, Problem) else str(item)):
             variants = _variants(problem, parameters, list(settings.values()))
         identity = file or (problem.name, *(variant.fingerprint for variant in variants))
         subjects.setdefault(identity, Subject(problem.name, file, variants))
     return list(subjects.values()), list(settings.values())
+
+
+def _loaded(item: Any) -> tuple[Problem, Path | None]:
+    if not isinstance(item, Problem | str | os.PathLike):
+        raise InputError(f"problems: expected a Problem or the path of a file, not {type(item).__name__}")
+    return (item, None) if isinstance(item, Problem) else (load(item), Path(item).resolve())
 
 
 def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:

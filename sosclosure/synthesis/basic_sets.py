@@ -14,7 +14,7 @@ from sosclosure.algebra.sets import Atom, Formula, negate, variables_of
 from sosclosure.check.emptiness import Cases, Intervals, Multiple, Positivstellensatz, Term
 from sosclosure.check.squares import Poly, Squares
 from sosclosure.sos.builder import Multipliers
-from sosclosure.synthesis.charting import choose_chart
+from sosclosure.synthesis.charting import choose_chart, kept_axes
 from sosclosure.synthesis.recipes import Precision
 
 MAX_BASIC_SETS = 96
@@ -57,14 +57,14 @@ class BasicSet:
     """A conjunction, with a chart for it and for some expressions."""
 
     def __init__(self, facts: Facts, exprs: Sequence[Expr], names: set[str], precision: Precision) -> None:
-        self.facts = facts
+        self.facts, kept = facts, kept_axes(facts, precision)
         self._atoms = [atom for atom in open_bounds(facts) if names >= set(atom.term.variables)]
         self._atoms += [
             atom
             for atom in facts.bounds
             if atom.term.is_variable
             and (name := atom.term.generators[0]) in names
-            and not facts.box[name].is_bounded
+            and (name in kept or not facts.box[name].is_bounded)
         ]
         terms = [*exprs, *(atom.term for atom in self._atoms)]
         self.chart, negligible, self.refinement = choose_chart(facts, terms, precision)

@@ -10,7 +10,7 @@ from flint import fmpq
 from sosclosure.algebra.enclosures import Enclosure, remainder_bound
 from sosclosure.algebra.expressions import SMOOTH, Call, Expr, call, variable
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.intervals import Interval
+from sosclosure.algebra.intervals import UNIT, Interval, point
 from sosclosure.algebra.rationals import (
     ONE,
     ZERO,
@@ -44,7 +44,8 @@ def choose_chart(facts: Facts, exprs: Sequence[Expr], precision: Precision) -> C
     generators = [facts.resolve(variable(g)) for g in dict.fromkeys(g for e in exprs for g in e.generators)]
     influence = _influences(facts, list(map(facts.resolve, exprs)), generators)
     names = {name for expr in generators for name in expr.variables}
-    axes = [_axis(name, facts.range(variable(name))) for name in sorted(names)]
+    kept = kept_axes(facts, precision)
+    axes = [kept.get(name) or _axis(name, facts.range(variable(name))) for name in sorted(names)]
     blurs: list[float] = [1.0] * len(axes)
     enclosures, remainders, worst, refinement = [], [], precision.tolerance, None
     for inner, weight in influence.items():
@@ -69,6 +70,14 @@ def choose_chart(facts: Facts, exprs: Sequence[Expr], precision: Precision) -> C
             blurs.append(blur)
     negligible = tuple(index for index, blur in enumerate(blurs + remainders) if blur < _NEGLIGIBLE)
     return Charting(Chart(tuple(axes), tuple(enclosures)), negligible, refinement)
+
+
+def kept_axes(facts: Facts, precision: Precision) -> dict[str, Axis]:
+    """Scaled to such a range, a polynomial that is about 1 on the axis would have vast coefficients."""
+    near = {axis: UNIT.scaled(2 * axis.radius).plus(point(axis.centre)) for axis in precision.frame}
+    return {
+        a.generator: a for a, side in near.items() if not side.contains(facts.range(variable(a.generator)))
+    }
 
 
 def _influences(facts: Facts, exprs: Sequence[Expr], generators: Sequence[Expr]) -> dict[Call, float]:

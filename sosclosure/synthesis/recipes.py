@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from sosclosure.check.charts import Axis
 from sosclosure.check.squares import Squares
 from sosclosure.conditions.condition import Certificate, Condition
 from sosclosure.synthesis.templates import Template
@@ -13,11 +14,13 @@ from sosclosure.synthesis.templates import Template
 
 class Precision(NamedTuple):
     """An enclosure may blur an expression by `tolerance` of its range. If `degree` is not enough for
-    that, the argument's range is halved, up to `halvings` times."""
+    that, the argument's range is halved, up to `halvings` times. A variable whose range reaches far beyond
+    its axis in `frame` keeps that scale, and is not scaled to its range."""
 
     tolerance: float
     degree: int
     halvings: int
+    frame: tuple[Axis, ...] = ()
 
 
 class Effort(NamedTuple):

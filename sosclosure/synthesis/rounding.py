@@ -70,7 +70,7 @@ class Rounding:
         step = fmpq(10) ** floor(log10(margin / max([2.0, *map(to_float, sizes)])))
         bits = 24 if margin > 1e-3 else 40
         multipliers = [solved.solution.multipliers(handle, bits=bits) for handle in range(len(rows))]
-        return self._checked([round_nearest(float(value), step) for value in solved.values], multipliers)
+        return self.checked([round_nearest(float(value), step) for value in solved.values], multipliers)
 
     def on_a_face(self, added: Additions, limits: Sequence[Affine], effort: Effort) -> Exact | None:
         """Solve the identities in rationals, on the face of the cone to which tight conditions hold them."""
@@ -94,12 +94,12 @@ class Rounding:
             None if number in spares and not values[spares[number]] else found[number]
             for number in range(len(program.rows) + len(added.identities))
         ]
-        return self._checked(values[:count], multipliers)
+        return self.checked(values[:count], multipliers)
 
     def to_simple_ratios(self, values: np.ndarray) -> Exact | None:
         """Simple ratios near a solution often meet tight conditions, if not with the program's tau."""
         none = [None] * len(self._program.rows)
-        tries = (self._checked(simple, none) for simple in dict.fromkeys(_simple_neighbours(values)))
+        tries = (self.checked(simple, none) for simple in dict.fromkeys(_simple_neighbours(values)))
         return next(filter(None, tries), None)
 
     def certificates(self, values: Sequence[fmpq]) -> list[Certificate]:
@@ -109,7 +109,7 @@ class Rounding:
             for number, part in enumerate(program.parts)
         ]
 
-    def _checked(self, values: Sequence[fmpq], multipliers: Sequence[Multipliers | None]) -> Exact | None:
+    def checked(self, values: Sequence[fmpq], multipliers: Sequence[Multipliers | None]) -> Exact | None:
         if values[XI] <= 0:
             return None
         sums = zip(self._program.rows, multipliers, strict=False)

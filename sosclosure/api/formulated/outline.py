@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import comb
-from typing import Any
+from typing import Any, ClassVar
 
 from sosclosure.algebra.expressions import constant
 from sosclosure.algebra.rationals import ONE
@@ -30,13 +30,16 @@ from sosclosure.runtime.isolation import Send, run_isolated
 from sosclosure.search.impossibility import refute
 from sosclosure.search.options import Options
 from sosclosure.search.regions.partition import label_nodes
-from sosclosure.sos.backend.size import refuse_if_too_large, size_of
+from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.backend.solvers import solving
+from sosclosure.sos.exact.rational_sdp import Effort
 from sosclosure.synthesis.charting import PRECISIONS
+from sosclosure.synthesis.program import Additions, CertificateProgram
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 from sosclosure.synthesis.rates import rates
 from sosclosure.synthesis.recipes import Recipe, Settings, Synthesised
 from sosclosure.synthesis.rounding import Exact
+from sosclosure.synthesis.solving import Solver
 from sosclosure.synthesis.templates import basis_template, polynomial_template
 
 # Beyond this many Gram entries, building alone takes minutes.
@@ -58,6 +61,8 @@ class Outline:
     claim: Property
     options: Options
     proof: Proof | None = None
+    # The key of the constant that the program minimises, if it does not maximise the gap.
+    minimised: ClassVar[str | None] = None
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -67,6 +72,9 @@ class Outline:
     def parts(self) -> list[tuple[Part, Recipe]]:
         parts = self.certificate._parts
         return [(p, p.certificate.recipe) for p in parts if isinstance(p.certificate, Synthesised)]
+
+    def solver(self, program: CertificateProgram, effort: Effort, added: Additions) -> Solver:
+        return Solver(program, effort, added)
 
     def filled(self, certificates: Sequence[Checked], evidence: Sequence[dict[str, Evidence]]) -> Property:
         """The claim with a certificate and its evidence for each part."""
@@ -218,7 +226,10 @@ def _refuse_a_large_program(product: Product, form: Form, dense: bool, degree: i
     half = (degree * growth + 1) // 2
     steps = len(product.paths(product.live, form.depth, product.live))
     steps *= len(product.nodes) if form.rule == "definition" else 1
-    size = size_of(0, [comb(width + half, width)] * steps, steps * comb(width + 2 * half, width))
+    refuse_to_build(size_of(0, [comb(width + half, width)] * steps, steps * comb(width + 2 * half, width)))
+
+
+def refuse_to_build(size: Size) -> None:
     refuse_if_too_large(size)
     if size.scalars > _MOST_SCALARS:
         raise LimitError(

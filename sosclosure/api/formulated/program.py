@@ -14,8 +14,10 @@ from flint import fmpq
 from sosclosure.algebra.rationals import ONE
 from sosclosure.api.formulated.constraints import ConditionConstraint, Wording
 from sosclosure.api.formulated.export import Export, solved_by_cvxpy
+from sosclosure.api.formulated.noise import outline_of
 from sosclosure.api.formulated.outline import Outline
 from sosclosure.api.formulated.solution import FormulatedSolution, Solving
+from sosclosure.check.noise.rule import Barrier
 from sosclosure.check.proofs import Proof
 from sosclosure.errors import InputError
 from sosclosure.language.polynomials import ring_for, to_rational
@@ -37,7 +39,7 @@ from sosclosure.sos.program import Program
 from sosclosure.sos.programs.goals import solved_variable
 from sosclosure.sos.requirements import relaxed
 from sosclosure.synthesis.program import Additions, CertificateProgram, Part
-from sosclosure.synthesis.solving import EXACT_WORK, Answer, Solver
+from sosclosure.synthesis.solving import EXACT_WORK, Answer
 from sosclosure.synthesis.templates import XI, in_monomials
 
 _MOST_NAMES = 16
@@ -79,6 +81,8 @@ class FormulatedProgram(Program):
             (plain, change), columns = in_monomials(recipe.template), self._engine.columns(number)
             self._change |= {columns[k]: {columns[j]: v for j, v in own.items()} for k, own in change.items()}
             self._wordings.append(Wording(outline.problem, plain, part.keys, [symbols[k] for k in columns]))
+        if outline.minimised:
+            self.minimize(self.functions[outline.minimised])
 
     @cached_property
     def functions(self) -> dict[Any, sympy.Expr]:
@@ -120,7 +124,7 @@ class FormulatedProgram(Program):
         written = self._stated_objective if task.has_objective else self.xi
         return Solving(
             self._outline,
-            Solver(self._engine, effort, added),
+            self._outline.solver(self._engine, effort, added),
             change,
             dict(self._unknowns),
             self._conditions,
@@ -231,6 +235,8 @@ def _changed(parts: dict[int | None, Any], change: dict[int, dict[int, fmpq]]) -
     return {unknown: combine(weighted) for unknown, weighted in shares.items()}
 
 
-def program_behind(problem: Problem, proof: Proof) -> FormulatedProgram:
+def program_behind(problem: Problem, proof: Proof | Barrier) -> FormulatedProgram:
     """The program that the search solved for the certificates of a proof."""
+    if isinstance(proof, Barrier):
+        return FormulatedProgram(outline_of(problem, proof))
     return FormulatedProgram(Outline(problem, proof.property, Options(), proof))

@@ -71,7 +71,7 @@ def make_claim(
 ) -> Claim:
     monitor = monitor_of(problem.spec, literal=True)
     product, second = Product(problem.system, monitor, whole_nodes(monitor)), _second(problem, second)
-    given = _functions(problem, monitor.size, certificate, default, basis, second)
+    given = given_functions(problem, monitor.size, certificate, default, basis, second)
     relates = any(name.endswith("'") for function in given.values() for name in function.variables)
     paired = any(len(place) == 2 for place in given)
     inferred = "closure" if relates or paired or formulation else "barrier"
@@ -107,7 +107,7 @@ def _second(problem: Problem, names: Any) -> tuple[str, ...]:
     return found
 
 
-def _functions(
+def given_functions(
     problem: Problem, size: int, certificate: Any, default: Any, basis: Any, second: Sequence[str]
 ) -> dict[_Place, Expr]:
     read = function_reader(problem, second)
@@ -176,6 +176,8 @@ def _places(product: Product, key: Key, is_barrier: bool) -> list[_Place]:
 
 
 def _states(problem: Problem) -> str:
+    if problem.system.noise:
+        return "with noise there is one function, or one for each step up to the horizon"
     if not isinstance(problem.spec, Temporal):
         return "this property has no automaton, so one function is enough"
     return f"the states are those of {str(problem.spec.automaton)[:600]}"

@@ -1,6 +1,6 @@
 """Finding, for a claim, evidence for every condition or a point that breaks one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import floor, log10
 from typing import get_args
@@ -34,16 +34,32 @@ def examine_claim(claim: Claim, announce: Callable[[Condition], None]) -> Argume
 
     `announce` is told which condition is being worked on.
     """
-    ordered = sorted(claim.conditions, key=lambda condition: get_args(Role).index(condition.role))
-    used = {part.key for condition in ordered for part in condition.uses}
+    used = {part.key for condition in claim.conditions for part in condition.uses}
     functions = {key: function for key, function in claim.functions.items() if key in used}
     certificate = Certificate(claim.form, functions, claim.xi or ONE)
+    answer = examine_conditions(claim.conditions, certificate, claim.xi is None, announce)
+    if isinstance(answer, Breach | Condition):
+        return answer
+    named = {obligation_name(0, name): steps for name, steps in answer[1].items()}
+    argument = Argument(claim.product.nodes, (answer[0],), named)
+    check_argument(claim.product.system, claim.product.monitor, argument)
+    return argument
+
+
+def examine_conditions(
+    conditions: Sequence[Condition],
+    certificate: Certificate,
+    free: bool,
+    announce: Callable[[Condition], None],
+) -> tuple[Certificate, dict[str, Evidence]] | Breach | Condition:
+    """Likewise, but with evidence by condition. If xi is `free`, the certificate comes back with its own."""
+    ordered = sorted(conditions, key=lambda condition: get_args(Role).index(condition.role))
     try:
         probes = []
         for condition in ordered:
             announce(condition)
-            probes.append(_Probe(condition, certificate, free=claim.xi is None))
-        if claim.xi is None:
+            probes.append(_Probe(condition, certificate, free))
+        if free:
             certificate = replace(certificate, xi=min((probe.gap() for probe in probes), default=ONE))
         evidence: dict[str, Evidence] = {}
         for budget in BUDGETS:
@@ -60,10 +76,7 @@ def examine_claim(claim: Claim, announce: Callable[[Condition], None]) -> Argume
         return broken.breach
     if left := [condition for condition in ordered if condition.name not in evidence]:
         return left[0]
-    named = {obligation_name(0, name): steps for name, steps in evidence.items()}
-    argument = Argument(claim.product.nodes, (certificate,), named)
-    check_argument(claim.product.system, claim.product.monitor, argument)
-    return argument
+    return certificate, evidence
 
 
 class _Probe:

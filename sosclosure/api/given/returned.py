@@ -7,6 +7,7 @@ from sosclosure.check.verdicts import Grounds, establish
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.problem import Problem
 from sosclosure.results.certificate import Certificate
+from sosclosure.results.chance import ChanceCertificate
 from sosclosure.results.result import Result
 from sosclosure.runtime.isolation import Send
 
@@ -30,7 +31,8 @@ class Returned(NamedTuple):
             isinstance(proof, Proof) and proof.invariants and (proof.narrowed or proof.assumes)
         ):
             return None
-        return {"certificate": found, "kind": found.kind, "formulation": _FORMULATIONS.get(form.rule)}
+        stated = {"certificate": found, "kind": found.kind, "formulation": _FORMULATIONS.get(form.rule)}
+        return {key: value for key, value in stated.items() if value is not None}
 
 
 def returned(problem: Problem, given: Any) -> Returned | None:
@@ -49,6 +51,8 @@ def returned(problem: Problem, given: Any) -> Returned | None:
         if certificate is None:
             raise InputError("certificate: this result is for a problem with other variables")
         return Returned(certificate.kind, certificate, None)
+    if isinstance(given, ChanceCertificate):
+        return Returned(given.kind, given, given._chance)
     if isinstance(given, Certificate):
         return Returned(given.kind, given, given._proof)
     for certificate in (given.certificate, given.candidate):

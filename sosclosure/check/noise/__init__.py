@@ -1,0 +1,1 @@
+"""Rules for systems with noise. Each gives exact bounds on a probability."""

@@ -1,0 +1,59 @@
+"""The arguments for systems with noise as JSON values."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sosclosure.algebra.intervals import Interval
+from sosclosure.check.argument_files import Reader, Writer
+from sosclosure.check.arguments import Argument
+from sosclosure.check.encoding import number, typed, whole_numbers
+from sosclosure.check.noise.chain import Grid
+from sosclosure.check.noise.rule import Barrier, Boxes, Chance, Tail, Witness
+from sosclosure.check.proofs import Proof
+from sosclosure.conditions.stochastic import Setting
+
+
+def write_chance(writer: Writer, chance: Chance, write_proof: Callable[[Writer, Proof], Any]) -> Any:
+    if isinstance(chance, Barrier):
+        setting = chance.setting
+        stated = setting._asdict() | {"region": writer.formula(setting.region), "growth": str(setting.growth)}
+        return {
+            "rule": "barrier",
+            **stated,
+            **writer.argument(Argument((), (chance.certificate,), chance.evidence)),
+        }
+    if isinstance(chance, Tail):
+        limits = {name: list(map(str, side)) for name, side in chance.limits.items()}
+        return {"rule": "tail", "limits": limits, **write_proof(writer, chance.proof)}
+    cuts = {name: list(map(str, values)) for name, values in chance.grid.cuts.items()}
+    grid = {"cuts": cuts, "grid": list(map(str, chance.grid.steps))}
+    if isinstance(chance, Boxes):
+        return {"rule": "boxes", "stays": chance.stays, **grid, "splits": list(chance.splits)}
+    values = {name: str(value) for name, value in chance.point.items()}
+    return {"rule": "witness", "point": values, **grid, "steps": chance.steps}
+
+
+def read_chance(reader: Reader, data: Any, read_proof: Callable[[Reader, Any], Proof]) -> Chance:
+    rule = typed(typed(data, dict)["rule"], str)
+    if rule == "barrier":
+        stays, stops, timed = (typed(data[flag], bool) for flag in ("stays", "stops", "timed"))
+        setting = Setting(stays, reader.formula(data["region"]), stops, timed, number(data["growth"]))
+        argument = reader.argument(data)
+        (certificate,) = argument.certificates
+        return Barrier(setting, certificate, argument.evidence)
+    if rule == "tail":
+        limits = {name: Interval(*_numbers(ends)) for name, ends in typed(data["limits"], dict).items()}
+        return Tail(limits, read_proof(reader, data))
+    grid = Grid(
+        {name: _numbers(cuts) for name, cuts in typed(data["cuts"], dict).items()}, _numbers(data["grid"])
+    )
+    if rule == "boxes":
+        return Boxes(typed(data["stays"], bool), grid, whole_numbers(data["splits"]))
+    if rule != "witness":
+        raise KeyError(rule)
+    values = {name: number(value) for name, value in typed(data["point"], dict).items()}
+    return Witness(values, grid, typed(data["steps"], int))
+
+
+def _numbers(values: Any) -> tuple[Any, ...]:
+    return tuple(map(number, typed(values, list)))

@@ -1,0 +1,211 @@
+"""The arguments that bound the probability of safety. docs/noise.md says why each is sound."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import NamedTuple
+
+from flint import fmpq
+
+from sosclosure.algebra.intervals import REALS, Box, Interval, box_formula, point
+from sosclosure.algebra.ranges import Ranges
+from sosclosure.algebra.rationals import ONE, ZERO
+from sosclosure.algebra.sets import all_of, any_of, negate
+from sosclosure.check.arguments import check_exprs, check_region
+from sosclosure.check.claims import Claim, Verdict, check_claims, claims_of, titled
+from sosclosure.check.emptiness import Evidence
+from sosclosure.check.noise.chain import Chain, Grid, box_around
+from sosclosure.check.noise.laws import atoms_of, cells_of
+from sosclosure.check.proofs import Proof, proof_claims
+from sosclosure.conditions.condition import Certificate
+from sosclosure.conditions.moments import long_power
+from sosclosure.conditions.stochastic import DRIFT, RISK, Setting, region_obligations, stochastic_conditions
+from sosclosure.errors import Rejected
+from sosclosure.model.system import Safety, Specification, System
+
+# In `Boxes.splits`, a box that is not halved.
+LEAF = -1
+
+
+class Bound(NamedTuple):
+    """What an argument shows if its `claims` hold: a lower bound on the probability of safety from every
+    initial state or, for a `Witness`, an upper bound from one."""
+
+    probability: fmpq
+    claims: Iterator[Claim]
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A stochastic barrier. `evidence` is by the obligation's name."""
+
+    setting: Setting
+    certificate: Certificate
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+    @property
+    def stays(self) -> bool:
+        return self.setting.stays
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        functions, region = self.certificate.functions, self.setting.region
+        check_region(region, system, "the region")
+        conditions = list(stochastic_conditions(system, spec, self.setting))
+        if {part.key for condition in conditions for part in condition.uses} != set(functions):
+            raise Rejected("the barrier lacks a function, or has one that no condition uses")
+        for key, function in functions.items():
+            check_exprs([function], system.variables, "a barrier")
+            if key in (RISK, DRIFT) and not function.is_rational:
+                raise Rejected("the risk and the drift of a barrier must be numbers")
+        if self.certificate.xi != 1:
+            raise Rejected("the level of a stochastic barrier must be 1")
+        obligations = ((condition.name, condition.failures(self.certificate)) for condition in conditions)
+        claims = claims_of([*region_obligations(system, spec, region), *obligations], self.evidence)
+        return Bound(min(ONE, max(ZERO, 1 - functions[RISK].offset)), claims)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A proof of safety in the worst case, for as long as each noise that `limits` names is within them."""
+
+    limits: Mapping[str, Interval]
+    proof: Proof
+
+    @property
+    def stays(self) -> bool:
+        return self.proof.invariance.stays
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        claims = proof_claims(within(system, self.limits), Safety(spec.unsafe), self.proof)
+        return Bound(tail_chance(system, spec, self.limits), titled("worst case", claims))
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """A chain of boxes from the initial set, whose box is halved along the axes in `splits`, in preorder."""
+
+    stays: bool
+    grid: Grid
+    splits: Sequence[int]
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        if spec.horizon is None:
+            raise Rejected("a chain of boxes proves safety over a horizon only")
+        chain = safety_chain(system, spec, self.grid, self.stays)
+        waiting, leaves = [initial_box(system)], []
+        for axis in self.splits:
+            if not waiting or not LEAF <= axis < len(system.variables):
+                raise Rejected("the splits of the initial set do not make a tree")
+            box = waiting.pop()
+            if axis != LEAF:
+                waiting += halves(box, system.variables[axis])[::-1]
+            elif Ranges(box).truth(system.initial) is not False:
+                leaves.append(box)
+        if waiting:
+            raise Rejected("the splits leave out a part of the initial set")
+        missed = Claim(
+            "the boxes cover the initial set",
+            lambda: all_of([system.initial, negate(any_of(map(box_formula, leaves)))]),
+            None,
+        )
+        steps = Claim("the boxes enclose the steps", chain.failures, None)
+        return Bound(min(map(chain.chance, leaves), default=ONE), iter([missed, steps]))
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A chain of boxes from one initial state, with a fixed value for each disturbance that is not noise.
+
+    `point` has both. The runs that it counts become unsafe within `steps` steps, inside the state set.
+    """
+
+    point: Mapping[str, fmpq]
+    grid: Grid
+    steps: int
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        if self.steps < 0 or (spec.horizon is not None and self.steps > spec.horizon):
+            raise Rejected("the witness takes more steps than the horizon has")
+        chain, box = self.chain(system, spec), self.box
+        if not Ranges(box).truth(system.initial):
+            raise Rejected("the witness does not start in the initial set")
+        if not all(Ranges(draw).truth(system.disturbance_set) for draw, _ in chain.draws):
+            raise Rejected("the witness has a disturbance outside its set")
+        return Bound(
+            1 - chain.chance(box), iter([Claim("the boxes enclose the steps", chain.failures, None)])
+        )
+
+    @property
+    def box(self) -> Box:
+        return {name: point(value) for name, value in self.point.items()}
+
+    def chain(self, system: System, spec: Safety, **budget: int) -> Chain:
+        return Chain(system, spec, self.grid, "fails", self.steps, self.box, **budget)
+
+
+Chance = Barrier | Tail | Boxes | Witness
+
+
+def bound_of(system: System, spec: Specification, chance: object) -> Bound:
+    """Evidence for a map is rejected: it says nothing of probabilities, or of horizons."""
+    if not (system.kind == "noise" and isinstance(spec, Safety) and isinstance(chance, Chance)):
+        raise Rejected(f"its rules are not for a problem with{'out' * (system.kind != 'noise')} [noise]")
+    return chance.bound(system, spec)
+
+
+def judged(system: System, spec: Specification, chance: object) -> tuple[Verdict, fmpq]:
+    """The verdict, and the bound that it rests on. Raises Rejected if the argument does not hold."""
+    probability, claims = bound_of(system, spec, chance)
+    check_claims(claims)
+    assert isinstance(spec, Safety) and isinstance(chance, Chance)
+    if not isinstance(chance, Witness):
+        return verdict_of(spec, chance.stays, probability), probability
+    if not refutes(spec, probability):
+        raise Rejected("the runs of the witness are not likely enough")
+    return "refuted", probability
+
+
+def verdict_of(spec: Safety, stays: bool, lower: fmpq) -> Verdict:
+    """With no probability asked for, any positive bound will do."""
+    is_enough = lower > 0 if spec.probability is None else lower >= spec.probability
+    return "unknown" if not is_enough else "proved" if stays else "conditional"
+
+
+def refutes(spec: Safety, upper: fmpq) -> bool:
+    return bool(upper <= 0 if spec.probability is None else upper < spec.probability)
+
+
+def within(system: System, limits: Mapping[str, Interval]) -> System:
+    """The map whose disturbances take any values in their supports and within the limits."""
+    return replace(system, noise=(), disturbance_set=all_of([system.disturbance_set, box_formula(limits)]))
+
+
+def tail_chance(system: System, spec: Safety, limits: Mapping[str, Interval]) -> fmpq:
+    """A lower bound on the probability that every draw up to the horizon is within the limits."""
+    laws = {one.name: one for one in system.noise if not atoms_of(one)}
+    if not all(name in laws and side.is_bounded for name, side in limits.items()):
+        raise Rejected("limits must be finite, and for noise with a density")
+    once = prod((cells_of(laws[name], side.ends)[0].mass for name, side in limits.items()), start=ONE)
+    if spec.horizon is None:
+        return ONE if once == 1 else ZERO
+    return long_power(once, spec.horizon)[0]
+
+
+def safety_chain(system: System, spec: Safety, grid: Grid, stays: bool, **budget: int) -> Chain:
+    others = box_around(system.disturbance_set)
+    return Chain(system, spec, grid, "stays" if stays else "safe", spec.horizon or 0, others, **budget)
+
+
+def initial_box(system: System) -> dict[str, Interval]:
+    around = box_around(system.initial)
+    box = {name: around.get(name, REALS) for name in system.variables}
+    if not all(side.is_bounded for side in box.values()):
+        raise Rejected("a chain of boxes needs an initial set that is plainly bounded")
+    return box
+
+
+def halves(box: dict[str, Interval], name: str) -> list[dict[str, Interval]]:
+    side = box[name]
+    return [box | {name: Interval(side.low, side.middle)}, box | {name: Interval(side.middle, side.high)}]

@@ -1,0 +1,187 @@
+"""Bounds on the probability of safety, and their arguments, as users see them."""
+
+from __future__ import annotations
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
+from fractions import Fraction
+from functools import cached_property
+from math import nextafter
+from typing import Any
+
+from flint import fmpq
+
+from sosclosure.algebra.rationals import as_fraction, number_text
+from sosclosure.algebra.sets import TRUE
+from sosclosure.check.arguments import Argument
+from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Tail, Witness
+from sosclosure.check.verdicts import Finding
+from sosclosure.conditions.stochastic import DRIFT, RISK
+from sosclosure.language.printing import formula_text
+from sosclosure.model.problem import Problem
+from sosclosure.model.system import Safety
+from sosclosure.results.certificate import Certificate, Part
+from sosclosure.results.descriptions import Description, describe
+
+_LONGEST_SET = 120
+_NAMES = {RISK: "risk", DRIFT: "c"}
+
+
+def float_below(value: Fraction) -> float:
+    """The largest float whose value, and whose shortest decimal, are both at most the number."""
+    near = float(value)
+    while max(Fraction(near), Fraction(repr(near))) > value:
+        near = nextafter(near, -1.0)
+    return near
+
+
+def probability_text(value: fmpq, upwards: bool = False) -> str:
+    """Rounded to the safe side, with four digits of the value and of what it lacks to 1."""
+    with localcontext(prec=40, rounding=ROUND_CEILING if upwards else ROUND_FLOOR):
+        exact = Decimal(int(value.p)) / Decimal(int(value.q))
+        places = min(30, 3 - min(exact.adjusted(), (1 - exact).adjusted()))
+        return f"{exact.quantize(Decimal(10) ** -places).normalize():f}"
+
+
+class ChanceCertificate(Certificate):
+    """The argument behind a bound on the probability of safety.
+
+    A stochastic barrier maps each step to its function B(x), or 0 to the one function of all steps. The
+    bound is 1 less its constant "risk", and "c" is what B may gain in a step. Other arguments map nothing.
+
+    >>> import sosclosure as sc
+    >>> sets = {"initial": "x == 0.1", "state": "x >= 0", "unsafe": "x >= 1"}
+    >>> bet = sc.Problem({"x": "x*(0.5 + w)"}, noise={"w": "bernoulli(0.5)"}, **sets)
+    >>> certificate = sc.verify(bet, degree=1).certificate
+    >>> certificate[0], certificate["risk"]
+    (x, 1/10)
+    """
+
+    def __init__(self, problem: Problem, chance: Barrier | Tail | Boxes) -> None:
+        super().__init__(problem, Argument(()))
+        self._chance, self.kind = chance, {Barrier: "barrier", Tail: "tail", Boxes: "boxes"}[type(chance)]
+        if isinstance(chance, Barrier):
+            functions = chance.certificate.functions
+            order = sorted(functions, key=lambda key: (key[1] < 0, abs(key[1])))
+            keys = {key: self._put(_NAMES.get(key, key[1]), functions[key]) for key in order}
+            self._parts = [Part(chance.certificate, keys, ())]
+
+    @cached_property
+    def description(self) -> Description:
+        chance = self._chance
+        if isinstance(chance, Boxes):
+            return Description("a Markov chain of boxes")
+        if isinstance(chance, Tail):
+            inner = chance.proof
+            worst = describe(inner.property, inner.narrowed or inner.assumes > 0)
+            return Description(f"limits on the noise and a worst-case argument ({worst.kind})")
+        setting = chance.setting
+        kind = f"{'time-varying ' * setting.timed}stochastic barrier"
+        return Description(kind, "barrier", None, self.degree, 1, number_text(setting.growth))
+
+    @property
+    def _claims(self) -> list[str]:
+        """What the checker showed, in words."""
+        chance = self._chance
+        failing = "unsafe or outside the state set" if chance.stays else "unsafe and inside the state set"
+        if isinstance(chance, Tail):
+            sides = (f"{n} in [{', '.join(map(number_text, s.ends))}]" for n, s in chance.limits.items())
+            return [
+                f"limits: {', '.join(sides) or 'none, beyond the supports'}",
+                f"worst case: while the noise keeps to its limits, no run is {failing}",
+            ]
+        if isinstance(chance, Boxes):
+            cells = ", ".join(f"{name} in {len(cuts) - 1:,}" for name, cuts in chance.grid.cuts.items())
+            grid = ", ".join(map(number_text, chance.grid.steps))
+            return [
+                f"cover: the initial set is inside {list(chance.splits).count(LEAF):,} boxes",
+                f"cells of the noise: {cells or 'its own values'}",
+                f"step: the image of a box and a cell is rounded outwards to the grid ({grid})",
+                f"bound: the probability of the paths on which no box has a state that is {failing}",
+            ]
+        setting, horizon = chance.setting, safety_of(self._problem).horizon
+        region = "everywhere" if setting.region == TRUE else f"on {{{formula_text(setting.region)}}}"
+        a = "" if setting.growth == 1 else f"{number_text(setting.growth)} "
+        start, step = "B[0](x)", "E B[t + 1](f(x, w)) <= B[t](x)" if setting.timed else "E B(f(x, w)) <= B(x)"
+        if "c" in self._functions:
+            start = (
+                f"a**N B(x) + (1 + ... + a**(N - 1)) c, with a = {a}and N = {horizon},"
+                if a
+                else f"B(x) + {horizon} c"
+            )
+            step = f"E B(f(x, w)) <= {a}B(x) + c, with c >= 0,"
+        return [
+            f"base: {start} <= risk on the initial set",
+            f"sign: B >= 0 {region}, which holds every state up to the one at which a run stops",
+            f"separation: B >= 1 on those of its states that are {failing}",
+            f"step: {step} on those in the state set{' that are safe' * setting.stops}",
+        ]
+
+    def _meanings(self) -> dict[int, str]:
+        return {}
+
+    def _texts(self, functions: int | None = None, terms: int | None = None) -> dict[str, str]:
+        texts = super()._texts(functions, terms)
+        return {
+            key if isinstance(key, str) else name: texts[name]
+            for key, name in zip(self._functions, texts, strict=False)
+        }
+
+    def __repr__(self) -> str:
+        return super().__repr__() if self._functions else "\n".join(self._claims)
+
+
+def fields_of(problem: Problem, finding: Finding, chance: Chance) -> dict[str, Any]:
+    """The message, the certificate and the like of a result."""
+    spec, bound = safety_of(problem), finding.probability
+    assert bound is not None
+    asked = None if spec.probability is None else number_text(spec.probability)
+    if isinstance(chance, Witness):
+        start = ", ".join(f"{name} = {number_text(value)}" for name, value in list(chance.point.items())[:8])
+        message = (
+            f"From {start}{', ...' * (len(chance.point) > 8)}, a run enters {_unsafe(problem)} within "
+            f"{_steps(chance.steps)}, before it leaves the state set, with probability at least "
+            f"{probability_text(1 - bound)}. So it is safe with probability at most "
+            f"{probability_text(bound, upwards=True)}{f', which is below {asked}' * bool(asked)}. "
+            "The argument is a Markov chain of boxes from that state."
+        )
+        return {"method": "counterexample", "outcome": "impossible", "message": message}
+    certificate = ChanceCertificate(problem, chance)
+    within = "for ever" if spec.horizon is None else f"in steps 0 to {spec.horizon:,}"
+    chance_text = f"with probability at least {probability_text(bound)}"
+    if chance.stays:
+        stays = "stays in the state set and " * (problem.system.state != TRUE)
+        sentences = [
+            f"From every initial state, a run {stays}avoids {_unsafe(problem)} {within} {chance_text}."
+        ]
+    else:
+        sentences = [
+            f"From every initial state, a run avoids {_unsafe(problem)} {within}, or leaves the state set "
+            f"first, {chance_text}. Staying there is unproved."
+        ]
+    if finding.verdict == "unknown":
+        sentences.insert(
+            0, f"The probability {asked} was not reached." if asked else "No positive bound was found."
+        )
+    description = str(certificate.description)
+    sentences.append(f"The argument is {description[0].lower()}{description[1:]}")
+    return {
+        "method": certificate.kind,
+        "outcome": "undecided" if finding.verdict == "unknown" else "found",
+        "message": " ".join(sentences),
+        "certificate": certificate,
+        "probability": as_fraction(bound),
+    }
+
+
+def safety_of(problem: Problem) -> Safety:
+    assert isinstance(problem.spec, Safety)
+    return problem.spec
+
+
+def _unsafe(problem: Problem) -> str:
+    text = problem._sets.text(safety_of(problem).unsafe)
+    return f"{{{text}}}" if len(text) <= _LONGEST_SET else "the unsafe set"
+
+
+def _steps(count: int) -> str:
+    return f"{count:,} step{'s' * (count != 1)}"

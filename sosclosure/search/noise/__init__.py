@@ -1,0 +1,1 @@
+"""The search for bounds on the probability of safety."""

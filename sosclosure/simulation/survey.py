@@ -1,0 +1,117 @@
+"""Monte Carlo estimates of the probability of safety. They guide the search and prove nothing."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sosclosure.algebra.sets import TRUE
+from sosclosure.conditions.stochastic import failing
+from sosclosure.model.system import Safety, System
+from sosclosure.simulation.estimates import Estimate
+from sosclosure.simulation.floats import Floats
+from sosclosure.simulation.runs import Stepper
+from sosclosure.simulation.sampling import points_at, sample
+from sosclosure.simulation.trajectories import draw_noise, trajectories
+
+CONFIDENCE = 0.99
+_MOST_STEPS, _ENDLESS_STEPS = 1000, 200
+_STARTS, _MOST_RUNS, _FEWEST_RUNS = 48, 10_000, 200
+# The numbers that one batch of runs may hold.
+_NUMBERS = 2_000_000
+
+
+class Survey(NamedTuple):
+    """`estimates` are by whether runs must stay in the state set, and are missing if no start was found.
+
+    `failed` has, for each step, the share of the second estimate's runs that have failed by then. For each
+    variable, `low` and `high` span nearly all the runs, and `blur` is the deviation that one draw adds.
+    """
+
+    estimates: Mapping[bool, Estimate]
+    failed: Floats
+    low: Floats
+    high: Floats
+    blur: Floats
+
+
+def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
+    """One batch of runs picks the worst start, and a fresh one estimates, so that picking adds no bias."""
+    rng, size = np.random.default_rng(seed), len(system.variables)
+    steps = _ENDLESS_STEPS if spec.horizon is None else min(spec.horizon, _MOST_STEPS)
+    runs = int(
+        np.clip(_NUMBERS // ((steps + 1) * (size + len(system.disturbances))), _FEWEST_RUNS, _MOST_RUNS)
+    )
+    starts = sample(system.initial, system.variables, _STARTS, rng)
+    choices = sample(system.disturbance_set, system.disturbances, 16, rng)
+    if not len(starts) or not len(choices):
+        return Survey({}, np.zeros(1), -np.ones(size), np.ones(size), np.ones(size))
+    others = set(system.disturbances) - {one.name for one in system.noise}
+    count = 2 * _STARTS if others else len(starts)
+    cases = np.hstack(
+        [starts[np.arange(count) % len(starts)], choices[rng.integers(len(choices), size=count)]]
+    )
+    each = max(4, runs // 3 // count)
+    states = _runs(system, np.repeat(cases, each, axis=0), steps, rng)
+    estimates, batches = {}, {}
+    for stays in (True, False):
+        failed, nearness = (v.reshape(-1, count, each) for v in _judged(system, spec, states, stays))
+        worst = int(np.lexsort((nearness[0].mean(axis=1), failed[-1].mean(axis=1)))[-1])
+        if worst not in batches:
+            batches[worst] = _runs(system, np.tile(cases[worst], (runs, 1)), steps, rng)
+        failed = _judged(system, spec, batches[worst], stays)[0]
+        named = zip(system.variables + system.disturbances, cases[worst].tolist(), strict=True)
+        start = {name: value for name, value in named if name in others or name in system.variables}
+        safe = runs - int(failed[-1].sum())
+        estimates[stays] = Estimate(
+            safe / runs, *_interval(safe, runs), CONFIDENCE, runs, steps, start, stays
+        )
+    points = points_at(system.variables, states)
+    inside = np.logical_and.accumulate(points.holds(system.state) & ~points.holds(spec.unsafe), axis=0)
+    seen = np.concatenate([starts, states[inside & (np.abs(states) < 1e100).all(axis=2)]])
+    seen = seen[rng.integers(len(seen), size=2000)]
+    low, high = (
+        np.minimum(starts.min(axis=0), seen.min(axis=0)),
+        np.maximum(starts.max(axis=0), seen.max(axis=0)),
+    )
+    return Survey(estimates, failed.mean(axis=1), low, high, _blur(system, seen, choices[0], rng))
+
+
+def _draws(system: System, held: Floats, steps: int, rng: np.random.Generator) -> Floats:
+    drawn = np.tile(held, (steps, 1, 1))
+    for noise in system.noise:
+        drawn[..., system.disturbances.index(noise.name)] = draw_noise(noise, drawn.shape[:2], rng)
+    return drawn
+
+
+def _runs(system: System, cases: Floats, steps: int, rng: np.random.Generator) -> Floats:
+    starts, held = np.hsplit(cases, [len(system.variables)])
+    return trajectories(system, starts, _draws(system, held, steps, rng), np.arange(steps + 1.0))
+
+
+def _judged(system: System, spec: Safety, states: Floats, stays: bool) -> tuple[np.ndarray, Floats]:
+    """By step and run, whether a run has failed, and for each run, how near it came."""
+    points, failure = points_at(system.variables, states), failing(system, spec, stays)
+    inside = np.logical_and.accumulate(points.holds(system.state), axis=0)
+    reached = np.concatenate([np.ones_like(inside[:1]), inside[:-1]])
+    # Without partial functions a nan is an overflow, which says nothing of the sets.
+    undefined = np.isnan(states).any(axis=2) & (system.defined != TRUE)
+    failed = np.logical_or.accumulate(reached & (points.holds(failure) | undefined), axis=0)
+    depths = np.clip(np.nan_to_num(points.depth(failure), nan=-np.inf), -1e100, 1e100)
+    return failed, np.where(reached, depths, -1e100).max(axis=0)
+
+
+def _blur(system: System, states: Floats, held: Floats, rng: np.random.Generator) -> Floats:
+    stepper, values = Stepper(system), np.tile(held, (len(states), 1))
+    one, other = (stepper.run(states, _draws(system, values, 1, rng))[1] for _ in range(2))
+    return np.asarray(np.sqrt(np.mean(np.clip(np.nan_to_num(one - other), -1e100, 1e100) ** 2, axis=0) / 2))
+
+
+def _interval(safe: int, runs: int) -> tuple[float, float]:
+    from scipy.special import betaincinv
+
+    tail = (1 - CONFIDENCE) / 2
+    return (
+        float(betaincinv(safe, runs - safe + 1, tail)) if safe else 0.0,
+        float(betaincinv(safe + 1, runs - safe, 1 - tail)) if safe < runs else 1.0,
+    )
