@@ -11,7 +11,8 @@ from measuring import cases, import_baseline, print_machine, print_table, verifi
 print_machine()
 baseline, rows, times, passed = import_baseline(), [], [], True
 for path, expected in cases(field=False):
-    run, result = verified(path, "--timeout", 60)
+    command = "synthesize" if path.parent.name == "control" else "verify"
+    run, result = verified(path, "--timeout", 60, command=command)
     cells = ["" if result[key] is None else result[key] for key in ("verdict", "method", "engine", "degree")]
     rows.append(
         [f"{path.parent.name}/{path.stem}", *cells, f"{result['seconds']:.2f}", f"{run.megabytes:.0f}"]

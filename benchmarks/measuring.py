@@ -92,9 +92,9 @@ def import_baseline(repeats=3):
     return baseline
 
 
-def verified(*arguments, repeats=1):
-    """A run of `sosclosure verify`, and the object that it printed."""
-    run = whole_process("-m", "sosclosure", "verify", *arguments, "--json", "--no-progress", repeats=repeats)
+def verified(*arguments, repeats=1, command="verify"):
+    """A run of `sosclosure verify` or `synthesize`, and the object that it printed."""
+    run = whole_process("-m", "sosclosure", command, *arguments, "--json", "--no-progress", repeats=repeats)
     return run, json.loads(run.output)
 
 

@@ -100,7 +100,7 @@ def in_a_fork(name, without=None):
 
 if __name__ == "__main__":
     print_machine()
-    names = [name for name, verdict in EXPECTED.items() if verdict != "refuted"]
+    names = [name for name, verdict in EXPECTED.items() if verdict != "refuted" and "control/" not in name]
     runs = {name: in_a_fork(name) for name in [*names, *range(int(sys.argv[1]) if sys.argv[1:] else 100)]}
     rows = []
     for stage in sys.argv[2:] or STAGES:

@@ -10,7 +10,13 @@ from sosclosure.display.automata import svg as svg
 from sosclosure.display.escaping import markdown_text
 from sosclosure.display.reach import ReachConditions, reach_markdown
 from sosclosure.display.statements import Conditions
-from sosclosure.display.summaries import certificate_markdown, paragraphs, problem_markdown, result_markdown
+from sosclosure.display.summaries import (
+    certificate_markdown,
+    controller_markdown,
+    paragraphs,
+    problem_markdown,
+    result_markdown,
+)
 from sosclosure.results.certificate import Certificate
 from sosclosure.results.chance import ChanceCertificate
 from sosclosure.results.reach import ReachCertificate
@@ -36,6 +42,7 @@ def _validation_markdown(validation: Validation) -> str:
 markdown.register(problem_markdown)
 markdown.register(result_markdown)
 markdown.register(certificate_markdown)
+markdown.register(controller_markdown)
 markdown.register(reach_markdown)
 
 

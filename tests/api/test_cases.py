@@ -14,7 +14,8 @@ SAMPLE = [
     "rotation-returns",
     "heavy-ball-cycles",
 ]
-QUICK = [name for name in EXPECTED if name not in named("field")] + [f"field/{name}.toml" for name in SAMPLE]
+QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/"))]
+QUICK += [f"field/{name}.toml" for name in SAMPLE]
 
 
 @pytest.mark.parametrize("name", QUICK)
