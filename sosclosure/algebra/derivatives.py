@@ -1,5 +1,6 @@
 """Symbolic derivatives. They hold where the expression is continuous, except on its seams."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from flint import fmpq
@@ -11,6 +12,11 @@ from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, call, total, v
 def derivative(expr: Expr, name: str) -> Expr:
     calls = [g for g in expr.generators if isinstance(g, Call) and any(name in a.variables for a in g.args)]
     return total([expr.partial(name), *(expr.partial(g) * _call_derivative(g, name) for g in calls)])
+
+
+def lie_derivative(expr: Expr, speeds: Iterable[tuple[str, Expr]]) -> Expr:
+    """The rate of change of an expression while its variables move at these speeds."""
+    return total(derivative(expr, name) * speed for name, speed in speeds if name in expr.variables)
 
 
 def _call_derivative(inner: Call, name: str) -> Expr:

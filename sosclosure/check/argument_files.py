@@ -20,6 +20,7 @@ from sosclosure.check.emptiness import (
     Term,
 )
 from sosclosure.check.encoding import Decoder, Encoder, exponents, number, typed, whole_numbers
+from sosclosure.check.lemmas import Lemma
 from sosclosure.check.squares import Squares
 from sosclosure.conditions.condition import Certificate, Form
 from sosclosure.conditions.product import Node
@@ -34,7 +35,8 @@ class Writer(Encoder):
         return {
             "certificates": [
                 {
-                    **c.form._asdict(),
+                    **{key: value for key, value in c.form._asdict().items() if key != "rate"},
+                    **self.added("rate", c.form.rate, lambda _, rate: str(rate)),
                     "targets": list(c.form.targets),
                     "xi": str(c.xi),
                     "functions": [[*key, self.expr(function)] for key, function in c.functions.items()],
@@ -53,6 +55,10 @@ class Writer(Encoder):
                 "axes", argument.axes or None, lambda _, axes: {k: self.expr(axes[k]) for k in axes}
             ),
         }
+
+    def lemma(self, lemma: Lemma) -> dict[str, Any]:
+        head = {"invariant": self.formula(lemma.invariant), "start": self.evidence(lemma.evidence)}
+        return head | self.argument(lemma.argument)
 
     def evidence(self, evidence: Mapping[str, Evidence]) -> dict[str, Any]:
         return {name: list(map(self._step, steps)) for name, steps in evidence.items()}
@@ -109,11 +115,15 @@ class Reader(Decoder):
         axes = {name: self.expr(form) for name, form in forms.items()}
         return Argument(nodes, certificates, self.evidence(data["evidence"]), safety, strides, reach, axes)
 
+    def lemma(self, data: Any) -> Lemma:
+        return Lemma(self.formula(data["invariant"]), self.argument(data), self.evidence(data["start"]))
+
     def certificate(self, data: Any) -> Certificate:
         rule, goal = (cast(Any, typed(data[key], str)) for key in ("rule", "goal"))
         shape = whole_numbers(data["targets"]), typed(data["ranked"], bool), typed(data["depth"], int)
         functions = {(i, j): self.expr(place) for i, j, place in map(whole_numbers, data["functions"])}
-        return Certificate(Form(rule, goal, *shape), functions, number(data["xi"]))
+        rate = self.added(data, "rate", lambda _, text: number(text))
+        return Certificate(Form(rule, goal, *shape, rate), functions, number(data["xi"]))
 
     def evidence(self, data: Any) -> dict[str, Evidence]:
         return {name: tuple(map(self._step, typed(steps, list))) for name, steps in typed(data, dict).items()}

@@ -50,6 +50,8 @@ def check_argument(system: System, monitor: Monitor, argument: Argument) -> None
 
 def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Iterator[Claim]:
     """If these hold, no run inside the state set is bad for the monitor."""
+    if system.continuous and argument != Argument(argument.nodes, argument.certificates, argument.evidence):
+        raise Rejected("an argument for a flow has only certificates; the other rules take steps")
     if argument.safety is not None:
         yield from argument_claims(system, monitor.only_forbidden(), argument.safety)
         monitor = monitor.only_recurrent()
@@ -72,6 +74,10 @@ def argument_claims(system: System, monitor: Monitor, argument: Argument) -> Ite
         product = Coordinates(system.variables, argument.axes).product(product)
     for certificate in argument.certificates:
         _check_shape(product, certificate)
+    if system.continuous:
+        from sosclosure.check.flows.shapes import shape_obligations
+
+        yield from claims_of(shape_obligations(product, argument.certificates), argument.evidence)
     for goal in GOALS:
         settled = {n for c in argument.certificates if c.form.goal == goal for n in c.form.targets}
         if missing := [n for n in product.targets(goal) if n not in settled]:
@@ -168,7 +174,9 @@ def _check_shape(product: Product, certificate: Certificate) -> None:
     form, names = certificate.form, product.system.variables
     if form.rule not in RULES or form.goal not in GOALS or not 1 <= form.depth <= MAX_DEPTH:
         raise Rejected("a certificate has an unknown form")
-    if form.ranked and (form.goal == "forbidden" or form.rule == "barrier"):
+    if form.rate is not None and not product.system.continuous:
+        raise Rejected("only a certificate for a flow has a rate")
+    if form.ranked and (form.goal == "forbidden" or (form.rule == "barrier" and form.rate is None)):
         raise Rejected("only a closure certificate for a recurrent set can be ranked")
     if not all(0 <= n < len(product.nodes) for n in form.targets):
         raise Rejected("a certificate has a target that does not exist")

@@ -23,6 +23,11 @@ class Lemma:
     argument: Argument
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
 
+    @property
+    def is_tangent(self) -> bool:
+        """For a flow, an argument with no node is evidence that the flow nowhere points outwards."""
+        return self.argument == Argument((), evidence=self.argument.evidence)
+
 
 def lemma_claims(system: System, lemmas: Sequence[Lemma]) -> Iterator[Claim]:
     """If these hold, so does each lemma. Each assumes only those before it."""
@@ -30,7 +35,13 @@ def lemma_claims(system: System, lemmas: Sequence[Lemma]) -> Iterator[Claim]:
         title = f"lemma {number + 1}"
         check_region(lemma.invariant, system, title)
         yield from titled(title, claims_of(start_obligations(system, lemma.invariant, False), lemma.evidence))
-        yield from titled(title, argument_claims(*lemma_subject(system, lemma.invariant), lemma.argument))
+        if system.continuous and lemma.is_tangent:
+            from sosclosure.conditions.boundaries import tangency_obligations
+
+            claims = claims_of(tangency_obligations(system, lemma.invariant), lemma.argument.evidence)
+        else:
+            claims = argument_claims(*lemma_subject(system, lemma.invariant), lemma.argument)
+        yield from titled(title, claims)
         system = narrowed(system, lemma.invariant)
 
 
@@ -39,6 +50,10 @@ def lemma_subject(system: System, invariant: Formula) -> tuple[System, Monitor]:
 
     Expressions are total, so whether values are defined can be left to the proof of invariance.
     """
+    if system.continuous:
+        from sosclosure.conditions.boundaries import leaving_subject
+
+        return leaving_subject(system, invariant)
     return narrowed(system, invariant), escape_monitor(replace(system, defined=TRUE), invariant, False)
 
 

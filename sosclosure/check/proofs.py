@@ -25,6 +25,7 @@ from sosclosure.model.system import Specification, System, Temporal
 
 if TYPE_CHECKING:
     from sosclosure.check.counterexamples.witness import Run
+    from sosclosure.check.flows.witness import Trajectory
     from sosclosure.conditions.triplets import Triplet
 
 
@@ -62,7 +63,7 @@ class Proof:
     property: Argument | TripletCut
     narrowed: bool = False
     literal: bool = False
-    exit: Run | None = None
+    exit: Run | Trajectory | None = None
     merged: bool = True
     lemmas: tuple[Lemma, ...] = ()
     assumes: int = 0
@@ -85,6 +86,11 @@ def proof_claims(system: System, spec: Specification, proof: Proof) -> Iterator[
     start = start_obligations(system, invariance.invariant, invariance.stays)
     yield from claims_of(start, invariance.evidence)
     escapes = escape_monitor(system, invariance.invariant, invariance.stays)
+    if system.continuous:
+        from sosclosure.check.flows.endings import ending_subject, require_lasting
+
+        require_lasting(system, spec, proof.lemmas, invariance.invariant)
+        inner, escapes = ending_subject(system, proof.lemmas[: invariance.assumes], invariance.stays)
     yield from titled("state set", argument_claims(inner, escapes, invariance.argument))
     if proof.literal and not invariance.stays and needs_staying(spec):
         raise Rejected("the paper's conditions overlook a run that violates this property and then leaves")
@@ -119,6 +125,8 @@ def _property_claims(system: System, monitor: Monitor, part: Argument | TripletC
     if isinstance(part, Argument):
         yield from argument_claims(system, monitor, part)
         return
+    if system.continuous:
+        raise Rejected("triplets are not a rule for a flow")
     from sosclosure.conditions.triplets import Triplets
 
     graph = Triplets(system, monitor, part.unrolled)

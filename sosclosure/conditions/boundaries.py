@@ -39,15 +39,9 @@ def leaving_subject(system: System, invariant: Formula) -> tuple[System, Monitor
     return replace(system, state=all_of([system.state, *fence])), Monitor(forbidden=(negate(invariant),))
 
 
-def ending_subject(system: System, lemmas: Formula, kept: Formula, stays: bool) -> tuple[System, Monitor]:
-    """The states that a run can tend to from inside the state set, and those at which it may be undefined
-    or, with `stays`, may leave. No run ever leaves `kept`, whether or not it is in the state set."""
-    undefined = all_of([system.disturbance_set, negate(system.defined)])
-    ends = [undefined, _rough(system, lipschitz=False)]
-    if stays:
-        ends += [closure(negate(part)) for part in crossable(system, kept)]
-    state = all_of([closure(system.state) if stays else system.state, closure(lemmas)])
-    return replace(system, state=state), Monitor(forbidden=(any_of(ends),))
+def undefined_set(system: System) -> Formula:
+    """The states and disturbances at which the flow is undefined, or may be discontinuous."""
+    return any_of([all_of([system.disturbance_set, negate(system.defined)]), _rough(system, lipschitz=False)])
 
 
 def crossable(system: System, kept: Formula) -> list[Formula]:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from flint import fmpq
 
+from sosclosure.algebra.derivatives import lie_derivative
 from sosclosure.algebra.expressions import Expr, total
 from sosclosure.algebra.sets import Formula, all_of, at_least, at_most
 from sosclosure.conditions.product import Goal, Point, Product
@@ -23,7 +24,7 @@ class Form(NamedTuple):
     """Which conditions a certificate is to meet.
 
     It shows that runs are in the `goal` set of each target node finitely often if it is `ranked`, and
-    otherwise never. `depth` is the k of k-induction.
+    otherwise never. `depth` is the k of k-induction, and `rate` the lambda of a flow.
     """
 
     rule: Rule
@@ -31,6 +32,7 @@ class Form(NamedTuple):
     targets: tuple[int, ...]
     ranked: bool = False
     depth: int = 1
+    rate: fmpq | None = None
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,24 @@ class Certificate:
 
 
 class Use(NamedTuple):
-    """sign * (the function `key`, with `arguments` for its variables), or its mean over `noise`."""
+    """sign * (the function `key`, with `arguments` for its variables), or its mean over `noise`.
+
+    With speeds `along` some variables, it is the function's derivative less `rate` times the function.
+    """
 
     key: Key
     arguments: tuple[tuple[str, Expr], ...]
     sign: int | fmpq = 1
     noise: tuple[Noise, ...] = ()
+    along: tuple[tuple[str, Expr], ...] = ()
+    rate: int | fmpq = 0
 
     def __neg__(self) -> "Use":
         return self._replace(sign=-self.sign)
 
     def of(self, function: Expr) -> Expr:
+        if self.along:
+            function = lie_derivative(function, self.along) - function * self.rate
         value = function.substitute(dict(self.arguments)) * self.sign
         if not self.noise:
             return value

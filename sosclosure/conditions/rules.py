@@ -21,6 +21,10 @@ RULES = {
 
 def conditions(product: Product, form: Form) -> list[Condition]:
     """Everything that a certificate of this form must satisfy."""
+    if product.system.continuous:
+        from sosclosure.conditions.flows import flow_conditions
+
+        return list(flow_conditions(product, form))
     if form.depth > 1:
         # Counting paths is far quicker than composing the dynamics along them.
         product.paths(product.live, form.depth, product.live)

@@ -1,7 +1,7 @@
 """What flows, noise and inputs may be combined with."""
 
 from sosclosure.algebra.exploring import is_empty
-from sosclosure.algebra.expressions import Call, variable
+from sosclosure.algebra.seams import branches_meet
 from sosclosure.algebra.sets import all_of, equal
 from sosclosure.errors import InputError
 from sosclosure.language.tokens import shown
@@ -37,24 +37,10 @@ def refuse_jumps(system: System) -> None:
     moving = set(system.variables) - set(system.parameters)
     for name, value in zip(system.variables, system.update, strict=True):
         for inner in value.calls:
-            if inner.name != "if" or moving.isdisjoint(inner.args[0].variables) or _meet(inner):
+            if inner.name != "if" or moving.isdisjoint(inner.args[0].variables) or branches_meet(inner):
                 continue
             if not is_empty(all_of([system.state, system.disturbance_set, equal(inner.args[0])])):
                 raise InputError(
                     f"flow.{name}: may be discontinuous where {shown(inner.args[0].text())} is 0, and a "
                     "flow must be locally Lipschitz; use min, max, abs, clip or tanh"
                 )
-
-
-def _meet(branch: Call) -> bool:
-    """Whether the two sides of an `if` are plainly equal where its test is 0."""
-    test, then, otherwise = branch.branches
-    gap = then - otherwise
-    if not gap.is_rational and gap == test * (gap.normalised[0] / test.normalised[0]):
-        return True
-    for name in test.variables:
-        if slope := test.terms.get(((name, 1),)):
-            root = variable(name) - test * (1 / slope)
-            if name not in root.variables and not gap.substitute({name: root}).terms:
-                return True
-    return False

@@ -37,6 +37,8 @@ class Replay:
     loop_start: int | None
     message: str
     stays: bool
+    # For a flow, the time of each state.
+    times: tuple[float, ...] = ()
 
 
 def replay(system: System, monitor: Monitor, run: Run) -> Replay:
@@ -186,7 +188,7 @@ def _message(
     violated_at: int | None,
     stays: bool,
 ) -> str:
-    opening = f"The run from {_state_text(system, states[0])}"
+    opening = f"The run from {state_text(system, states[0])}"
     if system.disturbances:
         opening += ", under suitable disturbances,"
     if leaves_at is not None:
@@ -199,9 +201,9 @@ def _message(
 
 
 def _at(system: System, states: Sequence[Sequence[float]], step: int) -> str:
-    return f"at step {step}" + (f" ({_state_text(system, states[step])})" if 0 < step < len(states) else "")
+    return f"at step {step}" + (f" ({state_text(system, states[step])})" if 0 < step < len(states) else "")
 
 
-def _state_text(system: System, state: Sequence[float]) -> str:
-    parts = [f"{name} = {value:.13g}" for name, value in zip(system.variables, state, strict=True)]
+def state_text(system: System, state: Sequence[float], digits: int = 13) -> str:
+    parts = [f"{name} = {value:.{digits}g}" for name, value in zip(system.variables, state, strict=True)]
     return ", ".join(parts if len(parts) <= _SHOWN_VARIABLES else [*parts[:_SHOWN_VARIABLES], "..."])

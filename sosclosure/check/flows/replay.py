@@ -14,10 +14,11 @@ from sosclosure.check.arguments import Argument, check_argument
 from sosclosure.check.claims import check_claims
 from sosclosure.check.counterexamples.balls import Balls, Number, approximate
 from sosclosure.check.counterexamples.replay import Replay, state_text
+from sosclosure.check.flows.endings import ending_subject
 from sosclosure.check.flows.integration import PRECISION, Enclosure, Passage, advance
 from sosclosure.check.flows.witness import MAX_ARC_DEGREE, MAX_ARCS, Trajectory, Trap, Vector
 from sosclosure.check.lemmas import assuming, lemma_claims
-from sosclosure.conditions.boundaries import ending_subject, is_bounded
+from sosclosure.conditions.boundaries import is_bounded
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import whole_nodes
 from sosclosure.errors import Rejected
@@ -108,7 +109,7 @@ def _check_trap(system: System, recurrent: Formula, trap: Trap, state: Formula) 
     inside = assuming(system, trap.lemmas, len(trap.lemmas))
     if recurrent == FALSE or not is_bounded(system, inside.state):
         raise Rejected("a trap needs a recurrent set, and bounds on every variable")
-    check_argument(*ending_subject(system, inside.state, TRUE, False), Argument(whole_nodes(Monitor())))
+    check_argument(*ending_subject(system, trap.lemmas, False), Argument(whole_nodes(Monitor())))
     check_argument(*avoiding_subject(inside, recurrent), trap.returns)
     facts = Facts().assume(inside.state)
     return bool(facts and facts.truth(state))
