@@ -1,6 +1,6 @@
 """How a continuous run can end or get out of a set. docs/flows.md has the arguments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from sosclosure.algebra.derivatives import derivative, lie_derivative

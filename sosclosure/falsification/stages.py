@@ -22,6 +22,10 @@ def falsify(system: System, monitor: Monitor, *, effort: int) -> Findings:
     `effort` is 0, 1 or 2, and each includes those below it. Once there is a violation, the other two are
     looked for only by plain simulation. The same input gives the same runs.
     """
+    if system.continuous:
+        from sosclosure.falsification.flows.shooting import falsify_flow
+
+        return falsify_flow(system, monitor, effort)
     if not monitor.size:
         monitor = Monitor()
     falsifier = Falsifier(system, monitor)

@@ -59,10 +59,7 @@ class CertificateSearch:
     def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
         """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
         for goal in self.open_goals:
-            system, is_free = self.product.system, self._options.tau is None
-            planned = attempts(
-                self._options, goal, level, len(system.variables), pace(system) if is_free else 1.0
-            )
+            planned = self._planned(goal, level)
             for attempt in self._cegis.distinct(planned) if self._cegis else planned:
                 # Only enclosures gain from a second try with more precision.
                 refinable = self._has_enclosures and attempt.depth == 1 and not self._cegis
@@ -80,6 +77,10 @@ class CertificateSearch:
             else:
                 return None
         return self._argument(level)
+
+    def _planned(self, goal: Goal, level: int) -> list[Attempt]:
+        system, is_free = self.product.system, self._options.tau is None
+        return attempts(self._options, goal, level, len(system.variables), pace(system) if is_free else 1.0)
 
     @property
     def _has_enclosures(self) -> bool:

@@ -7,14 +7,16 @@ from itertools import chain
 
 from sosclosure.check.arguments import Argument
 from sosclosure.check.counterexamples.replay import Run, replay
+from sosclosure.check.flows.witness import Trajectory
 from sosclosure.check.lemmas import Lemma
-from sosclosure.check.proofs import Proof
 from sosclosure.check.verdicts import Finding, Grounds, establish
 from sosclosure.conditions.prefixes import violation_monitor
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import Findings, falsify
 from sosclosure.model.system import Specification, System
 from sosclosure.runtime.lanes import Lane
+from sosclosure.search.flows.halves import FlowHalves
+from sosclosure.search.flows.traps import falsify_for_ever
 from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
@@ -43,13 +45,16 @@ class Strategy:
         """With an argument for the property `given`, on the `proved` lemmas, only the rest is sought."""
         self._system, self._spec, self._options, self._announce = system, spec, options, announce
         self.journal, self._monitor = Journal("property", announce), violation_monitor(spec)
-        self._fresh_halves = partial(Halves, system, spec, options, self.journal, announce, given, proved)
+        halves = FlowHalves if system.continuous else Halves
+        self._fresh_halves = partial(halves, system, spec, options, self.journal, announce, given, proved)
         self._halves = self._fresh_halves()
-        self._exit: Run | None = None
+        self._exit: Run | Trajectory | None = None
 
     def conclusions(self) -> Iterator[Conclusion]:
         """Ever better conclusions. The last is final."""
-        search = partial(falsify, self._system, self._monitor)
+        search = partial(
+            falsify_for_ever if self._system.continuous else falsify, self._system, self._monitor
+        )
         # A sweep over degrees would pay for the costliest search for counterexamples again and again.
         efforts = 3 if self._options.degree is None else 2
         self.journal.begin("simulation", ", effort 0")
@@ -98,7 +103,7 @@ class Strategy:
             if conditional and self._exit and effort >= 1:
                 return
 
-    def _checked(self, proof: Proof | Run | None) -> Conclusion | None:
+    def _checked(self, proof: Grounds | None) -> Conclusion | None:
         """What the checker rejects is a failed attempt, and the search goes on without its parts."""
         if proof is None:
             return None

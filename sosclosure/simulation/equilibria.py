@@ -18,11 +18,15 @@ _NEWTON_STEPS = 12
 
 
 class Equilibrium(NamedTuple):
-    """A fixed point under the mean disturbance. `rates` are the magnitudes of the Jacobian's eigenvalues."""
+    """A fixed point under the mean disturbance. `rates` are the magnitudes of the Jacobian's eigenvalues.
+
+    For a flow they are those of a map with the same quadratic Lyapunov functions, and `decay` is its own rate.
+    """
 
     point: Floats
     jacobian: Floats
     rates: Floats
+    decay: float = 0.0
 
 
 @lru_cache(maxsize=32)
@@ -41,20 +45,32 @@ def equilibria(system: System) -> tuple[Equilibrium, ...]:
 
 
 def _newton(system: System, state: Floats, disturbance: Floats) -> Equilibrium | None:
-    names = system.variables
+    names, own = system.variables, not system.continuous
     for _ in range(_NEWTON_STEPS):
         at = points_at(names + system.disturbances, np.concatenate([state, disturbance]))
-        gap = np.array([at.value(value) for value in system.update]) - state
+        gap = np.array([at.value(value) for value in system.update]) - own * state
         jacobian = np.array(
             [[at.value(derivative(f, v)) if v in f.variables else 0.0 for v in names] for f in system.update]
         )
         if not (np.isfinite(gap).all() and np.isfinite(jacobian).all()):
             return None
-        move = np.linalg.lstsq(jacobian - np.eye(len(names)), gap, rcond=None)[0]
+        move = np.linalg.lstsq(jacobian - own * np.eye(len(names)), gap, rcond=None)[0]
         state = state - move
-        if max(abs(move).max(), abs(gap).max()) <= 1e-13 * max(abs(state).max(), 1e-3):
+        residual = abs(gap).max() / (1.0 if own else abs(jacobian).max() + 1e-300)
+        if max(abs(move).max(), residual) <= 1e-13 * max(abs(state).max(), 1e-3):
+            if system.continuous:
+                return _by_cayley(state, jacobian)
             return Equilibrium(state, jacobian, abs(np.linalg.eigvals(jacobian)))
     return None
+
+
+def _by_cayley(point: Floats, jacobian: Floats) -> Equilibrium:
+    values, one = np.linalg.eigvals(jacobian), np.eye(len(point))
+    sizes = abs(values[abs(values) > 1e-12 * abs(values).max()])
+    # An irrational step, so that it is the inverse of no eigenvalue.
+    half = jacobian / np.pi / (np.sqrt(sizes.min() * sizes.max()) if sizes.size else 1.0)
+    mapped = np.linalg.solve(one - half, one + half)
+    return Equilibrium(point, mapped, abs(np.linalg.eigvals(mapped)), float(-values.real.max()))
 
 
 def resting_point(system: System) -> dict[str, fmpq]:
@@ -71,14 +87,14 @@ def wraps(system: System) -> bool:
     """Whether the dynamics turn boxes round, so that a box around each image grows faster than runs part."""
     return any(
         abs(np.linalg.eigvals(abs(jacobian))).max() > max(1, rates.max()) + 1e-6
-        for _, jacobian, rates in equilibria(system)[:1]
+        for _, jacobian, rates, _ in equilibria(system)[:1]
     )
 
 
 def pace(system: System) -> float:
     """The share of their distance that runs make up in one step: 1 less the spectral radius at a stable
     fixed point, apart from its neutral directions, or else a share of the steps that cross their range."""
-    for _, _, rates in equilibria(system):
+    for _, _, rates, _ in equilibria(system):
         if rates.max() < 1 + 1e-9 and (decaying := rates[rates < 1 - 1e-9]).size:
             return float(1 - decaying.max())
     runs = extent(system, system.variables)

@@ -35,6 +35,9 @@ def rates(
     cycles = {target: product.cycles_through([target]) for target in form.targets} if per_edge else {}
 
     def step_rate(condition: Condition) -> fmpq:
+        if form.rate is not None:
+            # In a flow, tau is lambda, and the premise makes up what the form's own rate is above it.
+            return (form.rate - tau.step) * abs(condition.conclusion[0].sign)
         if not per_edge:
             return tau.step
         (source, target), following = condition.conclusion[0].key, condition.premises[-1].key[0]

@@ -49,6 +49,8 @@ class Passage(NamedTuple):
     curve: list[arb_poly]
     errors: list[arb]
     end: Enclosure
+    # What this arc has added to the error.
+    drift: list[arb]
 
     def tube(self, times: arb = PLUS_MINUS_ONE) -> list[arb]:
         return _tube(self.curve, self.errors, times)
@@ -74,7 +76,8 @@ def advance(system: System, before: Enclosure, arc: Arc) -> Passage:
         if all(a < b for a, b in zip(needed.entries(), errors.entries(), strict=True)):
             step = (middle * duration).exp()
             shape = _with_box(step * _with_box(before.shape, jumps) * step.transpose(), drift.entries())
-            return Passage(curve, needed.entries(), Enclosure(tuple(p(1) for p in curve), shape))
+            end = Enclosure(tuple(p(1) for p in curve), shape)
+            return Passage(curve, needed.entries(), end, drift.entries())
         errors = needed
     raise Rejected("the run is not shown to stay close to its curve")
 
@@ -94,7 +97,9 @@ def _defects(system: System, curve: Sequence[arb_poly], arc: Arc) -> list[arb]:
             bound = sum((abs(terms[k] - slope[k]) for k in range(_ORDER)), abs(remainder))
         except (ValueError, ZeroDivisionError):
             bound = UNKNOWN
-        bounds.append(bound if bound.is_finite() else abs(anywhere.balls.value(speed) - slope(PLUS_MINUS_ONE)))
+        bounds.append(
+            bound if bound.is_finite() else abs(anywhere.balls.value(speed) - slope(PLUS_MINUS_ONE))
+        )
     return bounds
 
 
@@ -133,7 +138,11 @@ class _Series:
         argument = self.value(inner.args[0])
         if inner.name in ("log", "sqrt") and not argument[0] > 0:
             raise ValueError("the argument may not be positive")
-        return 1 - 2 * ((2 * argument).exp() + 1).inv() if inner.name == "tanh" else getattr(argument, inner.name)()
+        return (
+            1 - 2 * ((2 * argument).exp() + 1).inv()
+            if inner.name == "tanh"
+            else getattr(argument, inner.name)()
+        )
 
 
 def _series(coefficients: Sequence[Number]) -> arb_series:

@@ -41,7 +41,9 @@ def _replay(system: System, monitor: Monitor, run: Trajectory) -> Replay:
 
     if not truth(system.initial, run.start):
         raise Rejected("the run is not shown to start in the initial set")
-    if not all(truth(system.disturbance_set, run.start, w) for w in {run.disturbance, *(a[1] for a in run.arcs)}):
+    if not all(
+        truth(system.disturbance_set, run.start, w) for w in {run.disturbance, *(a[1] for a in run.arcs)}
+    ):
         raise Rejected("a disturbance is not shown to be allowed")
     here, stays = Enclosure.at(run.start), bool(truth(system.state, run.start))
     leaves_at = 0 if truth(system.state, run.start) is False else None
@@ -62,8 +64,12 @@ def _replay(system: System, monitor: Monitor, run: Trajectory) -> Replay:
 
     event, loop_start = "", None
     if run.trap is not None:
-        stays &= _check_trap(trapped(system, here, run.disturbance), monitor.recurrent[0], run.trap, system.state)
-        event = f"violates the property: {at(len(times) - 1)} it is in a trapping region, and comes back for ever"
+        stays &= _check_trap(
+            trapped(system, here, run.disturbance), monitor.recurrent[0], run.trap, system.state
+        )
+        event = (
+            f"violates the property: {at(len(times) - 1)} it is in a trapping region, and comes back for ever"
+        )
         loop_start = len(times) - 1
     elif truth(all_of([system.readable, monitor.forbidden[0]]), here.box):
         event = f"violates the property {at(len(times) - 1)}"

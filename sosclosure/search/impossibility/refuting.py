@@ -39,6 +39,8 @@ def refute(
 
     Nothing is claimed where invariants or finer regions may help the certificate, or the degree is open.
     """
+    if system.kind != "map":
+        return None
     if options.narrow or options.method == "triplet" or (degree is None and not options.basis):
         return None
     try:

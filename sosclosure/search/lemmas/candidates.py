@@ -35,7 +35,7 @@ def polytopes(system: System, sets: tuple[Formula, ...]) -> Iterator[Formula]:
     if len(quantities) <= _MOST_VARIABLES:
         quantities += [*conserved(system), *balances(system)]
     for quantity in dict.fromkeys(quantities):
-        yield from _bounds(system, quantity)
+        yield from bounds(system, quantity)
 
 
 def ellipsoids(system: System, holes: bool) -> Iterator[Formula]:
@@ -59,7 +59,7 @@ def ellipsoids(system: System, holes: bool) -> Iterator[Formula]:
             )
 
 
-def _bounds(system: System, quantity: Expr) -> Iterator[Formula]:
+def bounds(system: System, quantity: Expr) -> Iterator[Formula]:
     start, values = Facts().assume(system.initial), _on_runs(system, quantity)
     ranges = [start.range(quantity) if start else REALS]
     ranges += [padded(values, room) for room in _ROOMS if values.size]
@@ -85,7 +85,7 @@ class Pool:
             for candidate in dict.fromkeys(candidates)
             if set(variables_of(candidate)) <= set(system.variables)
             and self._known.truth(candidate) is None
-            and not _fails(runs, candidate).any()
+            and not fails(runs, candidate).any()
         ]
 
     def discard(self, candidates: Sequence[Formula]) -> None:
@@ -93,12 +93,12 @@ class Pool:
 
     def closed(self) -> list[Formula]:
         """Houdini's loop on samples: drop what fails after a step from inside them all, until none does."""
-        while tightest := _tightest(self._candidates):
-            before, after = self._steps(all_of(tightest))
+        while best := tightest(self._candidates):
+            before, after = self._steps(all_of(best))
             inside = after.holds(self._system.state)
-            broken = [other for other in self._candidates if (inside & _fails(after, other)).any()]
+            broken = [other for other in self._candidates if (inside & fails(after, other)).any()]
             if not broken:
-                return self._needed(tightest, before)
+                return self._needed(best, before)
             self.discard(broken)
         return []
 
@@ -142,7 +142,7 @@ def _on_boundary(region: Formula, names: Sequence[str], inside: Floats, rng: np.
     return inside
 
 
-def _fails(points: Points, candidate: Formula) -> np.ndarray:
+def fails(points: Points, candidate: Formula) -> np.ndarray:
     return points.depth(candidate) < -_slack(candidate)
 
 
@@ -151,11 +151,11 @@ def _slack(candidate: Formula) -> float:
     return 1e-9 * max((abs(to_float(atom.bound)) for atom in atoms(candidate)), default=0.0) + 1e-10
 
 
-def _tightest(candidates: Sequence[Formula]) -> list[Formula]:
+def tightest(candidates: Sequence[Formula]) -> list[Formula]:
     """Of the bounds on one side of one term, only the tightest."""
-    bounds = sorted(
+    ordered = sorted(
         (c for c in candidates if isinstance(c, Atom)),
         key=lambda c: (c.bound if c.is_lower else -c.bound, c.strict),
     )
-    kept = set({(bound.term, bound.is_lower): bound for bound in bounds}.values())
+    kept = set({(bound.term, bound.is_lower): bound for bound in ordered}.values())
     return [c for c in candidates if not isinstance(c, Atom) or c in kept]

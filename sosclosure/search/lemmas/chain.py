@@ -6,8 +6,8 @@ from functools import cache
 from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.sets import TRUE, Formula, all_of, at_least, negate
 from sosclosure.check.arguments import Argument, cover_obligations
-from sosclosure.check.counterexamples.replay import replay
 from sosclosure.check.lemmas import Lemma, assuming, lemma_subject, narrowed, start_obligations
+from sosclosure.check.verdicts import replayed
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Node, Product
 from sosclosure.errors import LimitError, Rejected
@@ -58,7 +58,7 @@ class Chain:
             self._journal.begin("a given invariant")
             monitor = Monitor(forbidden=(negate(invariant),))
             run = falsify(self._whole, monitor, effort=min(level, 1)).violation
-            if run and (shown := replay(self._whole, monitor, run)).stays:
+            if run and (shown := replayed(self._whole, monitor, run)).stays:
                 verdicts[invariant] = shown
             else:
                 self._prove_given(invariant, level)

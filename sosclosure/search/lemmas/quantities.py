@@ -7,6 +7,7 @@ from math import floor, log10
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from sosclosure.algebra.derivatives import lie_derivative
 from sosclosure.algebra.expressions import Call, Expr, total, variable
 from sosclosure.algebra.rationals import ZERO, round_nearest
 from sosclosure.model.system import System
@@ -47,8 +48,10 @@ def balances(system: System) -> list[Expr]:
 
 
 def changes(system: System, functions: Sequence[Expr]) -> list[Expr]:
-    """What one step adds to each function."""
+    """What one step adds to each function or, in a flow, its derivative."""
     successor = dict(zip(system.variables, system.update, strict=True))
+    if system.continuous:
+        return [lie_derivative(function, successor.items()) for function in functions]
     return [function.substitute(successor) - function for function in functions]
 
 

@@ -1,0 +1,1 @@
+"""The search for runs of a flow that enter a set."""

@@ -1,0 +1,1 @@
+"""The search for proofs and infinite counterexamples in continuous time."""
