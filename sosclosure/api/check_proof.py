@@ -146,7 +146,5 @@ def require_runs(problem: Any, open_loop: bool = False) -> None:
             "inputs: this problem has no runs until a controller chooses its inputs; "
             "use synthesize to find one, or write your own in [define]"
         )
-    if problem.system.kind not in ("map", "inputs", "noise"):
-        raise InputError(f"{problem.system.kind}: there is no proof rule for a problem with this table")
     if initial_set_is_empty(problem):
         refuse_no_runs()

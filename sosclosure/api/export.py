@@ -99,8 +99,8 @@ def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
         return control_claims(problem.system, problem.spec, proof)
     if problem.system.noise or isinstance(proof, Chance):
         return bound_of(problem.system, problem.spec, proof).claims
-    require_kind(problem.system, "map")
     if isinstance(proof, Impossibility):
+        require_kind(problem.system, "map")
         return impossibility_claims(problem.system, problem.spec, proof)
     if not isinstance(proof, Proof):
         raise InputError(f"{path}: is a counterexample, which has no obligations; `check` replays it")

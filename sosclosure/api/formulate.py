@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sosclosure.algebra.rationals import ONE
+from sosclosure.algebra.rationals import ONE, ZERO
 from sosclosure.api.check_proof import require_runs
 from sosclosure.api.read_options import make_options, one_of
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
+from sosclosure.model.system import Persistence
 from sosclosure.search.options import Options
 from sosclosure.synthesis.rates import Tau
 
@@ -46,7 +47,8 @@ def formulate(
         formulation: Of a closure certificate: the "paper"'s, or "backward" or "forward" steps. The
             default is the paper's or, with `induction` or `narrow`, which it lacks, "backward".
         template: "dense" (the default), "separable" or "target" polynomials, or a list of basis functions.
-        tau: tau1, or (tau1, tau2, tau3). The default is (1, 0, 1).
+        tau: tau1, or (tau1, tau2, tau3). The default is (1, 0, 1). For a flow it is the rate lambda:
+            by default 0 or, for persistence, -1.
         xi: A fixed gap, in place of an unknown one.
         multiplier_degree: The degree of the multipliers s_i.
         induction: The k of k-induction.
@@ -91,13 +93,14 @@ def formulate(
         narrow=False if narrow is None else narrow,
     )
     return FormulatedProgram(
-        (noise_outline if problem.system.noise else outline)(problem, _with_defaults(options))
+        (noise_outline if problem.system.noise else outline)(problem, _with_defaults(problem, options))
     )
 
 
-def _with_defaults(options: Options) -> Options:
+def _with_defaults(problem: Problem, options: Options) -> Options:
     """What `verify` would search for is fixed as in the paper."""
-    formulation, induction, tau = options.formulation, options.induction or 1, options.tau or Tau(ONE)
+    usual = ONE if not problem.system.continuous else -ONE if isinstance(problem.spec, Persistence) else ZERO
+    formulation, induction, tau = options.formulation, options.induction or 1, options.tau or Tau(usual)
     if options.method == "closure" and formulation == "auto":
         formulation = "backward" if options.narrow or induction > 1 else "paper"
     options = replace(options, formulation=formulation, induction=induction)

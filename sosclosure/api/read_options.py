@@ -63,13 +63,15 @@ def make_options(
         raise InputError("learner: is for the engine cegis")
     # A named method is there to be compared, so on a safety problem no invariant may do its work for it.
     by_default = method == "auto" or (method == "closure" and as_safety(problem.spec) is None)
-    named = isinstance(template, str)
+    named, continuous = isinstance(template, str), problem.system.continuous
+    if continuous:
+        _refuse_steps(method, one_of("engine", engine, get_args(Engine)), induction)
     options = Options(
         method=method,
         engine=one_of("engine", engine, get_args(Engine)),
         formulation=formulation,
         degree=optional_whole_number("degree", degree, 0, MAX_DEGREE),
-        tau=None if tau is None else _tau(tau, uniform=formulation == "paper"),
+        tau=None if tau is None else _rate(tau) if continuous else _tau(tau, formulation == "paper"),
         xi=None if xi is None else exact_number("xi", xi, positive=True),
         shape=one_of("template", template, get_args(Shape)) if named else None,
         basis=None if named or template is None else _basis(problem, template, method, degree),
@@ -141,12 +143,13 @@ def _template_table(problem: Problem) -> Mapping[str, Any]:
     return table
 
 
-def exact_number(name: str, value: Any, positive: bool = False) -> fmpq:
+def exact_number(name: str, value: Any, positive: bool = False, signed: bool = False) -> fmpq:
     with at(name):
         exact = Reader({}).expression(tree_of(value, {})).value if not isinstance(value, Fraction) else None
         number = rational(value) if exact is None else exact.offset
-        if (exact and not exact.is_rational) or number < 0 or (positive and not number):
-            raise InputError(f"must be a rational number {'above' if positive else 'of at least'} 0")
+        if (exact and not exact.is_rational) or (number < 0 and not signed) or (positive and not number):
+            bound = "" if signed else " above 0" if positive else " of at least 0"
+            raise InputError(f"must be a rational number{bound}")
     return number
 
 
@@ -155,6 +158,22 @@ def _tau(value: Any, uniform: bool) -> Tau:
     if len(values) not in (1, 3):
         raise InputError("tau: must be one number (tau1) or three (tau1, tau2, tau3)")
     return Tau(*(exact_number("tau", item) for item in values))._replace(uniform=uniform)
+
+
+def _rate(value: Any) -> Tau:
+    values = value if isinstance(value, list | tuple) else [value]
+    if len(values) != 1:
+        raise InputError("tau: for a flow it is one number, the rate lambda")
+    return Tau(exact_number("tau", values[0], signed=True))
+
+
+def _refuse_steps(method: str, engine: str, induction: int | None) -> None:
+    if method == "triplet":
+        raise InputError("method: triplets are not supported for a flow; use barrier or closure")
+    if engine == "cegis":
+        raise InputError("engine: cegis is not supported for a flow; use sos")
+    if (induction or 1) > 1:
+        raise InputError("induction: k-induction is not supported for a flow, which takes no steps")
 
 
 def _basis(problem: Problem, functions: Any, method: str, degree: Any) -> tuple[Expr, ...]:

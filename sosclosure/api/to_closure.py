@@ -26,6 +26,8 @@ def to_closure(result: Result) -> Result:
     ):
         raise InputError('to_closure needs a proof from verify with method="barrier" or method="triplet"')
     problem, proof = result.problem, result._proof
+    if problem.system.continuous:
+        raise InputError('to_closure is not supported for a flow; use verify with method="closure"')
     system, monitor = subject_of(problem.system, problem.spec, proof)
     with one_thread():
         if isinstance(proof.property, TripletCut):

@@ -30,7 +30,12 @@ class Breach(NamedTuple):
 
 
 def condition_variables(condition: Condition) -> list[str]:
-    used = {name for part in condition.uses for _, value in part.arguments for name in value.variables}
+    used = {
+        name
+        for part in condition.uses
+        for _, value in (*part.arguments, *part.along)
+        for name in value.variables
+    }
     return sorted({*used, *variables_of(condition.domain)})
 
 

@@ -10,6 +10,8 @@ from sosclosure.check.control.files import read_controller, read_defeat, write_c
 from sosclosure.check.control.rules import Controlled, Defeat
 from sosclosure.check.counterexamples.witness import Run
 from sosclosure.check.encoding import typed, whole_numbers
+from sosclosure.check.flows.files import read_trajectory, write_trajectory
+from sosclosure.check.flows.witness import Trajectory
 from sosclosure.check.lemmas import Lemma
 from sosclosure.check.proofs import Invariance, Proof, TripletCut
 from sosclosure.check.verdicts import Grounds
@@ -55,6 +57,8 @@ def to_json(spec: Specification, proof: Grounds) -> dict[str, Any]:
         body = _write_proof(writer, proof)
     elif isinstance(proof, Controlled):
         body = writer.added("controller", proof, write_controller) | _write_proof(writer, proof.proof)
+    elif isinstance(proof, Trajectory):
+        body = writer.added("trajectory", proof, write_trajectory)
     elif isinstance(proof, Defeat):
         body = writer.added("defeat", proof, write_defeat)
     else:
@@ -70,6 +74,8 @@ def from_json(data: dict[str, Any], spec: Specification) -> Grounds:
         if data["construction"] != _construction(spec):
             raise Rejected("it was made for another kind of property, or by an unknown translation")
         reader = Reader(data["expressions"], data["version"])
+        if trajectory := reader.added(data, "trajectory", read_trajectory):
+            return trajectory
         if control := reader.added(data, "defeat", read_defeat) or reader.added(
             data, "controller", lambda _, laws: read_controller(reader, laws, _read_proof(reader, data))
         ):
@@ -124,7 +130,10 @@ def _write_proof(writer: Writer, proof: Proof) -> dict[str, Any]:
             "start": writer.evidence(invariance.evidence),
             **writer.argument(invariance.argument),
         },
-        "exit": proof.exit and proof.exit.to_json(),
+        "exit": proof.exit.to_json() if isinstance(proof.exit, Run) else None,
+        **writer.added(
+            "leaving", proof.exit if isinstance(proof.exit, Trajectory) else None, write_trajectory
+        ),
         **writer.added("lemmas", proof if proof.lemmas else None, _write_lemmas),
         **writer.added("prefixes", proof.prefixes, Writer.argument),
     }
@@ -145,7 +154,9 @@ def _read_proof(reader: Reader, data: dict[str, Any]) -> Proof:
         _read_cuts(reader, claim) if "cuts" in claim else reader.argument(claim),
         typed(claim["narrowed"], bool),
         typed(claim["literal"], bool),
-        None if data["exit"] is None else Run.from_json(data["exit"]),
+        reader.added(data, "leaving", read_trajectory)
+        if data["exit"] is None
+        else Run.from_json(data["exit"]),
         typed(claim["merged"], bool),
         lemmas,
         for_property,
@@ -154,22 +165,12 @@ def _read_proof(reader: Reader, data: dict[str, Any]) -> Proof:
 
 
 def _write_lemmas(writer: Writer, proof: Proof) -> dict[str, Any]:
-    chain = [
-        {
-            "invariant": writer.formula(lemma.invariant),
-            "start": writer.evidence(lemma.evidence),
-            **writer.argument(lemma.argument),
-        }
-        for lemma in proof.lemmas
-    ]
+    chain = list(map(writer.lemma, proof.lemmas))
     return {"chain": chain, "confinement": proof.invariance.assumes, "property": proof.assumes}
 
 
 def _read_lemmas(reader: Reader, data: Any) -> tuple[tuple[Lemma, ...], int, int]:
-    chain = tuple(
-        Lemma(reader.formula(lemma["invariant"]), reader.argument(lemma), reader.evidence(lemma["start"]))
-        for lemma in typed(data["chain"], list)
-    )
+    chain = tuple(map(reader.lemma, typed(data["chain"], list)))
     return chain, typed(data["confinement"], int), typed(data["property"], int)
 
 

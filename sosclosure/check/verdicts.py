@@ -14,17 +14,19 @@ from sosclosure.check.arguments import argument_claims
 from sosclosure.check.claims import Claim, check_claims, titled
 from sosclosure.check.claims import Verdict as Verdict
 from sosclosure.check.proofs import Proof, proof_claims, supported
+from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Specification, System
 
 if TYPE_CHECKING:
     from sosclosure.check.control.rules import Controlled, Defeat
     from sosclosure.check.counterexamples.replay import Replay, Run
+    from sosclosure.check.flows.witness import Trajectory
     from sosclosure.check.impossibility import Impossibility
     from sosclosure.check.noise.rule import Chance
 
 # What a proof file can hold.
-Grounds = Union[Proof, "Run", "Impossibility", "Controlled", "Defeat", "Chance"]
+Grounds = Union[Proof, "Run", "Trajectory", "Impossibility", "Controlled", "Defeat", "Chance"]
 
 
 class Finding(NamedTuple):
@@ -48,18 +50,19 @@ def establish(system: System, spec: Specification, proof: Grounds) -> Finding:
 
         verdict, probability = judged(system, spec, proof)
         return Finding(verdict, probability=probability)
-    require_kind(system, "map")
     if isinstance(proof, Proof):
         return _by_proof(system, spec, proof)
     from sosclosure.check.counterexamples.witness import Run
+    from sosclosure.check.flows.witness import Trajectory
 
-    if isinstance(proof, Run):
+    if isinstance(proof, Run | Trajectory):
         run = _replayed(system, spec, proof)
         if not run.violates:
             raise Rejected("the run does not violate the property")
         return Finding("refuted", run)
     from sosclosure.check.impossibility import Impossibility, check_impossibility
 
+    require_kind(system, "map")
     if not isinstance(proof, Impossibility):
         raise Rejected("its rules are not for a plain map")
     check_impossibility(system, spec, proof)
@@ -76,6 +79,8 @@ def require_kind(system: System, kind: str) -> None:
 def all_claims(system: System, spec: Specification, proof: Proof) -> Iterator[Claim]:
     """The claims behind "proved" or "conditional". A run that stays for ever is judged as a whole, but one
     that leaves is judged by its prefix."""
+    if system.kind != "flow":
+        require_kind(system, "map")
     yield from proof_claims(system, spec, proof)
     if proof.invariance.stays:
         return
@@ -99,8 +104,19 @@ def _by_proof(system: System, spec: Specification, proof: Proof) -> Finding:
     return Finding("refuted" if run.violates else "conditional", run)
 
 
-def _replayed(system: System, spec: Specification, run: Run) -> Replay:
-    from sosclosure.check.counterexamples.replay import replay
+def _replayed(system: System, spec: Specification, run: Run | Trajectory) -> Replay:
     from sosclosure.conditions.prefixes import violation_monitor
 
-    return replay(system, violation_monitor(spec), run)
+    return replayed(system, violation_monitor(spec), run)
+
+
+def replayed(system: System, monitor: Monitor, run: Run | Trajectory) -> Replay:
+    """What a run surely shows: step by step for a map, and by validated integration for a flow."""
+    from sosclosure.check.counterexamples.replay import Run, replay
+
+    require_kind(system, "map" if isinstance(run, Run) else "flow")
+    if isinstance(run, Run):
+        return replay(system, monitor, run)
+    from sosclosure.check.flows.replay import replay_flow
+
+    return replay_flow(system, monitor, run)

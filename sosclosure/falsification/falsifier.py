@@ -13,6 +13,7 @@ from sosclosure.check.counterexamples.pinning import start_balls
 from sosclosure.check.counterexamples.replay import Replay, replay
 from sosclosure.check.counterexamples.traps import CellRanges
 from sosclosure.check.counterexamples.witness import MAX_PRECISION, MAX_STEPS_TIMES_PRECISION, Run, Vector
+from sosclosure.check.flows.witness import Trajectory
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
 from sosclosure.falsification.rounding import Domain
@@ -26,8 +27,8 @@ from sosclosure.simulation.runs import Stepper
 class Findings:
     """Runs that have passed `replay`."""
 
-    violation: Run | None = None
-    exit: Run | None = None
+    violation: Run | Trajectory | None = None
+    exit: Run | Trajectory | None = None
     undefined: Run | None = None
 
 

@@ -40,6 +40,7 @@ class Description:
         beside: What proves the other half of the property, if that needed no function.
         states: What each number in the certificate's keys stands for.
         invariants: The supporting invariants, which every run keeps to inside the state set.
+        rate: For a flow, the lambda of its step condition, exactly.
 
     >>> import sosclosure as sc
     >>> result = sc.verify(sc.example("kuramoto-1d"), method="barrier", degree=1, tau=0)
@@ -56,6 +57,7 @@ class Description:
     beside: str | None = None
     states: Mapping[int, str] = field(default_factory=dict)
     invariants: tuple[str, ...] = ()
+    rate: str | None = None
 
     @property
     def title(self) -> str:
@@ -73,6 +75,8 @@ class Description:
             return _NO_FUNCTIONS
         named = [f"a {self.template} template"] * bool(self.template) + [f"k = {self.induction}"]
         named += ["a polynomial tau" if self.tau == _FITTED else f"tau = {self.tau}"] * bool(self.tau)
+        if self.rate is not None:
+            named = [*named[: bool(self.template)], f"lambda = {self.rate}"]
         forms = " and ".join(_PHRASES[form] for form in self.form.split(" and ") if form in _PHRASES)
         disguise = "written as a closure certificate " * ("closure" not in self.kind)
         beside = f", beside a proof by {self.beside}" * bool(self.beside)
@@ -113,8 +117,9 @@ def sought(recipes: Sequence[Recipe]) -> str:
     templates = [recipe.template for recipe in recipes]
     functions = [basis for one in templates for f in one.functions.values() for basis in f.values()]
     barrier = all(one.form.rule == "barrier" for one in templates)
+    decays = all(one.form.ranked and one.form.rate is not None for one in templates)
     found = _description(
-        "barrier certificate" if barrier else "closure certificate",
+        "ranking function" if decays else "barrier certificate" if barrier else "closure certificate",
         [one.form for one in templates],
         functions,
     )
@@ -152,6 +157,7 @@ def _description(kind: str, forms: Sequence[Form], functions: Sequence[Expr]) ->
         _shape(functions) if closure else None,
         max((function.degree for function in functions), default=0),
         max(form.depth for form in forms),
+        rate=_distinct(number_text(form.rate) for form in forms if form.rate is not None) or None,
     )
 
 
@@ -161,6 +167,8 @@ def _is_idle(part: Certificate) -> bool:
 
 
 def _kind(part: Certificate) -> str:
+    if part.form.ranked and part.form.rate is not None:
+        return "ranking function"
     if part.form.rule == "barrier":
         return "barrier certificate"
     if not part.form.ranked:
@@ -197,6 +205,8 @@ def _shape(functions: Iterable[Expr]) -> str:
 def _tau(recipe: Recipe) -> str:
     if recipe.weights is not None:
         return _FITTED
+    if recipe.template.form.rate is not None:
+        return number_text(recipe.template.form.rate)
     pairs = list(zip(recipe.conditions, recipe.rates, strict=True))
     steps = sorted({rates[0] for condition, rates in pairs if rates and condition.role != "ranking"})
     if recipe.template.form.ranked and any(steps):

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from sosclosure.algebra.sets import TRUE
 from sosclosure.check.counterexamples.replay import Run
+from sosclosure.check.flows.endings import lasts
+from sosclosure.check.flows.witness import Trajectory
 from sosclosure.check.proofs import Proof, TripletCut
 from sosclosure.check.verdicts import Finding
 from sosclosure.language.printing import formula_text
@@ -24,9 +26,9 @@ _MOST_SETS = 4
 
 
 def established(
-    problem: Problem, finding: Finding, proof: Proof | Run, certificate: Certificate | None
+    problem: Problem, finding: Finding, proof: Proof | Run | Trajectory, certificate: Certificate | None
 ) -> str:
-    if isinstance(proof, Run):
+    if not isinstance(proof, Proof):
         assert finding.run is not None
         return finding.run.message
     if finding.verdict == "proved":
@@ -41,9 +43,17 @@ def established(
     else:
         sentences = []
     sentences += [finding.run.message] if finding.run else []
+    if problem.system.continuous and finding.verdict != "refuted":
+        sentences.append(_existence(problem, proof))
     if certificate is not None:
         sentences += _grounds(problem, proof, certificate)
     return " ".join(sentences)
+
+
+def _existence(problem: Problem, proof: Proof) -> str:
+    if not lasts(problem.system, proof.lemmas):
+        return "This is for as long as a run exists: that none blows up in finite time was not shown."
+    return "Runs exist for ever." if proof.invariance.stays else "Runs that stay there exist for ever."
 
 
 def _grounds(problem: Problem, proof: Proof, certificate: Certificate) -> Iterator[str]:
@@ -123,9 +133,10 @@ def _claim(problem: Problem) -> str:
     if isinstance(spec, Safety):
         return f"avoids {_braced(problem._sets.text(spec.unsafe), 'the unsafe set')}"
     if isinstance(spec, Persistence):
-        return (
-            f"is in {_braced(problem._sets.text(spec.region), 'the finitely_often set')} only finitely often"
-        )
+        region = _braced(problem._sets.text(spec.region), "the finitely_often set")
+        if problem.system.continuous:
+            return f"is eventually never again in {region}"
+        return f"is in {region} only finitely often"
     return "has a trace that the automaton rejects" if spec.formula is None else f"satisfies {spec.formula}"
 
 

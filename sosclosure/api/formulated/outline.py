@@ -180,7 +180,11 @@ def outline(problem: Problem, options: Options) -> Outline:
     """One certificate of exactly the kind that the options name, for each goal of the property."""
     monitor = _monitor(problem, options)
     product, evidence = Product(problem.system, monitor, whole_nodes(monitor)), None
-    if options.narrow and (nodes := label_nodes(problem.system, monitor, EFFORTS[0])):
+    if (
+        options.narrow
+        and not problem.system.continuous
+        and (nodes := label_nodes(problem.system, monitor, EFFORTS[0]))
+    ):
         pruned = replace(product, nodes=nodes)
         if (evidence := prove_all(cover_obligations(pruned), EFFORTS[1])) is not None:
             product = pruned
@@ -194,7 +198,12 @@ def _forms(product: Product, options: Options) -> Iterator[Form]:
     rules: dict[str, Rule] = {"paper": "definition", "backward": "backward", "forward": "forward"}
     rule = rules.get(options.formulation, "barrier")
     for goal in GOALS:
-        if targets := tuple(product.targets(goal)):
+        if not (targets := tuple(product.targets(goal))):
+            continue
+        if product.system.continuous and options.tau:
+            decays = goal == "recurrent" and rule != "backward" and options.tau.step < 0
+            yield Form(rule, goal, targets, decays, rate=options.tau.step)
+        else:
             yield Form(rule, goal, targets, goal == "recurrent" and rule != "barrier", options.induction or 1)
 
 
@@ -223,7 +232,7 @@ def _refuse_a_large_program(product: Product, form: Form, dense: bool, degree: i
     if degree < 2:
         # A linear template couples no variables, so the Gram matrices follow the dynamics.
         width = max(len(value.variables) for value in system.update)
-    half = (degree * growth + 1) // 2
+    half = (degree + growth if system.continuous else degree * growth + 1) // 2
     steps = len(product.paths(product.live, form.depth, product.live))
     steps *= len(product.nodes) if form.rule == "definition" else 1
     refuse_to_build(size_of(0, [comb(width + half, width)] * steps, steps * comb(width + 2 * half, width)))

@@ -17,6 +17,7 @@ from sosclosure.conditions.condition import Certificate, Condition, Role
 from sosclosure.search.cegis.lemmas import examine_unaided
 from sosclosure.search.cegis.spaces import Space
 from sosclosure.search.cegis.verifier import BUDGETS, Budget, Point
+from sosclosure.search.flows.paces import paces
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.sampling import points_at
 
@@ -34,6 +35,22 @@ def examine_claim(claim: Claim, announce: Callable[[Condition], None]) -> Argume
 
     `announce` is told which condition is being worked on.
     """
+    if not claim.product.system.continuous:
+        return _examine(claim, announce)
+    # A flow's step gets easier as its rate rises, so only a breach at the last rate counts.
+    can_decay, answers = claim.form.goal == "recurrent" and claim.form.rule != "backward", []
+    for ranked in (True, False)[not can_decay :]:
+        for rate in paces(claim.product.system).rates(ranked):
+            answer = _examine(replace(claim, form=claim.form._replace(ranked=ranked, rate=rate)), announce)
+            if isinstance(answer, Argument):
+                return answer
+            if isinstance(answer, Breach) and answer.condition.role != "step":
+                break
+        answers.append(answer)
+    return next((answer for answer in answers if isinstance(answer, Condition)), answers[0])
+
+
+def _examine(claim: Claim, announce: Callable[[Condition], None]) -> Argument | Breach | Condition:
     used = {part.key for condition in claim.conditions for part in condition.uses}
     functions = {key: function for key, function in claim.functions.items() if key in used}
     certificate = Certificate(claim.form, functions, claim.xi or ONE)

@@ -23,10 +23,17 @@ _BARRIER = {
     "step": "B stays at most 0 after a step",
     "separation": "B is positive on the set to be avoided",
 }
+_FLOW = {
+    ("base", False): "T(x, x) is at least 0",
+    ("step", False): "the derivative of T is at least lambda T wherever T is at most 0",
+    ("step", True): "the derivative of B is at most lambda B wherever B is at least 0",
+}
 
 
 def condition_text(claim: Claim, condition: Condition) -> str:
     meaning = (_BARRIER if claim.form.rule == "barrier" else _CLOSURE)[condition.role]
+    if claim.product.system.continuous:
+        meaning = _FLOW.get((condition.role, claim.form.rule == "barrier"), meaning)
     return f'"{condition.name if claim.product.monitor.size > 1 else condition.role}" ({meaning})'
 
 
@@ -47,6 +54,9 @@ def breach_text(claim: Claim, breach: Breach) -> str:
     if not breach.conclusion:
         return f"{opening}."
     is_barrier = claim.form.rule == "barrier"
+    if condition.conclusion[0].along:
+        rate = number_text(fmpq(condition.conclusion[0].rate))
+        return f"{opening}, where {_applied(claim, breach.premises[0])}, even for lambda = {rate}."
     held = [f"{_applied(claim, value)} {'<=' if is_barrier else '>='} 0" for value in breach.premises]
     failed = _applied(claim, breach.conclusion[-1])
     gap = "some xi > 0" if claim.xi is None else f"xi = {number_text(claim.xi)}"
