@@ -43,9 +43,14 @@ PARTS = {
         conditions/moments conditions/stochastic check/noise/rule check/noise/chain check/noise/laws
         check/noise/files
     """,
+    "flows": """
+        algebra/seams conditions/flows conditions/boundaries check/flows/shapes check/flows/endings
+        check/flows/integration check/flows/replay
+    """,
     "proof files": """
         check/proof_files check/argument_files check/encoding check/counterexamples/witness
-        check/affine/files check/impossibility/files runtime/textfiles
+        check/affine/files check/impossibility/files check/flows/files check/flows/witness
+        runtime/textfiles
     """,
 }
 

@@ -17,7 +17,7 @@ from sosclosure.search.journal import Journal
 from sosclosure.search.lemmas.chain import Chain
 from sosclosure.search.options import Options
 from sosclosure.search.plan import LEVELS
-from sosclosure.search.tasks import Task
+from sosclosure.search.tasks import Seeker, Task
 from sosclosure.search.triplets import TripletTask
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 
@@ -38,7 +38,7 @@ class Stage(NamedTuple):
 STAGES = (Stage(0, brief=True), *map(Stage, range(LEVELS)))
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     """The arguments of `Task.advance`, and how many lemmas to assume, if not all."""
 
     level: int
@@ -48,6 +48,8 @@ class _Work(NamedTuple):
 
 class Halves:
     """A half that is found is kept, with the number of lemmas that it assumes."""
+
+    chain_type: type[Chain] = Chain
 
     def __init__(
         self,
@@ -67,7 +69,7 @@ class Halves:
         self._monitor = monitor_of(spec, self._literal, self._merged)
         if not (options.narrow or self._literal) and self._merged:
             self._monitor = unpruned(spec, self._monitor)
-        self._chain = Chain(system, self._monitor, options, journal.record, announce, proved)
+        self._chain = self.chain_type(system, self._monitor, options, journal.record, announce, proved)
         self._property: tuple[Argument | TripletCut, int] | None = given and (given, len(proved))
         self._flat = 0
         self._invariances: dict[bool, Invariance] = {}
@@ -81,8 +83,8 @@ class Halves:
         level = self._journal.record.level = stage.level
         self._take_given(level)
         # Only strides work on a composed map without multiplying it out, so they go first.
-        first = [_Work(_NO_LEVEL, _LONG)] if self._system.stages and stage.brief else []
-        for work in chain(first, [_Work(level)], self._rounds(stage)):
+        first = [Work(_NO_LEVEL, _LONG)] if self._system.stages and stage.brief else []
+        for work in chain(first, [Work(level)], self._rounds(stage)):
             whole = work if work in first else work._replace(level=level)
             if self._advance_property(work) and self._advance_invariance(whole, stays):
                 return self._joined(self._invariances[stays])
@@ -99,30 +101,30 @@ class Halves:
             leaving = Monitor(forbidden=(negate(self._system.state), negate(self._system.defined)))
             record.hint = hint(self._chain.system, leaving if record.property_holds else self._monitor)
 
-    def _new_rounds(self, stage: Stage) -> Iterator[_Work]:
+    def _new_rounds(self, stage: Stage) -> Iterator[Work]:
         """Lemmas and attempts in turn, cheapest first. After a new lemma come the cheap attempts again."""
         level = stage.level
         if stage.brief or level:
             if self._chain.add_polytopes(level):
-                yield _Work(0)
+                yield Work(0)
             self._flat = len(self._chain.lemmas)
-            yield _Work(0, _SHORT)
+            yield Work(0, _SHORT)
             if self._chain.add_ellipsoids(level):
-                yield _Work(0)
+                yield Work(0)
         if stage.brief:
             return
         # Curved lemmas do little for strides, which would have to start afresh.
-        yield _Work(0, _LONG, self._flat)
-        yield from (_Work(0) for box in _BOXES[level] if self._chain.add_box(*box))
+        yield Work(0, _LONG, self._flat)
+        yield from (Work(0) for box in _BOXES[level] if self._chain.add_box(*box))
 
-    def _advance_property(self, work: _Work) -> bool:
+    def _advance_property(self, work: Work) -> bool:
         if self._property is None:
             count = self._count(work) if self._options.narrow else self._chain.given
             if found := self._property_task(count).advance(work.level, work.strides):
                 self._property = found, count
         return self._property is not None
 
-    def _advance_invariance(self, work: _Work, stays: bool) -> bool:
+    def _advance_invariance(self, work: Work, stays: bool) -> bool:
         count = self._count(work)
         if stays not in self._invariances and (
             found := self._invariance_task(count, stays).advance(work.level, work.strides)
@@ -132,7 +134,7 @@ class Halves:
                 self._invariances[stays] = Invariance(TRUE, stays, found, start, count)
         return stays in self._invariances
 
-    def _count(self, work: _Work) -> int:
+    def _count(self, work: Work) -> int:
         return len(self._chain.lemmas) if work.lemmas is None else work.lemmas
 
     def _joined(self, invariance: Invariance) -> Proof:
@@ -143,13 +145,13 @@ class Halves:
             invariance, claim, literal=self._literal, merged=self._merged, lemmas=lemmas, assumes=count
         )
 
-    def _for_property(self, count: int) -> Task | TripletTask:
+    def _for_property(self, count: int) -> Seeker[Argument | TripletCut]:
         system = assuming(self._system, self._chain.lemmas, count)
         if self._options.method == "triplet":
             return TripletTask(system, self._monitor, self._options, self._journal)
         return Task(system, self._monitor, self._options, self._journal, boxes_first=count > 0)
 
-    def _for_invariance(self, count: int, stays: bool) -> Task:
+    def _for_invariance(self, count: int, stays: bool) -> Seeker[Argument]:
         """What the user fixes is about the property. Staying in the state set is shown by any means."""
         system = assuming(self._system, self._chain.lemmas, count)
         monitor, journal = escape_monitor(self._system, TRUE, stays), Journal("state set", self._announce)

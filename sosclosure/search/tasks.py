@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import Protocol, TypeVar
 
 from sosclosure.algebra.expressions import SMOOTH
 from sosclosure.algebra.sets import FALSE, TRUE, any_of
@@ -34,6 +35,15 @@ _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
 # For each level, the steps that strides may take in all.
 _STRIDES = (0, 40_000, 100_000, 500_000)
 _LOW_DEGREE = 5
+
+
+Found = TypeVar("Found", covariant=True)
+
+
+class Seeker(Protocol[Found]):
+    """What `Task` has in common with the tasks for triplets and for flows."""
+
+    def advance(self, level: int, strides: int = 0) -> Found | None: ...
 
 
 class Task:

@@ -20,7 +20,7 @@ _NEWTON_STEPS = 12
 class Equilibrium(NamedTuple):
     """A fixed point under the mean disturbance. `rates` are the magnitudes of the Jacobian's eigenvalues.
 
-    For a flow they are those of a map with the same quadratic Lyapunov functions, and `decay` is its own rate.
+    For a flow they are of a map with the same quadratic Lyapunov functions. `decay` is the flow's own rate.
     """
 
     point: Floats

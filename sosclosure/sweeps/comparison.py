@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _METHODS: dict[str, dict[str, Any]] = {
     "closure": {"method": "closure"},
     "barrier (tau=1)": {"method": "barrier", "tau": 1},
+    "barrier (lambda=0)": {"method": "barrier", "tau": 0},
     "barrier": {"method": "barrier"},
     "triplet": {"method": "triplet"},
 }
@@ -60,9 +61,10 @@ def compare(
 ) -> pd.DataFrame:
     """One row for each method: its verdict, the least degree found, the size of that SDP, and the time.
 
-    The methods are closure certificates, barriers that never increase (tau=1), barriers with a searched
-    multiplier, and for LTL and automata the state-triplet method. None may lean on an invariant or on the
-    problem's [template], and for an unsafe set the closure certificates are the forward and the paper's.
+    The methods are closure certificates, barriers that never increase (tau=1, or lambda=0 for a flow),
+    barriers with a searched multiplier, and for LTL and automata the state-triplet method. None may lean on
+    an invariant or on the problem's [template], and for an unsafe set the closure certificates are the
+    forward and the paper's.
     `proved_least` says whether it is checked exactly that no lower degree has a certificate of that kind.
 
     degree: the largest total degree to try.
@@ -84,7 +86,9 @@ def compare(
     # So that `G !s` gets the very answers of `unsafe = S`, proofs of impossibility included.
     simplest = copy.copy(plain)
     simplest.spec = as_safety(problem.spec) or problem.spec
-    names = [name for name in _METHODS if name != "triplet" or isinstance(problem.spec, Temporal)]
+    unfit = {"barrier (tau=1)" if problem.system.continuous else "barrier (lambda=0)"}
+    unfit |= set() if isinstance(problem.spec, Temporal) else {"triplet"}
+    names = [name for name in _METHODS if name not in unfit]
     share = seconds(timeout) / len(names)
 
     def search(name: str, bound: int, limit: float) -> Findings:

@@ -49,7 +49,10 @@ class FlowSearch(CertificateSearch):
 
     def _staged(self, ranked: bool) -> Iterator[tuple[int, Attempt]]:
         options, (slow, fast, settling) = self._options, paces(self._whole)
-        early, late = [-min(slow, settling), -slow, slow], [-slow / 4, -3 * slow, 4 * slow, -fast, fast]
+        early, late = (
+            [-3 * slow, -min(slow, settling), 3 * slow],
+            [-slow, -slow / 4, slow, -10 * slow, -fast, fast],
+        )
         if options.tau is not None:
             early, late = [options.tau.step], []
         rule = rule_of(options, ranked)
@@ -66,6 +69,8 @@ class FlowSearch(CertificateSearch):
             for delay, group in enumerate(taus):
                 yield from ((stage + delay, base._replace(tau=tau)) for tau in group)
             for first in (base._replace(tau=tau) for tau in taus[0][:1]):
+                # For few variables a high degree is cheap, and does more than another rate.
+                yield stage - (degree > 4), first
                 yield stage + 2, first._replace(rounds=0)
                 if options.tau is None:
                     yield stage + 1, first._replace(rounds=_ALTERNATIONS)

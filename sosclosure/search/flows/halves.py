@@ -9,8 +9,7 @@ from sosclosure.check.proofs import Invariance, Proof
 from sosclosure.model.system import Persistence
 from sosclosure.search.flows.lemmas import FlowChain
 from sosclosure.search.flows.tasks import FlowTask
-from sosclosure.search.halves import Halves, Stage
-from sosclosure.search.halves import _Work as Work
+from sosclosure.search.halves import Halves, Stage, Work
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 
@@ -19,12 +18,7 @@ _BOXES = (((1.0, 0),), ((0.3, 0), (3.0, 0), (1.0, 1)), ((0.3, 1), (3.0, 1), (1.0
 
 
 class FlowHalves(Halves):
-    def __init__(self, *a):
-        super().__init__(*a)
-        from functools import cache
-
-        self._chain.__class__ = FlowChain
-        self._take_given = cache(self._chain.take_given)
+    chain_type = FlowChain
 
     def _new_rounds(self, stage: Stage) -> Iterator[Work]:
         level = stage.level

@@ -40,7 +40,11 @@ class FlowChain(Chain):
 
     def add_ellipsoids(self, level: int) -> Lemma | None:
         self._journal.begin("ellipsoids and holes")
-        return self._inductive(ellipsoids(self._whole, holes=True), EFFORTS[1 + (level > 1)])
+        insides, effort = list(ellipsoids(self._whole, holes=False)), EFFORTS[1 + (level > 1)]
+        holes = [one for one in ellipsoids(self._whole, holes=True) if one not in insides]
+        # Each shape that is added makes every later program larger, so one of each kind is enough for now.
+        added = [self._inductive(kind, effort, most=1) for kind in (insides, holes)]
+        return added[1] or added[0]
 
     def add_box(self, room: float, level: int) -> Lemma | None:
         """It is open, so that its own proof may assume it."""
@@ -57,7 +61,7 @@ class FlowChain(Chain):
         facts = Facts().assume(self.system.state)
         return facts is None or bool(facts.truth(region))
 
-    def _inductive(self, candidates: Iterable[Formula], effort: Effort) -> Lemma | None:
+    def _inductive(self, candidates: Iterable[Formula], effort: Effort, most: int = 8) -> Lemma | None:
         """Add the polyhedron that the flow seems to respect, and then the tightest of each curved bound."""
         whole, count = self._whole, len(self.lemmas)
         runs, own = points_at(whole.variables, visited(whole)), crossable(whole, self._kept)
@@ -72,7 +76,7 @@ class FlowChain(Chain):
         try:
             self._add_polyhedron([one for one in hopeful if is_affine(one)], effort)
             curved: list[Formula] = [one for one in hopeful if not is_affine(one)]
-            while curved:
+            while curved and len(self.lemmas) < count + most:
                 curved.remove(bound := tightest(curved)[0])
                 is_new = bound in crossable(whole, self._kept) or not self._is_known(bound)
                 if is_new and (lemma := self._in_one_step(bound, bound, effort)):

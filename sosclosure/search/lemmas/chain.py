@@ -16,7 +16,7 @@ from sosclosure.model.system import System
 from sosclosure.search.journal import Journal, Record
 from sosclosure.search.lemmas.candidates import Pool, ellipsoids, polytopes
 from sosclosure.search.options import Options
-from sosclosure.search.tasks import Task
+from sosclosure.search.tasks import Seeker, Task
 from sosclosure.simulation.observation import likely_box
 from sosclosure.synthesis.prover import EFFORTS, Effort, prove_all
 
@@ -98,7 +98,7 @@ class Chain:
         argument = None if evidence is None else self._task(self.system, invariant).advance(level, strides)
         return self._add(Lemma(invariant, argument, evidence or {})) if argument else None
 
-    def _new_task(self, system: System, invariant: Formula) -> Task:
+    def _new_task(self, system: System, invariant: Formula) -> Seeker[Argument]:
         options = Options(solver=self._options.solver)
         return Task(*lemma_subject(system, invariant), options, self._journal, boxes_first=True)
 
