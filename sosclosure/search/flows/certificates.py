@@ -78,7 +78,7 @@ class FlowSearch(CertificateSearch):
                     yield stage + 2, first._replace(extra_degree=2)
 
     def _by_squares(self, form: Form, attempt: Attempt, level: int) -> Outcome:
-        rate, (slow, _, settling) = attempt.tau.step, paces(self._whole)
+        rate, slow = attempt.tau.step, paces(self._whole).slow
         if attempt.rounds:
             # The premise's multiplier makes up the difference, so lambda is any polynomial below this.
             rate = rate / 100 if form.ranked else 20 * slow

@@ -117,9 +117,9 @@ class FlowChain(Chain):
             return None
         if not isinstance(invariant, Atom):
             return self._by_tangency(invariant, effort) if all(map(is_affine, parts)) else None
-        if invariant in conjuncts(self._whole.state) or invariant.strict or is_affine(invariant):
-            if lemma := self._by_tangency(invariant, effort):
-                return lemma
+        is_plain = invariant in conjuncts(self._whole.state) or invariant.strict or is_affine(invariant)
+        if is_plain and (lemma := self._by_tangency(invariant, effort)):
+            return lemma
         # On a box the evidence is well scaled, and the lemma shows that runs are bounded.
         fenced = all_of([invariant, self._fence(invariant)])
         start = prove_all(start_obligations(self.system, fenced, False), effort)

@@ -37,7 +37,7 @@ class FlowTask:
         self._answer: Argument | None = None
 
     def advance(self, level: int, strides: int = 0) -> Argument | None:
-        """Try all that belongs to the levels up to this one, unless it has been tried. A flow takes no strides."""
+        """Try all that belongs to the levels up to this one, unless it has been tried."""
         if self._answer is None and level > self._level:
             self._level, effort = level, EFFORTS[min(level, 2)]
             try:
