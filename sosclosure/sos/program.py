@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import Any
 from uuid import uuid4
 
@@ -13,10 +12,10 @@ from flint import fmpq
 
 from sosclosure.errors import InputError
 from sosclosure.language.polynomials import BLAME_ROUNDING, Reader, as_expression, brief
-from sosclosure.runtime.deadlines import finish_within
 from sosclosure.runtime.quantities import solver_seconds, whole_number
 from sosclosure.runtime.rendering import render
 from sosclosure.runtime.textfiles import write_text
+from sosclosure.sos.backend.deadline import in_time
 from sosclosure.sos.backend.sdpa import sdpa_text
 from sosclosure.sos.backend.size import Size
 from sosclosure.sos.backend.solvers import solver_name, solving
@@ -30,7 +29,6 @@ from sosclosure.sos.programs.statements import Statement
 from sosclosure.sos.requirements import CHECKED, OUT_OF_TIME, Answer, lowered, relaxed, size_of_relaxations
 
 _WORK = 40.0
-_GRACE = 0.3
 _UNCHECKED = (
     "the polynomial constraints were checked exactly, but cvxpy's hold only to the solver's tolerance"
 )
@@ -211,12 +209,8 @@ class Program(Model):
     def _solved(self, work: Callable[[Effort], Answer], solver: object, time_limit: object) -> Solution:
         """The work watches the time itself, and is stopped if one of its steps runs on."""
         seconds, name = solver_seconds(time_limit), solver_name(solver)
-        if seconds is not None:
-            # An import must not be cut short.
-            import_module("sosclosure.sos.backend.interfaces")
         with solving(name):
-            run = partial(work, Effort(_WORK, seconds, name))
-            answer = run() if seconds is None else finish_within(1.1 * seconds + _GRACE, run)
+            answer = in_time(seconds, lambda: work(Effort(_WORK, seconds, name)))
         return self._solution(answer or Answer("unknown", OUT_OF_TIME))
 
     def _solution(self, answer: Answer) -> Solution:
