@@ -52,13 +52,12 @@ def _symmetric(lower: np.ndarray) -> np.ndarray:
 
 
 def _by_cholesky(lower: np.ndarray, definite: int) -> Solve:
-    cholesky, triangular = scipy.linalg.get_lapack_funcs(("potrf", "trtrs"), (lower,))
-    factor, failed = cholesky(lower[:definite, :definite].T, clean=False)
+    factor, failed = scipy.linalg.lapack.dpotrf(lower[:definite, :definite].T, clean=False)
     if failed:
         raise np.linalg.LinAlgError
 
     def half(rhs: np.ndarray, transposed: bool) -> np.ndarray:
-        return triangular(factor, rhs, trans=transposed)[0] if rhs.size else rhs
+        return scipy.linalg.lapack.dtrtrs(factor, rhs, trans=transposed)[0] if rhs.size else rhs
 
     border = half(lower[definite:, :definite].T, True)
     corner = np.linalg.inv(_symmetric(lower[definite:, definite:]) - border.T @ border)

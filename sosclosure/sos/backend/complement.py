@@ -1,8 +1,6 @@
 """Forms the Schur complement trace(A_i X A_j Z^-1), using that each A_i has few rows that are not zero."""
 
 from collections.abc import Iterator
-from copy import copy
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,12 +35,6 @@ class _Chunk(NamedTuple):
 def _ranks(groups: np.ndarray) -> np.ndarray:
     """The place of each member within its group. The groups are sorted."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups)
-
-
-def _single(matrix: Any) -> Any:
-    rough = copy(matrix)
-    rough.data = matrix.data.astype(np.float32)
-    return rough
 
 
 class Complement:
@@ -100,18 +92,11 @@ class Complement:
         targets[:, *np.triu_indices(width, 1)] = self._side**2
         return _Chunk((copies * width, 2 * height, n), factors, needed, traces, targets.ravel())
 
-    @cached_property
-    def _single_chunks(self) -> list[_Chunk]:
-        return [
-            one._replace(factors=_single(one.factors), traces=_single(one.traces)) for one in self._chunks
-        ]
-
     def add(self, total: np.ndarray, xs: np.ndarray, z_inverses: np.ndarray) -> None:
         """Adds to the lower triangle of a flattened matrix. One more entry at its end takes the waste."""
         times, n = self._numbers.times, self._order
-        stacked = np.concatenate([xs, z_inverses], dtype=total.dtype).reshape(-1, n)
-        chunks = self._single_chunks if total.dtype == np.float32 else self._chunks
-        for shape, factors, needed, traces, targets in chunks:
+        stacked = np.concatenate([xs, z_inverses]).reshape(-1, n)
+        for shape, factors, needed, traces, targets in self._chunks:
             lines = times(factors, stacked).reshape(shape)
             products = times(lines.transpose(0, 2, 1), lines[:, ::-1].copy())
             columns = products.reshape(self._copies, -1, n * n).transpose(0, 2, 1)[:, needed]

@@ -18,6 +18,8 @@ from sosclosure.sos.backend.schur import Schur
 from sosclosure.sos.backend.size import Attempt
 
 _LARGEST_IN_GRAM_FORM = 6
+# Unlike SCHUR, the others leave a residual of their tolerance in each equation, and those add up.
+_ROUGHEST = 1e-7
 _STATUS: dict[str, Status] = {
     cp.OPTIMAL: "solved",
     cp.OPTIMAL_INACCURATE: "inaccurate",
@@ -78,7 +80,7 @@ def _clarabel(conic: Conic, attempt: Attempt, time_limit: float | None, toleranc
             chordal_decomposition_enable=False,
             presolve_enable=False,
             time_limit=time_limit or np.inf,
-            **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance),
+            **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), min(tolerance, _ROUGHEST)),
         )
     answer, said = problem.answer, str(problem.answer.status)
     status = _CLARABEL.get(said, "inaccurate" if max(answer.r_prim, answer.r_dual) < 1e-3 else "failed")
@@ -93,7 +95,7 @@ def _scs(conic: Conic, attempt: Attempt, time_limit: float | None, tolerance: fl
     with muted_thread():
         problem.solve(
             solver=cp.SCS,
-            eps=max(tolerance, TOLERANCE),
+            eps=min(max(tolerance, TOLERANCE), _ROUGHEST),
             max_iters=max(attempt.iterations, 100),
             time_limit_secs=time_limit or 0.0,
         )

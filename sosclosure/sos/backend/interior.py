@@ -42,21 +42,17 @@ class Iterate(NamedTuple):
 
 
 class Pace(NamedTuple):
-    """The least factor by which a step aims to cut the gap, and how near the boundary it may go.
-
-    While the error is above `rough`, the Schur complement is formed and factored in single precision.
-    """
+    """The least factor by which a step aims to cut the gap, and how near the boundary it may go."""
 
     cut: float
     least_power: int
     reach: tuple[float, float]
     correctors: int
-    rough: float = inf
 
 
 CAUTIOUS = Pace(0.02, 1, (0.85, 0.98), 1)
 # Further correctors reuse the factorisation, so they pay where that takes most of the time.
-BOLD = Pace(0.001, 2, (0.9, 0.995), 3, 5e-3)
+BOLD = Pace(0.001, 2, (0.9, 0.995), 3)
 
 
 class _Batch:
@@ -135,26 +131,24 @@ class _Method:
             np.concatenate([-self.w[self.height :, 0], *triangles]), self.w[: self.height, 0], error
         )
 
-    def factored(self, inverses: Sequence[np.ndarray], rough: bool) -> Solve:
-        numbers, side = self.numbers, len(self.rhs)
-        system = self.system.view(np.float32)[: len(self.system)] if rough else self.system
-        epsilon = 2.0**-23 if rough else numbers.epsilon
+    def factored(self, inverses: Sequence[np.ndarray]) -> Solve:
+        numbers, side, system = self.numbers, len(self.rhs), self.system
         system[:] = numbers.array([0.0])[0]
         system[self.border[0]] = self.border[1]
         for block, x, inverse in zip(self.blocks, self.xs, inverses, strict=True):
             block.complement.add(system, x, inverse)
         # Equations and free scalars may be linearly dependent.
         diagonal, signs = system[: -1 : side + 1], np.where(np.arange(side) < self.height, 1.0, -1.0)
-        diagonal += diagonal * (4 * epsilon) + signs * numbers.epsilon**0.9
+        diagonal += diagonal * (4 * numbers.epsilon) + signs * numbers.epsilon**0.9
         return numbers.solver(numbers.tidy(system[:-1]).reshape(side, side), self.height)
 
-    def step(self, pace: Pace, passes: int, rough: bool) -> None:
+    def step(self, pace: Pace, passes: int) -> None:
         """`passes` solves refine the direction."""
         numbers, times = self.numbers, self.numbers.times
         x_roots = [numbers.inverse_factors(x) for x in self.xs]
         z_roots = [numbers.inverse_factors(z) for z in self.zs]
         inverses = [times(_transposed(root), root) for root in z_roots]
-        solve = self.factored(inverses, rough)
+        solve = self.factored(inverses)
 
         def direction(targets: Sequence[Any], passes: int) -> tuple[list, list, np.ndarray]:
             dw, dzs = 0 * self.w, self.slacks
@@ -243,8 +237,7 @@ def interior_point(
                 or time.monotonic() > deadline
             ):
                 break
-            passes = 3 if numbers.epsilon > 1e-20 and tolerance < 1e-7 and best.error < 1e-5 else 1
-            method.step(pace, passes, rough=best.error > pace.rough and not stalled)
+            method.step(pace, 3 if numbers.epsilon > 1e-20 and tolerance < 1e-7 and best.error < 1e-5 else 1)
             latest = method.measure()
             gap = method.gap
             approaching = gap < 0.9 * least_gap and best.error > 1e-3

@@ -32,7 +32,7 @@ from sosclosure.sos.lowering.tables import table_of
 _EMPTINESS_WORK = 4.0
 # Digits beyond those that the bound aims at are sought only where they are nearly free.
 _FULL_ACCURACY_COST = 0.025
-_ENOUGH = 4e-7
+_ENOUGH = 1.5e-6
 _EXACT_OVERHEAD = 10
 
 
