@@ -110,7 +110,7 @@ def _multiples(
         for top in np.unique(tops[tops <= degree]).tolist():
             used = np.flatnonzero(degrees <= top)
             rows = given[np.ix_(tops == top, used)]
-            rows = np.linalg.qr(rows, mode="r") if len(rows) > len(used) else rows
+            rows = np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > len(used) else rows
             for shift in AllMonomials(variables, degree - top):
                 columns = np.zeros((len(place), len(rows)))
                 np.add.at(columns, [place[basis[k] + shift] for k in used], rows.T)

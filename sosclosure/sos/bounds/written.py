@@ -18,7 +18,7 @@ Weighted = list[tuple[fmpq, Poly]]
 
 def written_squares(expression: sympy.Expr, reader: Reader) -> Weighted | None:
     """(weight, q) pairs, if the expression is a constant plus positive multiples of even powers."""
-    squares = []
+    squares: Weighted = []
     for weight, factors in _summands(expression, fmpq(1)):
         if not factors:
             continue

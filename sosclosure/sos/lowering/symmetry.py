@@ -23,8 +23,8 @@ def reduction(layout: Layout, group: Group) -> Reduction:
     rows: set[Monomial] = set()
     for factor, basis in _one_of_each_orbit(layout.squares, group):
         squares += [(factor, part) for part in _split(factor, list(basis), group) if part]
-    for basis in (list(block.basis) for block in layout.squares if block.factor == 0):
-        rows.update(group.orbit_of(a + b)[0] for a in _leaders(basis, group) for b in basis)
+    for listed in (list(block.basis) for block in layout.squares if block.factor == 0):
+        rows.update(group.orbit_of(a + b)[0] for a in _leaders(listed, group) for b in listed)
     singles = [Block(factor, (monomial,)) for factor, basis in layout.free for monomial in basis]
     return Reduction(tuple(squares), tuple(_one_of_each_orbit(singles, group)), len(rows))
 
