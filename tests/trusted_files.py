@@ -41,7 +41,7 @@ PARTS = {
     """,
     "noise": """
         conditions/moments conditions/stochastic check/noise/rule check/noise/chain check/noise/laws
-        check/noise/files
+        check/noise/linear check/noise/files
     """,
     "flows": """
         algebra/seams conditions/flows conditions/boundaries check/flows/shapes check/flows/endings

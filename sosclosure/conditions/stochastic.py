@@ -68,7 +68,7 @@ def stochastic_conditions(system: System, spec: Safety, setting: Setting) -> Ite
     after = tuple(
         (v, outside_branches(f, names)) for v, f in zip(system.variables, system.update, strict=True)
     )
-    moving = all_of([region, running(system, spec) if setting.stops else system.state, _adversary(system)])
+    moving = all_of([region, running(system, spec) if setting.stops else system.state, adversary_set(system)])
     failed = all_of([region, failing(system, spec, setting.stays)])
     starts = system.initial if setting.stays else all_of([system.initial, system.state])
 
@@ -99,7 +99,7 @@ def stochastic_conditions(system: System, spec: Safety, setting: Setting) -> Ite
         yield falls("0>0", 0, now(0, setting.growth), Use(DRIFT, ()))
 
 
-def _adversary(system: System) -> Formula:
+def adversary_set(system: System) -> Formula:
     """A set that holds the values of the disturbances that are not noise."""
     whole, names = system.disturbance_set, {one.name for one in system.noise}
     parts = whole.parts if isinstance(whole, And) else (whole,)

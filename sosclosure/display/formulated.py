@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 import sympy
+from flint import fmpq
 
 from sosclosure.algebra.expressions import constant
 from sosclosure.algebra.sets import all_of
@@ -94,8 +95,9 @@ def _template(wording: Wording, key: Any, abridged: bool) -> list[str]:
         " ".join(terms[start : start + _TERMS_IN_A_LINE]) for start in range(0, len(terms), _TERMS_IN_A_LINE)
     ]
     first, *rest = lines or ["0"]
+    arguments = f"({arguments})" * (not isinstance(wording.keys[key], str))
     return [
-        f"{_name(wording, key)}({arguments}) = {first.removeprefix('+ ')}",
+        f"{_name(wording, key)}{arguments} = {first.removeprefix('+ ')}",
         *(rf"\quad {line}" for line in rest),
     ]
 
@@ -112,7 +114,9 @@ def _lines(constraint: Any, index: str) -> list[str]:
             tuple(e for _, e in use.arguments[k : k + count]) for k in range(0, len(use.arguments), count)
         )
         shown = [points.get(s) or listed([" ".join(writer.expression(e)) for e in s]) for s in states]
-        return f"{_name(constraint._wording, use.key)}({', '.join(shown)})"
+        weight = "" if abs(use.sign) == 1 else rf"{writer.number(abs(fmpq(use.sign)))}\,"
+        mean = r"\mathbb{E}\," * bool(use.noise)
+        return weight + mean + _name(constraint._wording, use.key) + f"({', '.join(shown)})" * bool(shown)
 
     terms = [f"{'+' if use.sign > 0 else '-'} {value(use)}" for use in condition.conclusion]
     for weight, use in zip(constraint._weights, condition.premises, strict=True):

@@ -51,7 +51,7 @@ def draw_sweep(
     across, down = _layout(table, x, y)
     (columns, column_of), (rows, row_of) = _lines(table, across), _lines(table, down)
     if len(set(zip(row_of, column_of, strict=True))) < len(table):
-        others = [name for name in _varying(table) if name not in (*across, *down)]
+        others = [name for name in varying(table) if name not in (*across, *down)]
         advice = f"add {others[0]} to y, or keep one value of it" if others else "drop the repeated rows"
         raise InputError(f"table: several rows fall in one cell; {advice}")
     worded = len(columns) <= _MOST_WORDS[0] and len(rows) <= _MOST_WORDS[1]
@@ -94,7 +94,7 @@ def _layout(table: Any, x: str | None, y: str | Sequence[str] | None) -> tuple[l
         if y is None
         else [column_named(table, name, "y") for name in (y if isinstance(y, list | tuple) else [y])]
     )
-    free = [name for name in _varying(table) if name not in (down or ())]
+    free = [name for name in varying(table) if name not in (down or ())]
     if x is not None:
         across = [column_named(table, x, "x")]
     else:
@@ -109,7 +109,7 @@ def _layout(table: Any, x: str | None, y: str | Sequence[str] | None) -> tuple[l
     return across, down
 
 
-def _varying(table: Any) -> list[str]:
+def varying(table: Any) -> list[str]:
     # In a comparison, which has no column of problems, the degree is a finding and not a setting.
     comparison = "problem" not in table and "method" in table and table["method"].is_unique
     names = (
@@ -128,7 +128,7 @@ def _lines(table: Any, names: list[str]) -> tuple[list[str], list[int]]:
             table[name], sort=pd.api.types.is_numeric_dtype(table[name]), use_na_sentinel=False
         )
         ranks.append(codes.tolist())
-        texts.append([_cell(value) for value in values])
+        texts.append([cell_text(value) for value in values])
     places = list(zip(*ranks, strict=True)) or [()] * len(table)
     index = {place: n for n, place in enumerate(sorted(set(places)))}
     if len(index) > _MOST_LINES:
@@ -137,7 +137,7 @@ def _lines(table: Any, names: list[str]) -> tuple[list[str], list[int]]:
     return labels, [index[place] for place in places]
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if pd.isna(value) or value == "":
         return "auto"
     return f"{float(value):.12g}" if isinstance(value, Real) else plot_text(str(value), 30)
@@ -178,7 +178,9 @@ def _words(table: Any, value: str, across: list[str]) -> list[str]:
     )
     known = name in table and pd.api.types.is_numeric_dtype(table[name])
     numbers = _numbers(table, name) if known else np.full(len(table), np.nan)
-    form = {"seconds": "\n{:.2f} s", "degree": "\ndegree {:g}"}.get(name, "\n{:.6g}")
+    form = {"seconds": "\n{:.2f} s", "degree": "\ndegree {:g}", "probability": "\n{:.9g}"}.get(
+        name, "\n{:.6g}"
+    )
     outcomes = table["outcome"] if "outcome" in table else [""] * len(table)
     # Beside an outcome, the verdict "unknown" goes without saying.
     words = [

@@ -6,8 +6,11 @@ import re
 from itertools import islice
 from typing import Any
 
+from flint import fmpq
+
 from sosclosure.algebra.sets import TRUE, Formula, all_of
 from sosclosure.automata import formula as ltl
+from sosclosure.conditions.stochastic import adversary_set
 from sosclosure.display.escaping import latex_name, markdown_text
 from sosclosure.display.latex import Writer, aligned, listed, prefixed
 from sosclosure.display.written import written_latex
@@ -33,8 +36,12 @@ def problem_markdown(problem: Problem) -> str:
         for name, value in islice(zip(system.variables, system.update, strict=True), _MOST_ROWS)
     ]
     rows += _rest(writer, len(rows), len(system.variables), "variables")
-    if system.disturbances:
-        rows.append(set_row(writer, r"\text{disturbances}", system.disturbance_set))
+    if len(system.disturbances) > len(system.noise):
+        rows.append(set_row(writer, r"\text{disturbances}", adversary_set(system)))
+    for one in system.noise[:_MOST_ROWS]:
+        law = rf"\mathrm{{{one.law}}}({', '.join(map(writer.number, one.parameters))})"
+        rows.append((latex_name(one.name), [rf"\sim {law}"]))
+    rows += _rest(writer, min(len(system.noise), _MOST_ROWS), len(system.noise), "noises")
     if system.inputs:
         rows.append(set_row(writer, r"\text{inputs}", all_of(each.allowed for each in system.inputs)))
     rows.append(set_row(writer, r"\text{initial set}", system.initial, problem))
@@ -42,6 +49,10 @@ def problem_markdown(problem: Problem) -> str:
         rows.append(set_row(writer, r"\text{state set}", system.state, problem))
     if isinstance(spec, Safety):
         rows.append(set_row(writer, r"\text{never}", spec.unsafe, problem))
+        for name, value in (("horizon", spec.horizon), ("probability", spec.probability)):
+            rows += (
+                [] if value is None else [(rf"\text{{{name}}}", [rf":\quad {writer.number(fmpq(value))}"])]
+            )
     elif isinstance(spec, Persistence):
         rows.append(set_row(writer, r"\text{finitely often}", spec.region, problem))
     else:
@@ -68,6 +79,7 @@ def result_markdown(result: Result) -> str:
         if isinstance(result, ControlResult) and result.controller
         else "",
         markdown_text(result.message),
+        markdown_text(str(result.estimate or "")),
         *(f"*Note:* {markdown_text(note)}." for note in result.notes[:_MOST_ROWS]),
     ]
     if len(result.notes) > _MOST_ROWS:
@@ -106,7 +118,12 @@ def certificate_markdown(certificate: Certificate) -> str:
         before = writer.rounded
         lines = writer.expression(function)
         relation = r"\approx" if writer.rounded > before else "="
-        rows.append((f"{function_latex(certificate, key)}({arguments})", prefixed(relation, lines)))
+        rows.append(
+            (
+                function_latex(certificate, key) + f"({arguments})" * (not isinstance(key, str)),
+                prefixed(relation, lines),
+            )
+        )
     rows += _rest(writer, len(rows), len(certificate._functions), "functions")
     if certificate._gap is not None:
         rows.append((r"\xi", [f"= {writer.number(certificate._gap)}"]))
@@ -128,6 +145,9 @@ def function_latex(certificate: Certificate, key: Any) -> str:
 
 
 def key_latex(letter: str, key: Any) -> str:
+    if isinstance(key, str):
+        # A constant of a stochastic barrier.
+        return rf"\mathrm{{{key}}}"
     index = (str(key)[1:-1] if isinstance(key, tuple) else str(key)).replace(", ", ",")
     index = re.sub(r"[a-z]{2,}", lambda word: rf"\mathrm{{{word.group()}}}", index)
     return f"{letter}_{{{index}}}"

@@ -11,9 +11,9 @@ from typing import Any
 from flint import fmpq
 
 from sosclosure.algebra.rationals import as_fraction, number_text
-from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.sets import TRUE, any_of
 from sosclosure.check.arguments import Argument
-from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Tail, Witness
+from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Halfspaces, Tail, Witness
 from sosclosure.check.verdicts import Finding
 from sosclosure.conditions.stochastic import DRIFT, RISK
 from sosclosure.language.printing import formula_text
@@ -56,9 +56,9 @@ class ChanceCertificate(Certificate):
     (x, 1/10)
     """
 
-    def __init__(self, problem: Problem, chance: Barrier | Tail | Boxes) -> None:
+    def __init__(self, problem: Problem, chance: Barrier | Tail | Halfspaces | Boxes) -> None:
         super().__init__(problem, Argument(()))
-        self._chance, self.kind = chance, {Barrier: "barrier", Tail: "tail", Boxes: "boxes"}[type(chance)]
+        self._chance, self.kind = chance, type(chance).__name__.lower()
         if isinstance(chance, Barrier):
             functions = chance.certificate.functions
             order = sorted(functions, key=lambda key: (key[1] < 0, abs(key[1])))
@@ -70,6 +70,8 @@ class ChanceCertificate(Certificate):
         chance = self._chance
         if isinstance(chance, Boxes):
             return Description("a Markov chain of boxes")
+        if isinstance(chance, Halfspaces):
+            return Description("tail bounds on half-spaces")
         if isinstance(chance, Tail):
             inner = chance.proof
             worst = describe(inner.property, inner.narrowed or inner.assumes > 0)
@@ -88,6 +90,12 @@ class ChanceCertificate(Certificate):
             return [
                 f"limits: {', '.join(sides) or 'none, beyond the supports'}",
                 f"worst case: while the noise keeps to its limits, no run is {failing}",
+            ]
+        if isinstance(chance, Halfspaces):
+            return [
+                f"start: no initial state is {failing}",
+                f"cover: every such state is in {{{formula_text(any_of(chance.sides))}}}",
+                "bound: the sum, over these half-spaces and the steps, of the tail of a sum of draws",
             ]
         if isinstance(chance, Boxes):
             cells = ", ".join(f"{name} in {len(cuts) - 1:,}" for name, cuts in chance.grid.cuts.items())

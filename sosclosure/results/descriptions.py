@@ -14,6 +14,7 @@ from sosclosure.check.arguments import Argument
 from sosclosure.check.images import as_box
 from sosclosure.check.proofs import TripletCut
 from sosclosure.conditions.condition import Certificate, Form
+from sosclosure.conditions.stochastic import RISK
 from sosclosure.synthesis.recipes import Recipe, Synthesised
 
 _FORMS = {"definition": "paper", "backward": "backward", "forward": "forward", "barrier": "barrier"}
@@ -116,6 +117,10 @@ def sought(recipes: Sequence[Recipe]) -> str:
         return "no certificate is needed, since no violation can be reached in the automaton"
     templates = [recipe.template for recipe in recipes]
     functions = [basis for one in templates for f in one.functions.values() for basis in f.values()]
+    if RISK in templates[0].functions:
+        return (
+            f"a stochastic barrier of degree {max(basis.degree for basis in functions)}, with the least risk"
+        )
     barrier = all(one.form.rule == "barrier" for one in templates)
     decays = all(one.form.ranked and one.form.rate is not None for one in templates)
     found = _description(

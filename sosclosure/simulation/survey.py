@@ -77,6 +77,17 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
     return Survey(estimates, failed.mean(axis=1), low, high, _blur(system, seen, choices[0], rng))
 
 
+def noisy_runs(system: System, runs: int, steps: int) -> Floats:
+    """(step, run, variable) states from all over the initial set, with the noise drawn by its laws."""
+    rng = np.random.default_rng(0)
+    starts = sample(system.initial, system.variables, max(runs, 1), rng)
+    choices = sample(system.disturbance_set, system.disturbances, 16, rng)
+    count = runs if len(starts) and len(choices) else 0
+    return _runs(
+        system, np.hstack([np.resize(rows, (count, rows.shape[1])) for rows in (starts, choices)]), steps, rng
+    )
+
+
 def _draws(system: System, held: Floats, steps: int, rng: np.random.Generator) -> Floats:
     drawn = np.tile(held, (steps, 1, 1))
     for noise in system.noise:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from sosclosure.algebra.intervals import Interval
+from sosclosure.algebra.sets import Atom
 from sosclosure.check.argument_files import Reader, Writer
 from sosclosure.check.arguments import Argument
 from sosclosure.check.encoding import number, typed, whole_numbers
 from sosclosure.check.noise.chain import Grid
-from sosclosure.check.noise.rule import Barrier, Boxes, Chance, Tail, Witness
+from sosclosure.check.noise.rule import Barrier, Boxes, Chance, Halfspaces, Tail, Witness
 from sosclosure.check.proofs import Proof
 from sosclosure.conditions.stochastic import Setting
 
@@ -25,6 +26,14 @@ def write_chance(writer: Writer, chance: Chance, write_proof: Callable[[Writer, 
     if isinstance(chance, Tail):
         limits = {name: list(map(str, side)) for name, side in chance.limits.items()}
         return {"rule": "tail", "limits": limits, **write_proof(writer, chance.proof)}
+    if isinstance(chance, Halfspaces):
+        sides = list(map(writer.formula, chance.sides))
+        return {
+            "rule": "halfspaces",
+            "stays": chance.stays,
+            "sides": sides,
+            "evidence": writer.evidence(chance.evidence),
+        }
     cuts = {name: list(map(str, values)) for name, values in chance.grid.cuts.items()}
     grid = {"cuts": cuts, "grid": list(map(str, chance.grid.steps))}
     if isinstance(chance, Boxes):
@@ -44,6 +53,9 @@ def read_chance(reader: Reader, data: Any, read_proof: Callable[[Reader, Any], P
     if rule == "tail":
         limits = {name: Interval(*_numbers(ends)) for name, ends in typed(data["limits"], dict).items()}
         return Tail(limits, read_proof(reader, data))
+    if rule == "halfspaces":
+        sides = tuple(typed(reader.formula(side), Atom) for side in typed(data["sides"], list))
+        return Halfspaces(typed(data["stays"], bool), sides, reader.evidence(data["evidence"]))
     grid = Grid(
         {name: _numbers(cuts) for name, cuts in typed(data["cuts"], dict).items()}, _numbers(data["grid"])
     )

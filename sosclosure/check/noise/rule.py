@@ -12,16 +12,24 @@ from flint import fmpq
 from sosclosure.algebra.intervals import REALS, Box, Interval, box_formula, point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import ONE, ZERO
-from sosclosure.algebra.sets import all_of, any_of, negate
+from sosclosure.algebra.sets import TRUE, Atom, all_of, any_of, negate
 from sosclosure.check.arguments import check_exprs, check_region
-from sosclosure.check.claims import Claim, Verdict, check_claims, claims_of, titled
+from sosclosure.check.claims import Claim, Obligation, Verdict, check_claims, claims_of, titled
 from sosclosure.check.emptiness import Evidence
 from sosclosure.check.noise.chain import Chain, Grid, box_around
 from sosclosure.check.noise.laws import atoms_of, cells_of
+from sosclosure.check.noise.linear import entry_risk
 from sosclosure.check.proofs import Proof, proof_claims
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.moments import long_power
-from sosclosure.conditions.stochastic import DRIFT, RISK, Setting, region_obligations, stochastic_conditions
+from sosclosure.conditions.stochastic import (
+    DRIFT,
+    RISK,
+    Setting,
+    failing,
+    region_obligations,
+    stochastic_conditions,
+)
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Safety, Specification, System
 
@@ -80,6 +88,28 @@ class Tail:
     def bound(self, system: System, spec: Safety) -> Bound:
         claims = proof_claims(within(system, self.limits), Safety(spec.unsafe), self.proof)
         return Bound(tail_chance(system, spec, self.limits), titled("worst case", claims))
+
+
+@dataclass(frozen=True)
+class Halfspaces:
+    """For an affine system: half-spaces that cover the states at which runs fail, and are seldom entered."""
+
+    stays: bool
+    sides: tuple[Atom, ...]
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+    def obligations(self, system: System, spec: Safety) -> Iterator[Obligation]:
+        failure = failing(system, spec, self.stays)
+        yield "no run fails at the start", all_of([system.initial, failure])
+        yield "the half-spaces cover the failures", all_of([failure, negate(any_of(self.sides))])
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        if spec.horizon is None:
+            raise Rejected("half-spaces prove safety over a horizon only")
+        if system.defined != TRUE or system.readable != TRUE:
+            raise Rejected("the dynamics and the sets must be defined everywhere")
+        risk = sum((entry_risk(system, spec.horizon, side) for side in self.sides), ZERO)
+        return Bound(max(ZERO, 1 - risk), claims_of(self.obligations(system, spec), self.evidence))
 
 
 @dataclass(frozen=True)
@@ -145,7 +175,7 @@ class Witness:
         return Chain(system, spec, self.grid, "fails", self.steps, self.box, **budget)
 
 
-Chance = Barrier | Tail | Boxes | Witness
+Chance = Barrier | Tail | Halfspaces | Boxes | Witness
 
 
 def bound_of(system: System, spec: Specification, chance: object) -> Bound:

@@ -65,11 +65,16 @@ def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, chec
     def values(states: Floats) -> Floats:
         return _values(scene, function, states, second)
 
+    is_chance = bool(scene.problem.system.noise)
     if len(scene.axes) == 1:
         handles = _draw_graph(ax, scene, values, name)
+        if is_chance:
+            # Far above its level, a stochastic barrier would dwarf all that matters.
+            ax.set_ylim(-0.1, 1.6)
+            handles.append(ax.axhline(1, color=style.GREY, linestyle="--", linewidth=1, label="level 1"))
     else:
         handles = [
-            *_draw_bands(ax, scene, values(grid(scene.window)), name),
+            *(_draw_risks if is_chance else _draw_bands)(ax, scene, values(grid(scene.window)), name),
             *draw_plane(ax, scene, faint=True),
         ]
     caption = _caption(certificate, key) if checked else "a numerical candidate, which proves nothing"
@@ -89,6 +94,8 @@ def _caption(certificate: Certificate, key: Any) -> str:
     bad = "the set to avoid" + " in the invariant" * bool(certificate.description.invariants)
     if form.ranked:
         return "falls at each visit to the set that must not recur"
+    if certificate._problem.system.noise:
+        return "≥ 1 on the set to avoid; it hardly grows in the mean"
     if form.rule == "barrier":
         return f"≤ 0 on {runs}, > 0 on {bad}"
     if form.rule == "forward":
@@ -153,6 +160,21 @@ def _draw_bands(ax: Axes, scene: Scene, heights: Floats, name: str) -> list[Arti
         return []
     ax.contour(rows[..., 0], rows[..., 1], heights, levels=[0], colors=style.INK, linewidths=2, zorder=3)
     return [Line2D([], [], color=style.INK, linewidth=2, label="level 0")]
+
+
+def _draw_risks(ax: Axes, scene: Scene, heights: Floats, name: str) -> list[Artist]:
+    """A stochastic barrier bounds a probability, so its bands are powers of ten up to its level 1."""
+    rows, heights = grid(scene.window), np.clip(np.nan_to_num(heights, nan=1.0), 1e-9, 2.0)
+    levels = 10.0 ** np.arange(min(-1, np.floor(np.log10(heights.min()))), 1)
+    colours = [_tint(style.SKY, share) for share in np.linspace(0.05, 0.75, len(levels))]
+    bands = ax.contourf(
+        *rows.transpose(2, 0, 1), heights, levels=levels, colors=colours, extend="max", zorder=0
+    )
+    ax.figure.colorbar(bands, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name, ticks=levels, format="%g")
+    if not heights.min() < 1 < heights.max():
+        return []
+    ax.contour(*rows.transpose(2, 0, 1), heights, levels=[1], colors=style.INK, linewidths=2, zorder=3)
+    return [Line2D([], [], color=style.INK, linewidth=2, label="level 1")]
 
 
 def _tint(colour: str, share: float) -> tuple[float, ...]:

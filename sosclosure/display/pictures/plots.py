@@ -40,6 +40,7 @@ _OPTIONS = {
     "control": _IN_SPACE,
     "inputs": ("start", "runs", "steps"),
     "sweep": ("x", "y", "value"),
+    "probability": ("x",),
 }
 
 
@@ -61,7 +62,8 @@ def plot(
 ) -> Figure:
     """Draw on `ax`, or on a new figure, and return the figure. Pictures use floats and prove nothing.
 
-    kind: "sets", "certificate", "counterexample", "run", "ranking" or "sweep". None is the natural one.
+    kind: "sets", "certificate", "counterexample", "run", "ranking", "sweep", or "probability" for a
+        sweep's bounds against the degree. None is the natural one.
         A controller also has "inputs", and "control" for the closed loop beside them.
     variables: the two variables of a slice, or those of a "run".
     at: values for the variables that a slice fixes. By default, a slice in which the sets show.
@@ -81,7 +83,7 @@ def plot(
     }
     options |= {"key": key, "x": x, "y": y, "value": value}
     given = {name: option for name, option in options.items() if option is not None}
-    kind = _kind(thing, kind)
+    kind = _kind(thing, "sweep" if kind is None and (y or value) and hasattr(thing, "columns") else kind)
     if stray := [name for name in given if name not in _OPTIONS[kind]]:
         raise InputError(
             f"{stray[0]}: does not apply to kind={kind!r}, which takes {', '.join(_OPTIONS[kind])}"
@@ -97,6 +99,10 @@ def plot(
     elif isinstance(thing, Problem | Result | Certificate):
         ax = ax or new_axes()
         _draw(ax, thing, kind, given)
+    elif kind == "probability":
+        from sosclosure.display.curves import draw_bounds
+
+        ax = draw_bounds(ax, thing, x)
     else:
         from sosclosure.display.heatmaps import draw_sweep
 
@@ -123,7 +129,9 @@ def _kind(thing: Any, kind: str | None) -> str:
             f"this {thing.verdict} result",
         )
     elif hasattr(thing, "columns"):
-        kinds, what = ["sweep"], "a table"
+        from sosclosure.display.curves import has_bounds
+
+        kinds, what = ["sweep", "probability"][:: -1 if has_bounds(thing) else 1], "a table"
     else:
         raise InputError(
             f"expected a Problem, a Result, a certificate or the table of a sweep, not {type(thing).__name__}"

@@ -22,6 +22,7 @@ from sosclosure.model.system import Persistence, Safety
 from sosclosure.simulation.floats import Floats, Points
 from sosclosure.simulation.runs import simulate
 from sosclosure.simulation.sampling import Piece, pieces_of, points_at, sample
+from sosclosure.simulation.survey import noisy_runs
 
 _MOST_LABELS = 8
 _MOST_ALTERNATIVES = 200
@@ -152,7 +153,11 @@ class Scene:
         if self.start is not None:
             point = (equal(variable(name), _exact(v)) for name, v in zip(self.names, self.start, strict=True))
             system = replace(system, initial=all_of(point))
-        states = simulate(system, runs=max(runs, 1), steps=self.steps).states[:, :runs].copy()
+        if system.noise:
+            horizon = getattr(self.problem.spec, "horizon", None)
+            states = noisy_runs(system, runs, self.steps if horizon is None else min(self.steps, horizon))
+        else:
+            states = simulate(system, runs=max(runs, 1), steps=self.steps).states[:, :runs].copy()
         inside = points_at(self.names, states).holds(system.state)
         inside[0] = True
         states[1:][~np.logical_and.accumulate(inside, axis=0)[:-1]] = np.nan

@@ -19,6 +19,7 @@ from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.journal import Journal
 from sosclosure.search.noise.barriers import Barriers, with_staying
 from sosclosure.search.noise.chains import by_boxes, by_witness, grid_for
+from sosclosure.search.noise.halfspaces import by_halfspaces
 from sosclosure.search.noise.limits import WORTH_CUTTING, limits
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Conclusion
@@ -93,7 +94,9 @@ class NoiseStrategy:
         if level and not self._may_hold(stays=False) and self._options.degree is None:
             return
         modes = [True] if self._system.state == TRUE else [True, False] if self._may_hold(True) else [False]
-        for way in [self._by_boxes, self._by_tails] * (not self._only_barriers) + [self._by_barriers]:
+        for way in [self._by_halfspaces, self._by_boxes, self._by_tails] * (not self._only_barriers) + [
+            self._by_barriers
+        ]:
             for stays in modes:
                 if self._could_gain(stays, ONE):
                     yield from way(level, stays)
@@ -122,6 +125,14 @@ class NoiseStrategy:
         if all(one.law == "uniform" for one in dense):
             return [0.0, *(risk for risk in risks if dense and risk >= WORTH_CUTTING)]
         return risks
+
+    def _by_halfspaces(self, level: int, stays: bool) -> Iterator[_Offer]:
+        if ("halfspaces", stays) not in self._done and (
+            found := by_halfspaces(self._system, self._spec, self._survey, stays, _WORK[level] // 4)
+        ):
+            self.journal.begin("tail bounds on half-spaces")
+            self._done.add(("halfspaces", stays))
+            yield found
 
     def _by_boxes(self, level: int, stays: bool) -> Iterator[_Offer]:
         if (horizon := self._spec.horizon) is None:
