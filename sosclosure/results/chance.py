@@ -13,7 +13,7 @@ from flint import fmpq
 from sosclosure.algebra.rationals import as_fraction, number_text
 from sosclosure.algebra.sets import TRUE, any_of
 from sosclosure.check.arguments import Argument
-from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Halfspaces, Tail, Witness
+from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Halfspaces, Refutation, Tail, Witness
 from sosclosure.check.verdicts import Finding
 from sosclosure.conditions.stochastic import DRIFT, RISK
 from sosclosure.language.printing import formula_text
@@ -23,6 +23,7 @@ from sosclosure.results.certificate import Certificate, Part
 from sosclosure.results.descriptions import Description, describe
 
 _LONGEST_SET = 120
+_BOXES, _HALFSPACES = "a Markov chain of boxes", "tail bounds on half-spaces"
 _NAMES = {RISK: "risk", DRIFT: "c"}
 
 
@@ -69,9 +70,9 @@ class ChanceCertificate(Certificate):
     def description(self) -> Description:
         chance = self._chance
         if isinstance(chance, Boxes):
-            return Description("a Markov chain of boxes")
+            return Description(_BOXES)
         if isinstance(chance, Halfspaces):
-            return Description("tail bounds on half-spaces")
+            return Description(_HALFSPACES)
         if isinstance(chance, Tail):
             inner = chance.proof
             worst = describe(inner.property, inner.narrowed or inner.assumes > 0)
@@ -143,14 +144,14 @@ def fields_of(problem: Problem, finding: Finding, chance: Chance) -> dict[str, A
     spec, bound = safety_of(problem), finding.probability
     assert bound is not None
     asked = None if spec.probability is None else number_text(spec.probability)
-    if isinstance(chance, Witness):
+    if isinstance(chance, Refutation):
         start = ", ".join(f"{name} = {number_text(value)}" for name, value in list(chance.point.items())[:8])
         message = (
             f"From {start}{', ...' * (len(chance.point) > 8)}, a run enters {_unsafe(problem)} within "
             f"{_steps(chance.steps)}, before it leaves the state set, with probability at least "
             f"{probability_text(1 - bound)}. So it is safe with probability at most "
             f"{probability_text(bound, upwards=True)}{f', which is below {asked}' * bool(asked)}. "
-            "The argument is a Markov chain of boxes from that state."
+            f"The argument is {_BOXES if isinstance(chance, Witness) else _HALFSPACES}."
         )
         return {"method": "counterexample", "outcome": "impossible", "message": message}
     certificate = ChanceCertificate(problem, chance)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sosclosure.algebra.sets import TRUE
+from sosclosure.algebra.sets import TRUE, all_of
 from sosclosure.conditions.stochastic import failing
 from sosclosure.model.system import Safety, System
 from sosclosure.simulation.estimates import Estimate
@@ -16,7 +16,7 @@ from sosclosure.simulation.trajectories import draw_noise, trajectories
 
 CONFIDENCE = 0.99
 _MOST_STEPS, _ENDLESS_STEPS = 1000, 200
-_STARTS, _MOST_RUNS, _FEWEST_RUNS = 48, 10_000, 200
+_STARTS, _MOST_RUNS, _FEWEST_RUNS = 64, 10_000, 200
 # The numbers that one batch of runs may hold.
 _NUMBERS = 2_000_000
 
@@ -42,7 +42,8 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
     runs = int(
         np.clip(_NUMBERS // ((steps + 1) * (size + len(system.disturbances))), _FEWEST_RUNS, _MOST_RUNS)
     )
-    starts = sample(system.initial, system.variables, _STARTS, rng)
+    unsafe = sample(all_of([system.initial, failing(system, spec, False)]), system.variables, 1, rng)
+    starts = np.concatenate([sample(system.initial, system.variables, _STARTS, rng), unsafe])
     choices = sample(system.disturbance_set, system.disturbances, 16, rng)
     if not len(starts) or not len(choices):
         return Survey({}, np.zeros(1), -np.ones(size), np.ones(size), np.ones(size))
@@ -56,7 +57,7 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
     estimates, batches = {}, {}
     for stays in (True, False):
         failed, nearness = (v.reshape(-1, count, each) for v in _judged(system, spec, states, stays))
-        worst = int(np.lexsort((nearness[0].mean(axis=1), failed[-1].mean(axis=1)))[-1])
+        worst = int(np.lexsort((nearness[0].mean(axis=1), failed[0, :, 0], failed[-1].mean(axis=1)))[-1])
         if worst not in batches:
             batches[worst] = _runs(system, np.tile(cases[worst], (runs, 1)), steps, rng)
         failed = _judged(system, spec, batches[worst], stays)[0]

@@ -37,6 +37,7 @@ _COLUMNS = (
     "proved_least",
     "outcome",
     "margin",
+    "probability",
     *SIZES,
     "seconds",
     "status",
@@ -65,6 +66,7 @@ def compare(
     barriers with a searched multiplier, and for LTL and automata the state-triplet method. None may lean on
     an invariant or on the problem's [template], and for an unsafe set the closure certificates are the
     forward and the paper's.
+    With noise there are the two kinds of barrier alone, and a column for the bound on the `probability`.
     `proved_least` says whether it is checked exactly that no lower degree has a certificate of that kind.
 
     degree: the largest total degree to try.
@@ -88,6 +90,7 @@ def compare(
     simplest.spec = as_safety(problem.spec) or problem.spec
     unfit = {"barrier (tau=1)" if problem.system.continuous else "barrier (lambda=0)"}
     unfit |= set() if isinstance(problem.spec, Temporal) else {"triplet"}
+    unfit |= {"closure"} if problem.system.noise else set()
     names = [name for name in _METHODS if name not in unfit]
     share = seconds(timeout) / len(names)
 
@@ -101,7 +104,10 @@ def compare(
             partial(verify, subject, **keywords, **_METHODS[name]), _UNPRUNED if is_safety else [None], limit
         )
 
-    return frame([_least(name, search, degree, share) for name in names], _COLUMNS)
+    # With noise and no probability to reach, every degree proves something, and the highest proves most.
+    descends = not problem.system.noise or getattr(problem.spec, "probability", None) is not None
+    columns = [name for name in _COLUMNS if name != "probability" or problem.system.noise]
+    return frame([_least(name, search, degree, share, descends) for name in names], columns)
 
 
 def _first_found(run: Callable[..., Result], formulations: Sequence[str | None], limit: float) -> Findings:
@@ -120,12 +126,12 @@ def _first_found(run: Callable[..., Result], formulations: Sequence[str | None],
 
 
 def _least(
-    name: str, search: Callable[[str, int, float], Findings], bound: int, share: float
+    name: str, search: Callable[[str, int, float], Findings], bound: int, share: float, descends: bool
 ) -> dict[str, Any]:
     """Degrees are tried downwards, so that only one search has to fail, and failing is what takes long."""
     best = search(name, bound, share * _FIRST_SHARE)
     status, left, is_least = best.status, share - best.seconds, False
-    while best.certificate_degree is not None:
+    while descends and best.verdict != "unknown" and best.certificate_degree is not None:
         bound = min(bound, best.certificate_degree) - 1
         if bound < 0:
             is_least = best.certificate_degree == 0

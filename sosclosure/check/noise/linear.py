@@ -6,9 +6,9 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.functions import PRECISION, ball_interval
-from sosclosure.algebra.intervals import REALS, Interval, point
+from sosclosure.algebra.intervals import REALS, Box, point
 from sosclosure.algebra.rationals import ONE, ZERO, round_up, to_float
-from sosclosure.algebra.sets import Atom
+from sosclosure.algebra.sets import TRUE, Atom
 from sosclosure.check.noise.chain import box_around
 from sosclosure.conditions.moments import moment
 from sosclosure.errors import LimitError, Rejected
@@ -25,20 +25,21 @@ def work_of(system: System, horizon: int) -> int:
     return horizon * (4 + len(system.variables) + len(system.disturbances))
 
 
-def entry_risk(system: System, horizon: int, side: Atom) -> fmpq:
-    """An upper bound on the sum, over steps 1 to `horizon`, of the probability of being in the half-space.
+def entry_risks(system: System, horizon: int, around: Box, side: Atom) -> list[fmpq]:
+    """For each of the steps 1 to `horizon`, an upper bound on the probability of being in the half-space.
 
     The slack of `side` at step t is a sum of one term for the start, and one for each earlier disturbance.
-    The start and an adversary get their largest values, and what is left is a sum of centred draws.
+    The start and an adversary get their largest values in `around`, and what is left is a sum of draws.
     """
+    if system.defined != TRUE or system.readable != TRUE:
+        raise Rejected("the dynamics and the sets must be defined everywhere")
     if work_of(system, horizon) > MAX_WORK:
         raise LimitError(f"the tails would take more than {MAX_WORK:,} operations")
     names, laws = system.variables, {one.name: one for one in system.noise}
     inputs = (*names, *system.disturbances)
     table = fmpq_mat([_coefficients(value, inputs) for value in system.update])
     *normal, offset = _coefficients(side.slack, names)
-    around = {**box_around(system.initial), **_others(system)}
-    around |= {name: point(moment(one, 1)) for name, one in laws.items()}
+    around = dict(around) | {name: point(moment(one, 1)) for name, one in laws.items()}
     sides = [around.get(name, REALS) for name in inputs]
     if not all(each.is_bounded for each in sides):
         raise Rejected("the initial set and the disturbances must be plainly bounded")
@@ -49,7 +50,7 @@ def entry_risk(system: System, horizon: int, side: Atom) -> fmpq:
     with ctx.workprec(PRECISION + int(min(_MOST_BITS, horizon * log2(max(1.0, to_float(norm)))))):
         step, row = arb_mat(table), arb_mat([normal])
         balls = [(arb(each.middle), arb(each.radius)) for each in sides]
-        shift, variance, risk = arb(offset), arb(0), ZERO
+        shift, variance, risks = arb(offset), arb(0), []
         for _ in range(horizon):
             *weights, constant = (row * step).entries()
             most = [
@@ -58,15 +59,17 @@ def entry_risk(system: System, horizon: int, side: Atom) -> fmpq:
             ]
             shift += sum(most[len(names) :], constant)
             variance += sum(weights[n] * weights[n] * spread for n, spread in spreads.items())
-            risk += _tail(sum(most[: len(names)], shift), variance, is_normal)
-            if risk >= 1:
-                return ONE
+            risks.append(_tail(sum(most[: len(names)], shift), variance, is_normal))
             row = arb_mat([weights[: len(names)]])
-    return risk
+    return risks
 
 
-def _others(system: System) -> dict[str, Interval]:
-    return {n: side for n, side in box_around(system.disturbance_set).items() if n in system.disturbances}
+def any_start(system: System) -> Box:
+    """A box around the initial states and the disturbances."""
+    return {
+        **box_around(system.initial),
+        **{n: s for n, s in box_around(system.disturbance_set).items() if n in system.disturbances},
+    }
 
 
 def _coefficients(expr: Expr, names: tuple[str, ...]) -> list[fmpq]:
@@ -85,13 +88,13 @@ def _spread(noise: Noise) -> fmpq:
 
 def _tail(mean: arb, variance: arb, is_normal: bool) -> fmpq:
     """An upper bound on the probability that such a sum is at least 0."""
-    if not (mean < 0 and variance.is_finite()):
+    if not (mean.is_finite() and variance.is_finite()):
         return ONE
     if variance.upper() <= 0:
-        return ZERO
+        return ZERO if mean < 0 else ONE
     with ctx.workprec(PRECISION):
-        deviations = (-mean.upper() / variance.upper().sqrt()).lower()
-        if not deviations > 0:
+        deviations = (-mean.upper() / (variance.upper() if mean < 0 else variance).sqrt()).lower()
+        if not deviations > (-_FAR if is_normal else 0):
             return ONE
         scaled = (deviations if deviations < _FAR else arb(_FAR)) / arb(2).sqrt()
         tail = scaled.erfc() / 2 if is_normal else (-scaled * scaled).exp()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import prod
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from sosclosure.check.claims import Claim, Obligation, Verdict, check_claims, cl
 from sosclosure.check.emptiness import Evidence
 from sosclosure.check.noise.chain import Chain, Grid, box_around
 from sosclosure.check.noise.laws import atoms_of, cells_of
-from sosclosure.check.noise.linear import entry_risk
+from sosclosure.check.noise.linear import any_start, entry_risks
 from sosclosure.check.proofs import Proof, proof_claims
 from sosclosure.conditions.condition import Certificate
 from sosclosure.conditions.moments import long_power
@@ -26,8 +27,10 @@ from sosclosure.conditions.stochastic import (
     DRIFT,
     RISK,
     Setting,
+    adversary_set,
     failing,
     region_obligations,
+    running,
     stochastic_conditions,
 )
 from sosclosure.errors import Rejected
@@ -39,7 +42,7 @@ LEAF = -1
 
 class Bound(NamedTuple):
     """What an argument shows if its `claims` hold: a lower bound on the probability of safety from every
-    initial state or, for a `Witness`, an upper bound from one."""
+    initial state or, for a `Refutation`, an upper bound from one."""
 
     probability: fmpq
     claims: Iterator[Claim]
@@ -104,11 +107,10 @@ class Halfspaces:
         yield "the half-spaces cover the failures", all_of([failure, negate(any_of(self.sides))])
 
     def bound(self, system: System, spec: Safety) -> Bound:
-        if spec.horizon is None:
-            raise Rejected("half-spaces prove safety over a horizon only")
-        if system.defined != TRUE or system.readable != TRUE:
-            raise Rejected("the dynamics and the sets must be defined everywhere")
-        risk = sum((entry_risk(system, spec.horizon, side) for side in self.sides), ZERO)
+        if spec.horizon is None or system.defined != TRUE or system.readable != TRUE:
+            raise Rejected("half-spaces need a horizon, and dynamics and sets that are defined everywhere")
+        around = any_start(system)
+        risk = sum((r for side in self.sides for r in entry_risks(system, spec.horizon, around, side)), ZERO)
         return Bound(max(ZERO, 1 - risk), claims_of(self.obligations(system, spec), self.evidence))
 
 
@@ -145,37 +147,70 @@ class Boxes:
 
 
 @dataclass(frozen=True)
-class Witness:
-    """A chain of boxes from one initial state, with a fixed value for each disturbance that is not noise.
+class Refutation:
+    """That runs from one initial state are likely to be unsafe within `steps` steps, inside the state set.
 
-    `point` has both. The runs that it counts become unsafe within `steps` steps, inside the state set.
+    `point` has that state, and a fixed value for each disturbance that is not noise.
     """
 
     point: Mapping[str, fmpq]
-    grid: Grid
     steps: int
-
-    def bound(self, system: System, spec: Safety) -> Bound:
-        if self.steps < 0 or (spec.horizon is not None and self.steps > spec.horizon):
-            raise Rejected("the witness takes more steps than the horizon has")
-        chain, box = self.chain(system, spec), self.box
-        if not Ranges(box).truth(system.initial):
-            raise Rejected("the witness does not start in the initial set")
-        if not all(Ranges(draw).truth(system.disturbance_set) for draw, _ in chain.draws):
-            raise Rejected("the witness has a disturbance outside its set")
-        return Bound(
-            1 - chain.chance(box), iter([Claim("the boxes enclose the steps", chain.failures, None)])
-        )
 
     @property
     def box(self) -> Box:
         return {name: point(value) for name, value in self.point.items()}
 
+    def check_start(self, system: System, spec: Safety) -> None:
+        if self.steps < 0 or (spec.horizon is not None and self.steps > spec.horizon):
+            raise Rejected("the runs take more steps than the horizon has")
+        if not Ranges(self.box).truth(all_of([system.initial, system.state])):
+            raise Rejected("the runs do not start in the initial set and the state set")
+        if not Ranges(self.box).truth(adversary_set(system)):
+            raise Rejected("the runs have a disturbance outside its set")
+
+
+@dataclass(frozen=True)
+class Witness(Refutation):
+    """A chain of boxes from the point."""
+
+    grid: Grid
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        self.check_start(system, spec)
+        chain = self.chain(system, spec)
+        claim = Claim("the boxes enclose the steps", chain.failures, None)
+        return Bound(1 - chain.chance(self.box), iter([claim]))
+
     def chain(self, system: System, spec: Safety, **budget: int) -> Chain:
         return Chain(system, spec, self.grid, "fails", self.steps, self.box, **budget)
 
 
-Chance = Barrier | Tail | Halfspaces | Boxes | Witness
+@dataclass(frozen=True)
+class Excursion(Refutation):
+    """For an affine system: a safe run is in one of the half-spaces `misses` at the last step, or has been
+    in one of the `exits`."""
+
+    misses: tuple[Atom, ...]
+    exits: tuple[Atom, ...]
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+    def obligations(self, system: System, spec: Safety) -> Iterator[Obligation]:
+        yield "the misses cover the safe states", all_of([running(system, spec), negate(any_of(self.misses))])
+        yield "the exits cover the rest", all_of([negate(system.state), negate(any_of(self.exits))])
+
+    def bound(self, system: System, spec: Safety) -> Bound:
+        self.check_start(system, spec)
+        if self.steps < 1:
+            raise Rejected("an excursion takes at least one step")
+        risks = partial(entry_risks, system, self.steps, self.box)
+        chances = [
+            *(risks(side)[-1] for side in self.misses),
+            *(r for side in self.exits for r in risks(side)),
+        ]
+        return Bound(min(ONE, sum(chances, ZERO)), claims_of(self.obligations(system, spec), self.evidence))
+
+
+Chance = Barrier | Tail | Halfspaces | Boxes | Witness | Excursion
 
 
 def bound_of(system: System, spec: Specification, chance: object) -> Bound:
@@ -190,10 +225,10 @@ def judged(system: System, spec: Specification, chance: object) -> tuple[Verdict
     probability, claims = bound_of(system, spec, chance)
     check_claims(claims)
     assert isinstance(spec, Safety) and isinstance(chance, Chance)
-    if not isinstance(chance, Witness):
+    if not isinstance(chance, Refutation):
         return verdict_of(spec, chance.stays, probability), probability
     if not refutes(spec, probability):
-        raise Rejected("the runs of the witness are not likely enough")
+        raise Rejected("its unsafe runs are not likely enough")
     return "refuted", probability
 
 

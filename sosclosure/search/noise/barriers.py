@@ -7,7 +7,7 @@ from math import comb, floor, log10, prod
 
 from flint import fmpq
 
-from sosclosure.algebra.expressions import Expr, constant, variable
+from sosclosure.algebra.expressions import PIECEWISE, Expr, constant, variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import REALS, Interval, box_formula
 from sosclosure.algebra.rationals import ONE, ZERO, rational, round_down, round_nearest, round_up
@@ -32,10 +32,9 @@ from sosclosure.search.options import Options
 from sosclosure.simulation.survey import Survey
 from sosclosure.sos.backend.size import Size, size_of
 from sosclosure.sos.exact.rational_sdp import Effort
-from sosclosure.synthesis.charting import PRECISIONS
 from sosclosure.synthesis.program import CertificateProgram, Part
 from sosclosure.synthesis.prover import EFFORTS, prove_all
-from sosclosure.synthesis.recipes import Recipe, Settings
+from sosclosure.synthesis.recipes import Precision, Recipe, Settings
 from sosclosure.synthesis.risk import RiskSolver, least_risk
 from sosclosure.synthesis.templates import basis_template
 
@@ -74,6 +73,7 @@ class Barriers:
         """The size of the step constraints alone, from counts. Not even the dynamics are composed."""
         system, noise = self._system, {one.name for one in self._system.noise}
         width = len(system.variables) + len(system.disturbances) - len(noise)
+        width += len({inner for f in system.update for inner in f.calls if inner.name not in PIECEWISE})
         power = max(sum(p for g, p in m if g not in noise) for f in system.update for m in (*f.terms, ()))
         half, steps = (degree * max(power, 1) + 1) // 2, 1 + (self._spec.horizon or 0) * setting.timed
         return size_of(0, [comb(width + half, width)] * steps, steps * comb(width + 2 * half, width))
@@ -87,7 +87,8 @@ class Barriers:
         )
         if self._options.basis is None:
             template = replace(template, polynomials=tuple(template.functions.values()))
-        precision = PRECISIONS[1]._replace(halvings=1, frame=self._frame)
+        # An enclosure's degree multiplies the barrier's, so a high degree gets chords on more pieces.
+        precision = Precision(2e-4, 3, 1, self._frame) if degree <= 2 else Precision(1e-3, 1, 2, self._frame)
         settings = Settings(precision, EFFORTS[0], 0, multiplier_degree=self._options.multiplier_degree)
         return Recipe(conditions, template, [()] * len(conditions), settings)
 

@@ -1,7 +1,6 @@
 """Choosing grids for chains of boxes, to bound the probability of safety from below or from above."""
 
 import heapq
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from math import floor, log10
 
@@ -11,8 +10,10 @@ from flint import fmpq
 from sosclosure.algebra.intervals import Interval, point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import ONE, ZERO, rational, simplest_between, to_float
+from sosclosure.algebra.sets import all_of
 from sosclosure.check.noise.chain import Chain, Grid
-from sosclosure.check.noise.rule import LEAF, Boxes, Witness, halves, initial_box, safety_chain
+from sosclosure.check.noise.rule import LEAF, Boxes, Refutation, Witness, halves, initial_box, safety_chain
+from sosclosure.conditions.stochastic import adversary_set
 from sosclosure.errors import LimitError
 from sosclosure.model.system import Safety, System
 from sosclosure.search.noise.limits import limits
@@ -92,24 +93,28 @@ def by_witness(
 
     Raises LimitError if it is not within the budget.
     """
-    if not survey.estimates:
+    if (start := worst_start(system, survey)) is None:
         return None
     allowed, failed = to_float(1 - (spec.probability or ZERO)), survey.failed
     # Time enough for most of what is needed to fail, since boxes widen at every step.
     enough = int(np.argmax(failed >= min(4 * allowed, (allowed + 3 * failed[-1]) / 4, failed[-1])))
-    steps = min(2 * enough + 2, len(failed) - 1) if failed[-1] else len(failed) - 1
+    steps = (2 if cells < 16 else 6) * enough + 2 if failed[-1] else len(failed) - 1
+    steps = steps if spec.horizon is None else min(steps, spec.horizon)
     # One cell is as narrow as can be, and many must reach into the tails, where the failures may be.
     risk = max(0.0, 1 - 1.05 * allowed) if cells == 1 else min(allowed / 50, 9e-4)
     grid = grid_for(system, survey, cells, risk, steps)
-    for start in _near(survey.estimates[False].start):
-        witness = Witness(start, grid, steps)
-        if Ranges(witness.box).truth(system.initial):
-            return witness, 1 - witness.chain(system, spec, budget=budget).chance(witness.box)
+    witness = Witness(start, steps, grid)
+    return witness, 1 - witness.chain(system, spec, budget=budget).chance(witness.box)
+
+
+def worst_start(system: System, survey: Survey) -> dict[str, fmpq] | None:
+    """Simple rationals at the start that seemed worst, with the values of the adversary's disturbances."""
+    if not survey.estimates:
+        return None
+    exact = {name: rational(value) for name, value in survey.estimates[False].start.items()}
+    allowed = all_of([system.initial, system.state, adversary_set(system)])
+    for error in (fmpq(1, 10**12), fmpq(1, 10**6), fmpq(1, 10**3), ZERO):
+        start = {name: simplest_between(v - error * abs(v), v + error * abs(v)) for name, v in exact.items()}
+        if Ranges(Refutation(start, 0).box).truth(allowed):
+            return start
     return None
-
-
-def _near(start: Mapping[str, float]) -> Iterator[dict[str, fmpq]]:
-    exact = {name: rational(value) for name, value in start.items()}
-    for error in (fmpq(1, 10**12), fmpq(1, 10**6), fmpq(1, 10**3)):
-        yield {name: simplest_between(v - error * abs(v), v + error * abs(v)) for name, v in exact.items()}
-    yield exact

@@ -1,6 +1,7 @@
-"""Choosing half-spaces that cover the states at which a run fails."""
+"""Choosing half-spaces that cover the states at which a run fails, or those at which it does not."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 from flint import fmpq
@@ -9,13 +10,14 @@ from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import Interval, box_formula
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import ONE, ZERO, rational, simplest_between
-from sosclosure.algebra.sets import TRUE, Atom, Formula, Or, all_of, any_of, atoms, map_terms, negate
+from sosclosure.algebra.sets import Atom, Formula, Or, all_of, any_of, atoms, map_terms, negate
 from sosclosure.check.noise.chain import box_around
-from sosclosure.check.noise.linear import entry_risk, work_of
-from sosclosure.check.noise.rule import Halfspaces
-from sosclosure.conditions.stochastic import failing
+from sosclosure.check.noise.linear import any_start, entry_risks, work_of
+from sosclosure.check.noise.rule import Excursion, Halfspaces, Refutation, refutes
+from sosclosure.conditions.stochastic import failing, running
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.model.system import Safety, System
+from sosclosure.search.noise.chains import worst_start
 from sosclosure.simulation.survey import Survey
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 
@@ -27,14 +29,11 @@ def by_halfspaces(
     system: System, spec: Safety, survey: Survey, stays: bool, budget: int
 ) -> tuple[Halfspaces, fmpq] | None:
     """The argument and its bound, if the system is affine and the work is within the budget."""
-    if spec.horizon is None or any(value.degree > 1 or value.calls for value in system.update):
-        return None
-    if system.defined != TRUE or system.readable != TRUE:
-        return None
     failure = failing(system, spec, stays)
-    if work_of(system, spec.horizon) * len(set(atoms(failure))) > budget:
+    if spec.horizon is None or not _is_affordable(system, spec.horizon, failure, budget):
         return None
-    risk = cache(partial(entry_risk, system, spec.horizon))
+    risks = partial(entry_risks, system, spec.horizon, any_start(system))
+    risk = cache(lambda side: sum(risks(side), ZERO))
     try:
         sides = _cover(failure, risk, partial(_outside, system, survey))
         if sides is None or (total := sum(map(risk, sides), ZERO)) >= 1:
@@ -45,8 +44,42 @@ def by_halfspaces(
     return None if evidence is None else (Halfspaces(stays, sides, evidence), ONE - total)
 
 
+def by_excursion(system: System, spec: Safety, survey: Survey, budget: int) -> tuple[Excursion, fmpq] | None:
+    """From the start that seemed worst, at the best step: an upper bound on the probability of safety."""
+    last, start = len(survey.failed) - 1, worst_start(system, survey)
+    if not last or start is None or not _is_affordable(system, last, running(system, spec), budget):
+        return None
+    risks = cache(partial(entry_risks, system, last, Refutation(start, last).box))
+    outside, found = cache(lambda atom: list(_outside(system, survey, atom))), []
+
+    def risk_at(step: int, side: Atom) -> fmpq:
+        return risks(side)[step - 1]
+
+    try:
+        exits = _cover(negate(system.state), lambda side: sum(risks(side), ZERO), outside)
+        for steps in sorted({*range(1, min(last, 20)), *range(last, 0, -1 - last // 20)}):
+            misses = _cover(running(system, spec), partial(risk_at, steps), outside)
+            if misses is not None and exits is not None:
+                chances = [
+                    *(risk_at(steps, s) for s in misses),
+                    *(r for s in exits for r in risks(s)[:steps]),
+                ]
+                found.append((Excursion(start, steps, misses, exits), sum(chances, ZERO)))
+    except (LimitError, Rejected):
+        return None
+    if not found or not refutes(spec, (best := min(found, key=lambda pair: pair[1]))[1]):
+        return None
+    evidence = prove_all(best[0].obligations(system, spec), EFFORTS[1])
+    return None if evidence is None else (replace(best[0], evidence=evidence), best[1])
+
+
+def _is_affordable(system: System, steps: int, region: Formula, budget: int) -> bool:
+    is_affine = not any(value.degree > 1 or value.calls for value in system.update)
+    return is_affine and work_of(system, steps) * len(set(atoms(region))) <= budget
+
+
 def _cover(
-    region: Formula, risk: Callable[[Atom], fmpq], outside: Callable[[Atom], Iterator[Formula]]
+    region: Formula, risk: Callable[[Atom], fmpq], outside: Callable[[Atom], Iterable[Formula]]
 ) -> _Cover:
     """A union needs a cover of each part, and an intersection only of the part that is least likely."""
     if isinstance(region, Atom) and region.term.degree == 1 and not region.term.calls:

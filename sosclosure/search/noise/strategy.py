@@ -8,7 +8,7 @@ from flint import fmpq
 from sosclosure.algebra.rationals import ONE, ZERO, rational, to_float
 from sosclosure.algebra.sets import TRUE
 from sosclosure.check.noise.laws import atoms_of
-from sosclosure.check.noise.rule import Chance, Tail, Witness, refutes, tail_chance, verdict_of, within
+from sosclosure.check.noise.rule import Chance, Refutation, Tail, refutes, tail_chance, verdict_of, within
 from sosclosure.check.verdicts import Finding, establish
 from sosclosure.conditions.prefixes import violation_monitor
 from sosclosure.conditions.stochastic import RISK, Setting
@@ -19,7 +19,7 @@ from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.journal import Journal
 from sosclosure.search.noise.barriers import Barriers, with_staying
 from sosclosure.search.noise.chains import by_boxes, by_witness, grid_for
-from sosclosure.search.noise.halfspaces import by_halfspaces
+from sosclosure.search.noise.halfspaces import by_excursion, by_halfspaces
 from sosclosure.search.noise.limits import WORTH_CUTTING, limits
 from sosclosure.search.options import Options
 from sosclosure.search.strategy import Conclusion
@@ -105,6 +105,9 @@ class NoiseStrategy:
             yield from self._witnesses(level)
 
     def _witnesses(self, level: int) -> Iterator[_Offer]:
+        if ("excursion", level) not in self._done:
+            self._done.add(("excursion", level))
+            yield from filter(None, [by_excursion(self._system, self._spec, self._survey, _WORK[level] // 2)])
         for cells in _up_to(_CELLS, level):
             if ("witness", cells) not in self._done:
                 self.journal.begin("chains of boxes from one state", f", {cells} cells")
@@ -128,7 +131,7 @@ class NoiseStrategy:
 
     def _by_halfspaces(self, level: int, stays: bool) -> Iterator[_Offer]:
         if ("halfspaces", stays) not in self._done and (
-            found := by_halfspaces(self._system, self._spec, self._survey, stays, _WORK[level] // 4)
+            found := by_halfspaces(self._system, self._spec, self._survey, stays, _WORK[level] // 2)
         ):
             self.journal.begin("tail bounds on half-spaces")
             self._done.add(("halfspaces", stays))
@@ -247,7 +250,7 @@ class NoiseStrategy:
     def _checked(self, chance: Chance, bound: fmpq) -> Finding | None:
         if not (
             refutes(self._spec, bound)
-            if isinstance(chance, Witness)
+            if isinstance(chance, Refutation)
             else self._could_gain(chance.stays, bound)
         ):
             return None
@@ -258,7 +261,7 @@ class NoiseStrategy:
             self.journal.rejected(error)
             return None
         self._verdict, self._risk = finding.verdict, 1 - bound
-        if not isinstance(chance, Witness):
+        if not isinstance(chance, Refutation):
             self._score = self._scored(chance.stays, bound)
         return finding
 
