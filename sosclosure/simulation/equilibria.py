@@ -93,9 +93,9 @@ def wraps(system: System) -> bool:
 
 def pace(system: System) -> float:
     """The share of their distance that runs make up in one step: 1 less the spectral radius at a stable
-    fixed point, apart from its neutral directions, or else a share of the steps that cross their range."""
+    fixed point, apart from its neutral directions, or else a tenth of their top speed over their range."""
     for _, _, rates, _ in equilibria(system):
         if rates.max() < 1 + 1e-9 and (decaying := rates[rates < 1 - 1e-9]).size:
             return float(1 - decaying.max())
     runs = extent(system, system.variables)
-    return 1.0 if runs is None else min(1.0, 1 / runs.crossing)
+    return 1.0 if runs is None else min(1.0, 0.1 / runs.crossing)
