@@ -81,24 +81,20 @@ class Task:
     def _ways(self, level: int) -> Iterator[Callable[[int], Argument | None]]:
         refinable = self._options.narrow and self._options.formulation != "paper"
         polynomial = [self._on_ellipsoids, self._on_whole, self._on_labels] if refinable else [self._on_whole]
+        affine = [self._by_powers, self._by_polytopes]
         if self._options.may_use_boxes and self._goals and (level or self._powers_first):
-            yield from (self._by_powers, self._by_polytopes)
+            yield from affine
+            affine = []
         if refinable and len(self._goals) > 1:
             yield self._by_halves
         elif not self._options.may_use_boxes or not self._goals:
             yield from polynomial
         elif level == 0 and self._needs_a_region:
-            yield from (self._outright, self._by_flowpipes, self._by_powers)
+            yield from (self._outright, self._by_flowpipes, *affine)
         elif level == 0 and self._boxes_first:
-            yield from (
-                self._outright,
-                self._by_flowpipes,
-                self._by_powers,
-                self._on_ellipsoids,
-                self._on_whole,
-            )
+            yield from (self._outright, self._by_flowpipes, *affine, self._on_ellipsoids, self._on_whole)
         elif level == 0:
-            yield from (self._on_whole, self._by_flowpipes, self._by_powers, self._on_labels)
+            yield from (self._on_whole, self._by_flowpipes, *affine, self._on_labels)
         else:
             yield from (self._outright, self._by_flowpipes, self._by_strides, *polynomial)
 
@@ -134,7 +130,8 @@ class Task:
         bounded = any(side.is_bounded for side in self._steps.domain.values())
         if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
             return True
-        return self._goals == ["recurrent"] and orbit(self._system, self._system.variables) is not None
+        is_hard = self._goals == ["recurrent"] or any(value.calls for value in update)
+        return is_hard and orbit(self._system, self._system.variables) is not None
 
     @property
     def _powers_first(self) -> bool:

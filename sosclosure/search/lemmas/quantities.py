@@ -44,7 +44,8 @@ def balances(system: System) -> list[Expr]:
         )
         for value in system.update
     ]
-    return [*null_space(names, nonlinear), total(names)]
+    moving = (name for name, value in zip(names, system.update, strict=True) if value != name)
+    return [*null_space(names, nonlinear), total(moving)]
 
 
 def changes(system: System, functions: Sequence[Expr]) -> list[Expr]:
