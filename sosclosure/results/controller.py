@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sosclosure.algebra.expressions import Call, Expr, variable
+from sosclosure.algebra.ranges import Ranges
+from sosclosure.algebra.sets import at_most
 from sosclosure.check.control.rules import Laws, measured
 from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
@@ -105,13 +107,13 @@ def law_text(law: Expr) -> str:
 
 
 def saturation(law: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """The arguments, if the law is a `clip` between two numbers."""
+    """The arguments, if the law is a `clip` with its bounds in order."""
     outer = sole_call(law, "min")
     inner = outer and sole_call(outer.args[0], "max")
     if outer is None or inner is None:
         return None
     (value, low), high = inner.args, outer.args[1]
-    return (value, low, high) if low.is_rational and high.is_rational and low.offset <= high.offset else None
+    return (value, low, high) if Ranges({}).truth(at_most(low, high)) else None
 
 
 def comparison(test: Expr) -> tuple[Expr, str, Expr]:

@@ -196,3 +196,11 @@ def test_what_has_no_obligations_writes_nothing(tmp_path, capsys):
     assert "counterexample" in capsys.readouterr().err
     assert export("version-1/proved-paper", tmp_path / "out", STORED / "version-1/proved-hoa.json") == 5
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["proved-controller", "refuted-no-controller"])
+def test_cvc5_confirms_proofs_about_inputs(name, tmp_path):
+    problem = sc.load(STORED / f"version-2/{name}.toml")
+    files = sc.export_smtlib(problem, STORED / f"version-2/{name}.json", tmp_path)
+    assert any("bounds" in file.name for file in files)
+    assert {solve(file.read_text()) for file in files} == {"unsat"}

@@ -68,7 +68,11 @@ def sieges(screen: Screen, trials: Sequence[Trial], announce: Callable[[str], No
     best = np.max([trial.margins for trial in trials], axis=0)
     champions = [trials[index] for index in np.argmax([trial.margins for trial in trials], axis=0)]
     runs = {screen.starts[run].tobytes(): run for run in np.argsort(-best, kind="stable")}
-    for run in sorted(runs.values(), key=lambda run: best[run])[:_MOST_STARTS]:
+    worst = sorted(runs.values(), key=lambda run: best[run])
+    # The centre and the corners have short coordinates, so the worst of them goes first.
+    corners = plant.starts[: 1 + 2 ** min(len(plant.system.variables), 5)]
+    plain = [run for run in worst if (screen.starts[run] == corners).all(axis=1).any()]
+    for run in list(dict.fromkeys(plain[:1] + worst))[:_MOST_STARTS]:
         if (start := _exact(plant, screen.starts[run])) is None:
             continue
         for replies in _replies(plant):
@@ -78,7 +82,7 @@ def sieges(screen: Screen, trials: Sequence[Trial], announce: Callable[[str], No
                 margin = game.trials(champion.family, champion.member[None])[0].margins.min()
             if margin <= 0:
                 found.append((margin, start, replies))
-    found.sort(key=lambda entry: entry[0])
+    found.sort(key=lambda entry: round(entry[0], 1))
     return [Siege(plant, start, replies, announce) for _, start, replies in found[:_MOST_TRIES]]
 
 

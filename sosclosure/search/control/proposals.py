@@ -22,6 +22,7 @@ _MOST_CONSTANTS, _MOST_MODES, _MOST_EQUILIBRIA = 48, 6, 3
 _PRICES, _NEGLECT = (30, 3, 0.3, 0.03, 1e-3), 0.03
 # A little discount lets a mode that neither grows nor can be steered have a finite cost.
 _DISCOUNT = 1 - 1e-4
+_WEIGHTY = 0.7
 _POPULATION, _ELITE = 40, 6
 
 
@@ -81,7 +82,10 @@ def regulators(screen: Screen, targets: list[tuple[Floats, Floats]]) -> list[Tri
     for state, inputs in targets:
         shift = family.about(state)
         for _, gain in _designs(plant, state, inputs, _PRICES):
-            members.append(np.column_stack([inputs, -gain * plant.inputs.radius[:, None]]) @ shift)
+            # A law that reads fewer variables is shorter, and often easier to prove.
+            weighty = abs(gain) >= _WEIGHTY * abs(gain).max(axis=1, keepdims=True)
+            for kept in [gain] if weighty.all() else [gain, gain * weighty]:
+                members.append(np.column_stack([inputs, -kept * plant.inputs.radius[:, None]]) @ shift)
     return screen.trials(family, np.array(members)) if members else []
 
 

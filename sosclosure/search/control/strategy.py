@@ -134,11 +134,15 @@ class ControlStrategy:
         return list({type(t.family): t for t in ranked}.values())
 
     def _admit(self, screen: Screen, trials: Sequence[Trial], delay: int = 0) -> bool:
-        """Of the trials that pass, the calmest with a good margin, and later the one with the best."""
+        """Of the trials that pass, the shortest and calmest with a good margin, and later the one with the best."""
         self._trials += trials
         self.report.statistics["controllers_simulated"] = len(self._trials)
         good = [trial for trial in trials if trial.passes and trial.score >= _GOOD_ENOUGH * trials[0].score]
-        chosen = [min(good, key=lambda trial: trial.strain)] if good else []
+        chosen = (
+            [min(good, key=lambda trial: (np.count_nonzero(trial.member[:, 1:]), trial.strain))]
+            if good
+            else []
+        )
         chosen += [trial for trial in good[:1] if trial is not chosen[0]]
         for rank, laws in enumerate(filter(None, map(screen.shortened, chosen))):
             if all(laws != other.laws for other in self._candidates):
