@@ -67,7 +67,7 @@ def test_the_result_pickles_and_shows_its_controller(steered):
     assert copy.controller == steered.controller and copy.closed_loop.system == steered.closed_loop.system
     assert "u = clip(" in repr(copy) and r"\operatorname{clip}" in copy._repr_markdown_()
     assert "inputs" in copy.problem._repr_markdown_() and "clip" in copy.controller._repr_markdown_()
-    assert copy.conditions and sc.verify(copy.closed_loop).verdict == "proved"
+    assert "checked exactly" in repr(copy.conditions) and sc.verify(copy.closed_loop).verdict == "proved"
 
 
 def test_pictures(steered):

@@ -27,13 +27,14 @@ def with_any_inputs(problem: Problem, proof: object) -> Problem:
 
 
 def draw_inputs(ax: Axes, scene: Scene, controller: Controller) -> None:
-    """Along the scene's runs, with the first run in front."""
+    """Along the scene's runs, with the most eventful in front."""
     values, handles = controller(scene.traces), []
     inputs = controller._problem.system.inputs[:_MOST_INPUTS]
     for n, each in enumerate(inputs if values.size else ()):
         colour, steps = style.CYCLE[n], np.arange(len(values))
+        order = np.argsort(-np.nan_to_num(values[..., n].std(axis=0)), kind="stable")
         # Runs of a finite input would lie on top of each other.
-        shown = values[:, : 1 if each.finite else None, n]
+        shown = values[:, order[: 1 if each.finite else None], n]
         lines = ax.step(steps, shown, where="post", color=colour, linewidth=0.8, alpha=0.45)
         lines[0].set(label=f" {plot_text(each.name)}", alpha=1, linewidth=1.3)
         handles.append(lines[0])
