@@ -134,7 +134,7 @@ class ControlStrategy:
         return list({type(t.family): t for t in ranked}.values())
 
     def _admit(self, screen: Screen, trials: Sequence[Trial], delay: int = 0) -> bool:
-        """Of the trials that pass, the shortest and calmest with a good margin, and later the one with the best."""
+        """Take the shortest and calmest trial with a good margin, and later the one with the best."""
         self._trials += trials
         self.report.statistics["controllers_simulated"] = len(self._trials)
         good = [trial for trial in trials if trial.passes and trial.score >= _GOOD_ENOUGH * trials[0].score]
