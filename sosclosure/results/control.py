@@ -99,7 +99,7 @@ def no_controller_found(problem: Problem, report: Report, cause: str) -> str:
     if reason := _need_for_memory(problem):
         sentences.append(
             f"Only state feedback is sought, and a controller with memory may be needed, since {reason}; "
-            "you can add the memory as a state variable with an input of its own."
+            "you can add the memory to the dynamics as a state variable, which the feedback then reads."
         )
     sentences += [f"Tried: {'; '.join(report.tried)}."] * bool(report.tried)
     return " ".join(filter(None, sentences))

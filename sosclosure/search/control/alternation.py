@@ -13,17 +13,30 @@ import numpy as np
 from flint import fmpq
 
 from sosclosure.algebra.derivatives import derivative
-from sosclosure.algebra.expressions import Expr, constant, total, variable
+from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.intervals import box_formula
 from sosclosure.algebra.rationals import rational, round_nearest
-from sosclosure.algebra.sets import FALSE, TRUE, Formula, all_of, any_of, at_most, equal, negate, variables_of
-from sosclosure.check.control.rules import Laws, closed, freed, input_names
+from sosclosure.algebra.sets import (
+    FALSE,
+    TRUE,
+    Atom,
+    Formula,
+    all_of,
+    any_of,
+    at_least,
+    at_most,
+    equal,
+    negate,
+    variables_of,
+)
+from sosclosure.check.control.rules import closed, freed, input_names
 from sosclosure.conditions.condition import Certificate, Condition, Form
 from sosclosure.conditions.monitor import Monitor, merged_monitor
 from sosclosure.conditions.product import Product, whole_nodes
 from sosclosure.conditions.rules import conditions
 from sosclosure.errors import Rejected
 from sosclosure.language.partial import conjuncts
+from sosclosure.language.printing import sides
 from sosclosure.model.system import System
 from sosclosure.search.control.families import Limited
 from sosclosure.search.control.screening import Trial
@@ -38,6 +51,8 @@ from sosclosure.synthesis.templates import XI, polynomial_template
 
 # A barrier's gap is 1, so that it cannot shrink its faults away. This bounds its coefficients.
 _LARGEST = 300
+# How far below 0 it is on the initial set.
+_DEPTH = 0.25
 # The room that a step should have, as a share of what tau leaves at a fixed point.
 _ROOM = 0.1
 # The first and the least radius of the trust region, in units of the inputs' ranges.
@@ -66,7 +81,20 @@ class Iterate:
     def invariants(self) -> tuple[Formula, ...]:
         """Where the first barrier keeps the runs, unless that depends on a state of the automaton."""
         functions = self.barriers[0].functions.values()
-        return tuple(map(at_most, functions)) if len(functions) == 1 else ()
+        return tuple(map(_sublevel_set, functions)) if len(functions) == 1 else ()
+
+
+def _sublevel_set(barrier: Expr) -> Formula:
+    """With short decimals, as it will be printed."""
+    if not isinstance(atom := at_most(barrier), Atom):
+        return atom
+    term, bound, is_lower = sides(atom)
+    short = Expr({m: _decimal(float(c), 6) for m, c in (term - bound).terms.items()})
+    return at_least(short) if is_lower else at_most(short)
+
+
+def _decimal(value: float, digits: int) -> fmpq:
+    return rational(Fraction(f"{value:.{digits - 1}e}"))
 
 
 class Alternation:
@@ -76,7 +104,9 @@ class Alternation:
         self._family, self._plant, self._degree, self._target = family, family.plant, degree, target
         self._settings = Settings(PRECISIONS[0], EFFORTS[0], cost)
         self._shift = family.about(self._plant.states.centre)
-        self._tau = 1 - fmpq(*Fraction(f"{min(self._plant.speed / 4, 0.1):.0e}").as_integer_ratio())
+        # The monomials of the state, scaled to the plant's box.
+        self._basis = [family.exact(row) for row in self._shift]
+        self._tau = 1 - _decimal(min(self._plant.speed / 4, 0.1), 1)
         # The same conditions with the inputs left free, for their derivatives.
         self._open = [part.recipe.conditions for part in self._parts(freed(self._plant.system))]
 
@@ -114,69 +144,54 @@ class Alternation:
 
     def _move(self, at: Iterate, trust: float) -> Floats:
         """The change of the feedback's coefficients that the linearised program likes best."""
-        family, slopes = self._family, dict(self._slopes(at))
-        basis = [
-            total(
-                m * round_nearest(c, rational(2.0**-40)) for m, c in zip(family.monomials, row, strict=True)
-            )
-            for row in self._shift.tolist()
-        ]
-        rows, radii = [], self._plant.inputs.radius
-        for row in at.program.rows:
-            polynomial, basic_set = dict(row.polynomial), row.constraint.basic_set
-            for number, slope in enumerate(slopes.get(id(row.constraint.condition), ())):
+        first, radii, rows = at.program.coefficients, self._plant.inputs.radius, []
+        for row, slopes in zip(at.program.rows, self._slopes(at), strict=True):
+            polynomial, lower = dict(row.polynomial), row.constraint.basic_set.lower
+            for number, slope in enumerate(slopes):
                 # A call that only the derivative has is not in the chart. That direction goes unused.
                 with suppress(Rejected):
-                    lowered = basic_set.lower(slope) * rational(float(radii[number]))
-                    for index, monomial in enumerate(basis if lowered else ()):
-                        unknown = at.program.coefficients + number * len(basis) + index
-                        polynomial[unknown] = lowered * basic_set.lower(monomial)
+                    lowered = lower(slope) * rational(float(radii[number]))
+                    directions = [lowered * lower(monomial) for monomial in self._basis] if lowered else []
+                    polynomial |= dict(enumerate(directions, first + number * len(self._basis)))
             rows.append(row._replace(polynomial=polynomial))
-        movable = [0 if each.finite else trust for each in self._plant.system.inputs for _ in basis]
+        movable = [0 if each.finite else trust for each in self._plant.system.inputs for _ in self._basis]
         if (solved := self._solve(at.program, rows, movable)) is None:
             return np.zeros_like(at.member)
-        change = np.array(solved[0][at.program.coefficients :][: len(movable)]).reshape(at.member.shape)
+        change = np.reshape(solved[0][first : first + len(movable)], at.member.shape)
         return np.asarray(radii[:, None] * change @ self._shift)
 
-    def _slopes(self, at: Iterate) -> Iterator[tuple[int, list[Expr]]]:
-        """For each step condition, by its identity, the derivative of its slack by each form."""
-        names = input_names(self._plant.system)
-        laws: Laws = self._family.laws(at.forms)
-        nudged = self._family.laws(
-            [form + variable(name) for form, name in zip(at.forms, names, strict=True)]
-        )
-        gains = [derivative(nudged[name], name).substitute({name: constant(0)}) for name in names]
+    def _slopes(self, at: Iterate) -> Iterator[list[Expr]]:
+        """For each row of the program, the derivative of its slack by each form. Only a step has one."""
+        names, laws = input_names(self._plant.system), self._family.laws(at.forms)
+        nudged = self._family.laws([form + variable(u) for form, u in zip(at.forms, names, strict=True)])
+        gains = {u: derivative(nudged[u], u).substitute({u: constant(0)}) for u in names}
         for part, barrier, free in zip(at.program.parts, at.barriers, self._open, strict=True):
-            for condition, twin in zip(part.recipe.conditions, free, strict=True):
-                if condition.premises:
-                    slack = twin.slack(barrier)
-                    pairs = zip(names, gains, strict=True)
-                    yield id(condition), [derivative(slack, u).substitute(laws) * gain for u, gain in pairs]
+            slacks = {condition.name: condition.slack(barrier) for condition in free if condition.premises}
+            slopes = {
+                name: [derivative(slack, u).substitute(laws) * gains[u] for u in names]
+                for name, slack in slacks.items()
+            }
+            yield from (slopes.get(constraint.condition.name, []) for constraint in part.constraints)
 
     def _solve(
         self, program: CertificateProgram, rows: Sequence[Row], moves: Sequence[float] = ()
     ) -> tuple[list[float], float] | None:
         """Each step has a margin of its own, so that one which no input can mend does not stall the rest."""
-        builder, margins, room = Builder(), [], _ROOM * float(1 - self._tau)
+        builder, room = Builder(), _ROOM * float(1 - self._tau)
         builder.unknowns(program.coefficients, low=-_LARGEST, high=_LARGEST)
         builder.linear({XI: 1.0, None: -1.0}, equality=True)
         for most in moves:
             builder.unknowns(1, low=-most, high=most)
+        (depth,) = builder.unknowns(1, low=_DEPTH)
+        margins: list[int] = []
         for row in rows:
-            if row.constraint.premises:
-                margins += builder.unknowns(1, high=room)
-            else:
-                # The base has room too, so that the rounded barrier keeps it.
-                row = row._replace(polynomial={**row.polynomial, **self._base_room(row)})
-            row.add_to(builder, margins[-1] if row.constraint.premises else None)
+            role = row.constraint.condition.role
+            margins += builder.unknowns(1, high=room) if role == "step" else ()
+            row.add_to(builder, margins[-1] if role == "step" else depth if role == "base" else None)
         if builder.size.cost > self._settings.cost:
             raise TooCostly(builder.size.cost)
         values = builder.solve(dict.fromkeys(margins, 1.0)).values
         return None if values is None else (values.tolist(), float((1 - values[margins] / room).sum()))
-
-    def _base_room(self, row: Row) -> dict:
-        ring = row.constraint.basic_set.chart.ring
-        return {XI: ring.constant(fmpq(-1, 4))} if row.constraint.condition.role == "base" else {}
 
     def _parts(self, system: System) -> list[Part]:
         """One barrier keeps runs from the forbidden sets and in the box. If a set must not recur, another

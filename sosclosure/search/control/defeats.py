@@ -6,9 +6,9 @@ from itertools import islice, product
 
 import numpy as np
 
-from sosclosure.algebra.expressions import Expr, call, constant, total
+from sosclosure.algebra.expressions import Expr, call, constant, total, variable
 from sosclosure.algebra.rationals import rational, simplest_between, to_float
-from sosclosure.algebra.sets import Atom, all_of, atoms
+from sosclosure.algebra.sets import Formula, all_of, atoms
 from sosclosure.check.arguments import Argument, cover_obligations
 from sosclosure.check.control.rules import Defeat, Laws, answered, contest, defeat_obligations
 from sosclosure.conditions.product import Product
@@ -92,7 +92,14 @@ def _exact(plant: Plant, row: Floats) -> Laws | None:
     for point in filter(None, (domain.exact(row, level) for level in LEVELS)):
         if np.allclose(list(map(to_float, point)), row, rtol=0, atol=1e-4 * plant.states.radius.min()):
             return dict(zip(system.variables, map(constant, point), strict=True))
-    return None
+    # An equation such as x == pi/4 has no rational point.
+    named = {
+        name: exact
+        for name, value in zip(system.variables, row, strict=True)
+        for near, exact in _bounds(system.initial, name).items()
+        if np.isclose(near, value)
+    }
+    return named if len(named) == len(row) else None
 
 
 def _replies(plant: Plant) -> Iterator[Laws]:
@@ -110,13 +117,18 @@ def _replies(plant: Plant) -> Iterator[Laws]:
 
 
 def _ends(system: System, name: str) -> tuple[Expr, Expr]:
-    def end(atom: Atom) -> Expr:
-        rest = atom.slack.substitute({name: constant(0)})
-        return rest * (-1 / atom.slack.terms[(name, 1),])
-
-    values = [end(atom) for atom in atoms(system.disturbance_set) if name in atom.term.variables]
-    values.sort(key=lambda value: float(Points({}).value(value)))
+    values = [value for _, value in sorted(_bounds(system.disturbance_set, name).items())]
     return values[0], values[-1]
+
+
+def _bounds(region: Formula, name: str) -> dict[float, Expr]:
+    """The constants that a set compares a variable with, by their values in floating point."""
+    found = []
+    for atom in atoms(region):
+        slope = atom.slack.terms.get(((name, 1),))
+        if slope and not (value := variable(name) - atom.slack * (1 / slope)).variables:
+            found.append(value)
+    return {float(Points({}).value(value)): value for value in found}
 
 
 def _outwards(plant: Plant, ends: dict[str, tuple[Expr, Expr]], name: str) -> Expr:

@@ -18,6 +18,9 @@ from sosclosure.search.control.plant import Plant, levels
 from sosclosure.simulation.floats import Floats, Points
 from sosclosure.simulation.sampling import points_at
 
+# A rule with more thresholds would be hard to read and to prove.
+_MOST_LEVELS = 7
+
 
 class Family(ABC):
     """Laws that are built from a few polynomials of the state, the forms.
@@ -73,12 +76,15 @@ class Family(ABC):
     def member(self, forms: Sequence[Expr]) -> Floats:
         return np.array([[to_float(form.terms.get(key, ZERO)) for key in self._keys] for form in forms])
 
+    def exact(self, row: Floats) -> Expr:
+        return total(m * rational(c) for m, c in zip(self.monomials, row.tolist(), strict=True))
+
     def rounded(self, member: Floats, anchor: Floats, share: float) -> list[Expr]:
         """Forms with short decimals, each off by about a share of its unit, and least so near `anchor`."""
         member, forms = self.normalised(member), []
         centred = self._about(list(map(rational, anchor.tolist())))
         for row, unit in zip(member, self.units(member), strict=True):
-            form = total(m * rational(c) for m, c in zip(self.monomials, row.tolist(), strict=True))
+            form = self.exact(row)
             for key, size, carrier in reversed(list(zip(self._keys, self.sizes, centred, strict=True))):
                 step = fmpq(10) ** floor(log10(2 * share * (unit or 1) / size))
                 value = form.terms.get(key, ZERO)
@@ -154,7 +160,8 @@ def _nearest(control: Input, form: Expr) -> Expr:
     values = [value for _, value in levels(control)]
     if not control.finite:
         return call("min", call("max", form, values[0]), values[-1])
-    law = values[0]
+    spread = np.unique(np.linspace(0, len(values) - 1, _MOST_LEVELS).round().astype(int))
+    law, *_ = values = [values[index] for index in spread]
     for below, above in zip(values, values[1:], strict=False):
         law = call("if", form - (below + above) * fmpq(1, 2), above, law)
     return law

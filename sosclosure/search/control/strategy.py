@@ -6,8 +6,11 @@ from math import comb
 
 import numpy as np
 
-from sosclosure.algebra.sets import Formula
+from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.facts import Facts
+from sosclosure.algebra.sets import Formula, negate
 from sosclosure.check.control.rules import Controlled, Defeat, Laws, bound_obligations, closed
+from sosclosure.check.emptiness import Cases, Evidence, Intervals, Step
 from sosclosure.check.verdicts import establish
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
@@ -66,9 +69,28 @@ class Candidate:
                 found = falsify(self._loop, self._plant.monitor, effort=stage.level)
                 self.fails = any((found.violation, found.exit, found.undefined))
             if not self.fails and (proof := self._halves.proof(stage, stays=True)):
-                evidence = prove_all(bound_obligations(self._plant.system, self.laws), EFFORTS[1])
+                evidence = _bound_evidence(self._plant.system, self.laws)
                 return None if evidence is None else Controlled(self.laws, proof, evidence)
         return None
+
+
+def _bound_evidence(system: System, laws: Laws) -> dict[str, Evidence] | None:
+    """On each branch of a switching rule the value is plain, however many values are allowed."""
+
+    def branches(facts: Facts | None, law: Expr) -> Iterator[Step]:
+        if facts is None or (test := facts.open_test(law)) is None:
+            yield Intervals()
+            return
+        yield Cases(cases := (test, negate(test)))
+        for part in facts.split(cases):
+            yield from branches(part, law)
+
+    obligations = list(bound_obligations(system, laws))
+    offered = {
+        name: tuple(branches(Facts().assume(outside), laws[each.name]))
+        for each, (name, outside) in zip(system.inputs, obligations, strict=True)
+    }
+    return prove_all(obligations, EFFORTS[1], offered)
 
 
 class ControlStrategy:
