@@ -113,7 +113,7 @@ def test_the_trusted_part_imports_no_numerical_library(folder):
 
 def test_the_checker_imports_only_the_listed_files():
     assert closure("sosclosure.check.verdicts", "at once") == modules("core")
-    assert closure("sosclosure.check.proof_files", "at once") <= modules("core", "proof files")
+    assert closure("sosclosure.check.proof_files", "at once") <= modules("core", "proof files", "controllers")
     assert closure("sosclosure.check.proof_files", "at once", "when used") == modules(*PARTS)
 
 

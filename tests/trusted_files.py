@@ -47,6 +47,11 @@ PARTS = {
         algebra/seams conditions/flows conditions/boundaries check/flows/shapes check/flows/endings
         check/flows/integration check/flows/replay
     """,
+    "no controller for a formula": """
+        automata/formula automata/tableau automata/normal_form automata/generalised automata/reduction
+        automata/direct_simulation
+    """,
+    "controllers": "check/control/rules check/control/files",
     "proof files": """
         check/proof_files check/argument_files check/encoding check/counterexamples/witness
         check/affine/files check/impossibility/files check/flows/files check/flows/witness

@@ -62,7 +62,7 @@ class ControlResult(Result):
 
 def controlled_result(problem: Problem, proof: Controlled, loop: Result) -> ControlResult:
     """`loop` is the result for the closed loop."""
-    own = {
+    own: dict[str, Any] = {
         "problem": problem,
         "message": f"The controller keeps within the inputs' bounds. {loop.message}",
         "_proof": proof,

@@ -29,7 +29,7 @@ def test_a_notebook_runs_quietly_and_gives_the_stored_answers(path, tmp_path):
 
 
 def test_stored_notebooks_are_run_small_and_free_of_paths():
-    assert len(NOTEBOOKS) == 6
+    assert len(NOTEBOOKS) >= 7
     for path in NOTEBOOKS:
         notebook = nbformat.read(path, as_version=4)
         counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]

@@ -32,7 +32,7 @@ from sosclosure.algebra.sets import (
 from sosclosure.check.control.rules import closed, freed, input_names
 from sosclosure.conditions.condition import Certificate, Condition, Form
 from sosclosure.conditions.monitor import Monitor, merged_monitor
-from sosclosure.conditions.product import Product, whole_nodes
+from sosclosure.conditions.product import GOALS, Product, whole_nodes
 from sosclosure.conditions.rules import conditions
 from sosclosure.errors import Rejected
 from sosclosure.language.partial import conjuncts
@@ -216,7 +216,7 @@ class Alternation:
             for n, x in zip(plant.names, self._target.tolist(), strict=True)
         ]
         parts = []
-        for goal, subject in (("forbidden", whole), ("recurrent", replace(whole, initial=all_of(rest)))):
+        for goal, subject in zip(GOALS, (whole, replace(whole, initial=all_of(rest))), strict=True):
             product = Product(subject, watch, whole_nodes(watch))
             if targets := tuple(product.targets(goal)):
                 form = Form("barrier", goal, targets)

@@ -133,7 +133,7 @@ def _designs(
     count = len(plant.names)
     slopes = plant.slopes(state[None], inputs[None])[0] * _DISCOUNT
     a, b = slopes[:, :count], slopes[:, count:]
-    singled = _NEGLECT + np.eye(count) if 1 < count <= 4 else []
+    singled = list(_NEGLECT + np.eye(count)) if 1 < count <= 4 else []
     for weights, price in product([np.ones(count), *singled], prices):
         r = price * np.eye(b.shape[1])
         with suppress(np.linalg.LinAlgError, ValueError), warnings.catch_warnings(action="ignore"):

@@ -15,7 +15,7 @@ from sosclosure.check.verdicts import establish
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
-from sosclosure.search.control.alternation import Alternation
+from sosclosure.search.control.alternation import Alternation, Iterate
 from sosclosure.search.control.defeats import Siege, sieges
 from sosclosure.search.control.families import Limited
 from sosclosure.search.control.plant import Plant
@@ -196,7 +196,8 @@ class ControlStrategy:
             or comb(len(plant.names) + feedback, feedback) > _MOST_TERMS
         ):
             return
-        family, iterates = Limited(plant, feedback), []
+        family = Limited(plant, feedback)
+        iterates: list[Iterate] = []
         seed = max(
             (t for t in self._trials if isinstance(t.family, Limited) and t.family.degree <= feedback),
             key=lambda t: t.score,
