@@ -70,7 +70,7 @@ class Halves:
         if not (options.narrow or self._literal) and self._merged:
             self._monitor = unpruned(spec, self._monitor)
         self._chain = self.chain_type(system, self._monitor, options, journal.record, announce, proved)
-        self._property: tuple[Argument | TripletCut, int] | None = given and (given, len(proved))
+        self._property: tuple[Argument | TripletCut, int] | None = (given, len(proved)) if given else None
         self._flat = 0
         self._invariances: dict[bool, Invariance] = {}
         self._property_task, self._invariance_task = cache(self._for_property), cache(self._for_invariance)

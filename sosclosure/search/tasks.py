@@ -143,7 +143,7 @@ class Task:
     def _by_powers(self, level: int) -> Argument | None:
         self._journal.begin("matrix powers")
         reach = self._powers.advance(level)
-        return reach and Argument((), reach=reach)
+        return None if reach is None else Argument((), reach=reach)
 
     def _by_polytopes(self, level: int) -> Argument | None:
         return invariant_polytopes(self._system, self._monitor, level, self._journal)

@@ -69,7 +69,7 @@ def _by_cayley(point: Floats, jacobian: Floats) -> Equilibrium:
     sizes = abs(values[abs(values) > 1e-12 * abs(values).max()])
     # An irrational step, so that it is the inverse of no eigenvalue.
     half = jacobian / np.pi / (np.sqrt(sizes.min() * sizes.max()) if sizes.size else 1.0)
-    mapped = np.linalg.solve(one - half, one + half)
+    mapped = np.linalg.solve(one - half, one + half).astype(float)
     return Equilibrium(point, mapped, abs(np.linalg.eigvals(mapped)), float(-values.real.max()))
 
 

@@ -3,16 +3,24 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy
 from case_files import case
 
 import sosclosure as sc
+from sosclosure.algebra.sets import atoms
 from sosclosure.api.read_options import read_invariants
 from sosclosure.check.verdicts import establish
 from sosclosure.cli import main
+from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
+from sosclosure.search.journal import Record
+from sosclosure.search.lemmas.chain import Chain
 from sosclosure.search.lemmas.quantities import balances, conserved
+from sosclosure.search.options import Options
+from sosclosure.search.tasks import Task
+from sosclosure.simulation.sampling import points_at
 
 LOGISTIC = sc.Problem({"x": "2.8*x*(1 - x)"}, initial="0.2 <= x <= 0.4", unsafe="x >= 0.8")
 
@@ -74,3 +82,24 @@ def test_the_checker_refuses_a_false_lemma_and_a_missing_one():
     for lemmas in ((replace(proof.lemmas[0], invariant=tighter),), ()):
         with pytest.raises(Rejected):
             establish(false.system, false.spec, replace(proof, lemmas=lemmas))
+
+
+def chain_for(problem):
+    return Chain(problem.system, Monitor(), Options(), Record(), lambda line: None)
+
+
+def test_a_repelling_fixed_point_gets_a_hole():
+    chain = chain_for(sc.load(case("field/hopf-circles")))
+    assert chain.add_ellipsoids(1)
+    inside = points_at(("x1", "x2"), np.array([[0, 0], [0.742, 0], [2, 0]])).holds(chain.system.state)
+    assert inside.tolist() == [False, True, False]
+
+
+def test_the_certificate_for_a_box_gives_a_level_set_inside_it(monkeypatch):
+    # Otherwise matrix powers prove the box, with no function.
+    for way in ("_by_powers", "_by_polytopes", "_by_flowpipes"):
+        monkeypatch.setattr(Task, way, lambda *_: None)
+    turn = {"x": "0.6*x - 0.6*y", "y": "0.6*x + 0.6*y"}
+    chain = chain_for(sc.Problem(turn, initial="-1 <= x <= 1 and -1 <= y <= 1", unsafe="x >= 9"))
+    assert chain.add_box(0.3, 0)
+    assert [max(atom.term.degree for atom in atoms(lemma.invariant)) for lemma in chain.lemmas] == [1, 2]

@@ -81,7 +81,7 @@ def lyapunov_functions(system: System) -> Iterator[Expr]:
         assert runs is not None
         scaled, rates = equilibrium.jacobian * runs.widths / runs.widths[:, None], equilibrium.rates
         if rates.min() > 1 + 1e-9:
-            scaled, rates = np.linalg.inv(scaled), 1 / rates
+            scaled, rates = np.linalg.inv(scaled).astype(float), 1 / rates
         if rates.max() < 1 - 1e-9:
             # The shape that contracts fastest, and a rounder one.
             for rate in (0.9 * rates.max() + 0.1, 1.0):
