@@ -65,7 +65,7 @@ def make_options(
     by_default = method == "auto" or (method == "closure" and as_safety(problem.spec) is None)
     named, continuous = isinstance(template, str), problem.system.continuous
     if continuous:
-        _refuse_steps(method, one_of("engine", engine, get_args(Engine)), induction)
+        _refuse_steps(method, induction)
     options = Options(
         method=method,
         engine=one_of("engine", engine, get_args(Engine)),
@@ -167,11 +167,9 @@ def _rate(value: Any) -> Tau:
     return Tau(exact_number("tau", values[0], signed=True))
 
 
-def _refuse_steps(method: str, engine: str, induction: int | None) -> None:
+def _refuse_steps(method: str, induction: int | None) -> None:
     if method == "triplet":
         raise InputError("method: triplets are not supported for a flow; use barrier or closure")
-    if engine == "cegis":
-        raise InputError("engine: cegis is not supported for a flow; use sos")
     if (induction or 1) > 1:
         raise InputError("induction: k-induction is not supported for a flow, which takes no steps")
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.rationals import number_text
 from sosclosure.algebra.sets import FALSE, TRUE, Formula, at_least, atoms, negate
 from sosclosure.check.proofs import Proof
 from sosclosure.conditions.condition import Condition, Use
@@ -127,8 +128,11 @@ class Conditions(Sequence[str]):
 
     def _remarks(self) -> Iterator[str]:
         if self._conditions:
-            disturbed = self._certificate._problem.system.disturbances
-            yield f"f is one step of the system{', under any disturbance' * bool(disturbed)}."
+            system = self._certificate._problem.system
+            meaning = (
+                "D is the derivative along the flow" if system.continuous else "f is one step of the system"
+            )
+            yield f"{meaning}{', under any disturbance' * bool(system.disturbances)}."
         if self._certificate.kind == "triplet":
             yield "Every way to a violation passes a triplet that is cut."
         elif not self._conditions:
@@ -149,7 +153,13 @@ class Conditions(Sequence[str]):
     def _stand_in(self, product: Product) -> Product:
         system, monitor, named = product.system, product.monitor, self._named
         return Product(
-            System((_STATE,), (variable(_STATE) + 1,), named(system.initial), named(system.state)),
+            System(
+                (_STATE,),
+                (variable(_STATE) + 1,),
+                named(system.initial),
+                named(system.state),
+                continuous=system.continuous,
+            ),
             Monitor(
                 monitor.initial,
                 edges=tuple({r: named(guard) for r, guard in leaving.items()} for leaving in monitor.edges),
@@ -186,6 +196,12 @@ class Conditions(Sequence[str]):
 
         def bound(use: Use, relation: str = ">= 0") -> str:
             flipped = {">= 0": "<= 0", ">= xi": "<= -xi"}
+            if use.along:
+                ((moving, speed),) = use.along
+                derivative = "-" * (speed.offset < 0) + "D" + f"_{letters[moving]}" * (len(use.arguments) > 1)
+                sign = signs[">= 0" if use.sign > 0 else "<= 0"].removesuffix("0")
+                rate = f"{number_text(fmpq(use.rate))} {value(use)}" if use.rate else "0"
+                return f"{derivative} {value(use)} {sign}{rate}"
             return f"{value(use)} {signs[relation if use.sign > 0 else flipped[relation]]}"
 
         places: dict[tuple[str, fmpq], list[tuple[bool, str]]] = {(copy, fmpq(0)): [] for copy in letters}

@@ -89,12 +89,19 @@ class CertificateSearch:
         exprs = (*system.update, *(atom.term for formula in sets for atom in atoms(formula)))
         return any(SMOOTH.get(inner.name) for expr in exprs for inner in expr.calls)
 
+    def _form(self, goal: Goal, attempt: Attempt) -> Form:
+        return Form(attempt.rule, goal, tuple(self.product.targets(goal)), attempt.ranked, attempt.depth)
+
     def _try(self, goal: Goal, attempt: Attempt, level: int) -> Outcome:
-        form = Form(attempt.rule, goal, tuple(self.product.targets(goal)), attempt.ranked, attempt.depth)
+        form = self._form(goal, attempt)
         if self._cegis:
             return self._cegis.attempt(form, attempt, level)
         # A costly program speaks for all larger ones of its family, whatever their tau.
-        family = form._replace(depth=1), attempt.shape, attempt.tau.step == 1 and not attempt.rounds
+        family = (
+            form._replace(depth=1, rate=None),
+            attempt.shape,
+            attempt.tau.step == 1 and not attempt.rounds,
+        )
         size = attempt.degree, attempt.depth, attempt.extra_degree, attempt.mixed
         known = self._costs.setdefault(family, {})
         smaller = (cost for other, cost in known.items() if all(map(le, other, size)))

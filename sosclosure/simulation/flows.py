@@ -13,7 +13,7 @@ from sosclosure.model.system import System
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.stepping import Stepper
 
-_TOLERANCE = 2e-6
+_TOLERANCE = 1e-5
 _BLOWN_UP = 1e14
 # A step is at most this share of the time so far, so that no event is jumped over at any time scale.
 _LONGEST = 0.08
@@ -79,4 +79,5 @@ class Integrator:
         c = solved(third + 372 / 25 * a + 12 / 5 * b)
         d = solved(third - 112 / 125 * a - 54 / 125 * b - 2 / 5 * c)
         after = x + 19 / 9 * a + b / 2 + 25 / 108 * c + 125 / 108 * d
-        return after, abs(17 / 54 * a + 7 / 36 * b + 125 / 108 * d)
+        # The last solve keeps the fast modes, which die out anyway, from dictating the step.
+        return after, abs(2 * solved(17 / 54 * a + 7 / 36 * b + 125 / 108 * d))

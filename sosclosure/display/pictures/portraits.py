@@ -35,7 +35,9 @@ def draw_plane(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
     across, up = (scene.column(scene.traces, name) for name in scene.axes)
     if across.size:
         look: Keywords = {"color": style.GREY if scene.witness else "0.25", "linewidth": 0.7, "alpha": 0.6}
-        lines = ax.plot(across, up, marker=".", markersize=3, **look)
+        lines = ax.plot(
+            across, up, marker="" if scene.problem.system.continuous else ".", markersize=3, **look
+        )
         ax.plot(across[0], up[0], linestyle="", marker="o", markersize=4, markerfacecolor="white", **look)
         lines[0].set_label("simulated runs")
         handles.append(lines[0])
@@ -55,7 +57,9 @@ def draw_plane(ax: Axes, scene: Scene, *, faint: bool = False) -> list[Artist]:
 def draw_witness(ax: Axes, run: Replay, path: Floats) -> list[Artist]:
     """A replayed run, with a point of the picture for each step."""
     name = "counterexample" if run.violates else "replayed run"
-    handles = ax.plot(*path.T, color=style.INK, marker=".", linewidth=1.4, zorder=5, label=name)
+    handles = ax.plot(
+        *path.T, color=style.INK, marker="" if run.times else ".", linewidth=1.4, zorder=5, label=name
+    )
     for label, marker, colour, steps in witness_events(run):
         size = 11 if label == "start" else 8 if len(path[steps]) < 20 else 5
         look: Keywords = {
@@ -73,16 +77,29 @@ def witness_events(run: Replay) -> list[tuple[str, str, str, slice]]:
     events = [("start", "o", "white", slice(0, 1))]
     if run.loop_start is not None:
         first = min(run.loop_start, len(run.states) - 1)
-        events.append((f"for ever, from step {run.loop_start}", "D", style.YELLOW, slice(first, None)))
+        events.append(
+            (
+                f"for ever, from {moment(run, first if run.times else run.loop_start)}",
+                "D",
+                style.YELLOW,
+                slice(first, None),
+            )
+        )
     elif run.violates:
-        events.append((f"violated by step {len(run.states) - 1}", "X", style.VERMILION, slice(-1, None)))
+        events.append(
+            (f"violated by {moment(run, len(run.states) - 1)}", "X", style.VERMILION, slice(-1, None))
+        )
     for what, step, marker in (
         ("leaves the state set", run.leaves_at, "s"),
         ("undefined", run.undefined_at, "P"),
     ):
         if step is not None:
-            events.append((f"{what} at step {step}", marker, style.PURPLE, slice(step, step + 1)))
+            events.append((f"{what} at {moment(run, step)}", marker, style.PURPLE, slice(step, step + 1)))
     return events
+
+
+def moment(run: Replay, step: int) -> str:
+    return f"time {run.times[step]:.4g}" if run.times else f"step {step}"
 
 
 def _draw_arrows(ax: Axes, scene: Scene, path: Floats) -> None:
@@ -102,16 +119,22 @@ def _draw_arrows(ax: Axes, scene: Scene, path: Floats) -> None:
 
 
 def draw_cobweb(ax: Axes, scene: Scene) -> list[Artist]:
-    """The graph of the map, the diagonal, and runs that go to and fro between them."""
+    """The graph of the map, the diagonal, and runs that go to and fro between them. A flow has its graph."""
     system, ((name, span),) = scene.problem.system, scene.window.items()
     xs = grid(scene.window)[:, 0]
     choices = sample(system.disturbance_set, system.disturbances, 12, np.random.default_rng(0))
     inputs = {w: choices[:, [i]] for i, w in enumerate(system.disturbances)}
     points = Points({name: xs[np.newaxis], **inputs})
     images = np.where(points.holds(system.defined), points.value(system.update[0]), np.nan)
-    handles: list[Artist] = [Line2D([], [], color=style.BLUE, label="next state")]
+    handles: list[Artist] = [
+        Line2D([], [], color=style.BLUE, label="derivative" if system.continuous else "next state")
+    ]
     for image in images:
         ax.plot(*broken(xs, image, span[1] - span[0]), color=style.BLUE, linewidth=1.8 / len(images) ** 0.4)
+    if system.continuous:
+        handles.append(ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="dashed", label="no change"))
+        ax.set(xlim=span, xlabel=plot_text(name), ylabel=f"derivative of {plot_text(name)}")
+        return handles
     handles += ax.plot(span, span, color=style.GREY, linewidth=0.8, linestyle="dashed", label="no change")
     runs = [(run, "0.25", 0.7) for run in scene.traces[:, :_COBWEB_RUNS, 0].T]
     handles += [Line2D([], [], color="0.25", linewidth=0.7, label="simulated runs")] * bool(runs)

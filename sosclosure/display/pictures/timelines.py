@@ -15,7 +15,7 @@ from sosclosure.conditions.product import Product
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.pictures.levels import point_text
-from sosclosure.display.pictures.portraits import draw_witness
+from sosclosure.display.pictures.portraits import draw_witness, moment
 from sosclosure.display.pictures.regions import draw_bands, draw_lanes, intervals, spells
 from sosclosure.display.pictures.scene import Scene
 from sosclosure.display.style import Keywords
@@ -32,14 +32,15 @@ def draw_run(ax: Axes, scene: Scene) -> None:
     """The replayed run if there is one, and otherwise a simulated one."""
     run = scene.witness
     states = np.array(run.states) if run else _finite(_simulated(scene, 1)[:, 0])
-    steps = np.arange(len(states))
+    steps = np.array(run.times or range(len(states))) if run else _moments(scene, 1, 0, states)
+    states, is_flow = states[: len(steps)], scene.problem.system.continuous
     names = scene.chosen or scene.names[:_MOST_VARIABLES]
     handles: list[Artist] = []
     for n, name in enumerate(names):
         values = scene.column(states, name)
         look: Keywords = {
             "color": style.CYCLE[n % 6] if len(names) > 1 else style.INK,
-            "marker": style.MARKERS[n % 6],
+            "marker": "" if is_flow and len(steps) > 1 else style.MARKERS[n % 6],
         }
         if run and len(names) == 1:
             handles += draw_witness(ax, run, np.stack([steps, values], axis=1))
@@ -49,12 +50,13 @@ def draw_run(ax: Axes, scene: Scene) -> None:
             handles += ax.plot(steps, values, markersize=size, markerfacecolor="none", label=label, **look)
     if run and len(names) > 1:
         for what, step, line in (
-            ("for ever, from step", run.loop_start, "dashed"),
-            ("leaves the state set at step", run.leaves_at, "dotted"),
-            ("undefined at step", run.undefined_at, "dashdot"),
+            ("for ever, from", run.loop_start, "dashed"),
+            ("leaves the state set at", run.leaves_at, "dotted"),
+            ("undefined at", run.undefined_at, "dashdot"),
         ):
             if step is not None:
-                handles.append(ax.axvline(step, color=style.INK, linestyle=line, label=f"{what} {step}"))
+                place, label = steps[step] if is_flow else step, f"{what} {moment(run, step)}"
+                handles.append(ax.axvline(place, color=style.INK, linestyle=line, label=label))
     if len(scene.names) == 1:
         handles += _draw_sets_across(ax, scene)
     elif scene.limits and (given := [scene.limits[name] for name in names if name in scene.limits]):
@@ -62,7 +64,7 @@ def draw_run(ax: Axes, scene: Scene) -> None:
     shown = f"{len(names)} of {len(scene.names)} variables" * (len(names) < len(scene.names))
     subject = "a simulated run" if run is None else "counterexample" if run.violates else "a replayed run"
     ax.set_ylabel(plot_text(names[0]) if len(names) == 1 else "value")
-    _finish(ax, scene, states, handles, subject, shown)
+    _finish(ax, scene, states, steps, handles, subject, shown)
 
 
 def _draw_sets_across(ax: Axes, scene: Scene) -> list[Artist]:
@@ -97,6 +99,9 @@ def draw_ranking(
     ax: Axes, scene: Scene, certificate: Certificate, ranked: list[tuple[Part, Product]]
 ) -> None:
     """T(x0, x_k) along the simulated run that has the most visits to a set that must not recur."""
+    if scene.problem.system.continuous:
+        _draw_decay(ax, scene, certificate, ranked[0][0])
+        return
     runs = [_finite(run) for run in _simulated(scene, _RANKED_RUNS).transpose(1, 0, 2)]
     part, course = max(
         ((part, _follow(product, part, run)) for part, product in ranked for run in runs),
@@ -122,9 +127,37 @@ def draw_ranking(
     ax.set_ylabel("ranking value")
     falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
     subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
-    _finish(
-        ax, scene, states, list(handles), subject, falls if course.visits else "no simulated run has a visit"
+    remark = falls if course.visits else "no simulated run has a visit"
+    _finish(ax, scene, states, np.arange(len(states)), list(handles), subject, remark)
+
+
+def _draw_decay(ax: Axes, scene: Scene, certificate: Certificate, part: Part) -> None:
+    """A flow's ranking function along the simulated run that is longest in the set."""
+    runs = _simulated(scene, _RANKED_RUNS)
+    longest = int(points_at(scene.names, runs).holds(scene.watched[0].formula).sum(axis=0).argmax())
+    times = _moments(scene, _RANKED_RUNS, longest, _finite(runs[:, longest]))
+    states, (key,) = runs[: len(times), longest], part.keys.values()
+    is_barrier = certificate.kind == "barrier"
+    values = (
+        certificate.evaluate(key, states) if is_barrier else -certificate.evaluate(key, states[:1], states)
     )
+    handles: list[Artist] = [
+        *ax.plot(times, values, color=style.CYCLE[0], label="B(x(t))" if is_barrier else "-T(x₀, x(t))"),
+        ax.axhline(to_float(part.certificate.xi), color=style.INK, linestyle="dashed", label="ξ"),
+    ]
+    ax.set_ylabel("ranking value")
+    subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
+    _finish(
+        ax, scene, states, times, handles, subject, "it is at least ξ in the set, and decays while positive"
+    )
+
+
+def _moments(scene: Scene, runs: int, run: int, states: Floats) -> Floats:
+    """The steps of a simulated run or, for a flow, its times until it has all but settled."""
+    if not scene.problem.system.continuous:
+        return np.arange(len(states))
+    is_moving = (abs(states - states[-1]) > 0.005 * np.ptp(states, axis=0)).any(axis=1)
+    return scene.simulation(runs).times[: min(len(states), np.flatnonzero(is_moving).max(initial=0) + 8), run]
 
 
 def _target(key: Any) -> int:
@@ -170,16 +203,26 @@ def _finite(states: Floats) -> Floats:
     return states[(abs(states) < 1e300).all(axis=1)]
 
 
-def _finish(ax: Axes, scene: Scene, states: Floats, handles: list[Artist], *title: str) -> None:
+def _finish(
+    ax: Axes, scene: Scene, states: Floats, moments: Floats, handles: list[Artist], *title: str
+) -> None:
     """The axis of steps, with a lane for each set that shows when the run is in it."""
     points = points_at(scene.names, states)
-    margin = 0.6 + len(states) / 80
-    ax.set(xlim=(-margin, len(states) - 1 + margin), xlabel="step k")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    is_flow, end = scene.problem.system.continuous, moments[-1] if len(moments) else 0
+    margin, overhang = (end / 80 or 1, 0) if is_flow else (0.6 + len(states) / 80, 0.45)
+    ax.set(xlim=(-margin, end + margin), xlabel="time" if is_flow else "step k")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=not is_flow, min_n_ticks=1))
     draw_lanes(
         ax,
         [
-            (region, [(a - 0.45, b + 0.45) for a, b in spells(points.holds(region.formula))], [])
+            (
+                region,
+                [
+                    (moments[int(a)] - overhang, moments[int(b)] + overhang)
+                    for a, b in spells(points.holds(region.formula))
+                ],
+                [],
+            )
             for region in scene.watched
         ],
     )

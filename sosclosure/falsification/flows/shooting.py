@@ -22,7 +22,7 @@ from sosclosure.simulation.runs import simulate
 from sosclosure.simulation.sampling import points_at, sample
 
 # For each effort: runs, steps, the near misses to steer, and for how many rounds.
-_EFFORTS = ((96, 300, 1, 3), (192, 900, 2, 8), (256, 2400, 4, 12))
+_EFFORTS = ((96, 450, 1, 3), (192, 1000, 2, 8), (256, 2400, 4, 12))
 _MOST_VALUES = 6_000_000
 _MOVES = np.array([0, 1, 0.3, 0.1, 0.02, 0.003])
 # Runs are also looked at between their steps, where a thin set may lie.

@@ -10,7 +10,7 @@ from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.intervals import point
 from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.rationals import to_float
-from sosclosure.conditions.condition import Condition, Key
+from sosclosure.conditions.condition import Condition, Key, Use
 from sosclosure.search.cegis.spaces import Space
 from sosclosure.simulation.floats import Floats, Points
 from sosclosure.simulation.sampling import points_at
@@ -33,12 +33,12 @@ class Table:
         self._generators = [constant(1), *map(variable, places)]
         factors = [[places[g] for g, power in monomial for _ in range(power)] for monomial in monomials]
         # Row k names the k-th factor of each monomial, with 1 to fill up.
-        self._factors = np.array(list(zip_longest(*factors, fillvalue=0)) or [(0,) * len(factors)])
+        self._factors = np.array(list(zip_longest(*factors, fillvalue=0)) or [(0,) * len(factors)], int)
         self.variables = {name for basis in function.values() for name in basis.variables}
         self.seams = _seams(function.values())
         self._coefficients = np.array(
             [[to_float(b.terms[m]) if m in b.terms else 0.0 for b in function.values()] for m in monomials]
-        )
+        ).reshape(len(monomials), len(function))
 
     def at(self, points: Points) -> Floats:
         generators = np.array([points.value(generator) for generator in self._generators])
@@ -56,12 +56,7 @@ class Samples:
         self.unknowns = np.array(sorted(own | {XI}))
         places = [*range(1, len(condition.premises) + 1), *[0] * len(condition.conclusion)]
         self._uses = [
-            (
-                place,
-                part.sign,
-                tables[part.key],
-                [a for a in part.arguments if a[0] in tables[part.key].variables],
-            )
+            (place, *_tabled(part, template, tables[part.key]))
             for place, part in zip(places, condition.uses, strict=True)
         ]
         arguments = [value for *_, used in self._uses for _, value in used]
@@ -105,6 +100,14 @@ class Samples:
         self.points = np.concatenate([self.points, coordinates[usable]])
         self.rows = np.concatenate([self.rows, rows[usable]])
         return rows[usable]
+
+
+def _tabled(part: Use, template: Template, table: Table) -> tuple[float, Table, list[tuple[str, Expr]]]:
+    """A weight, a table and its arguments. A derivative along a flow needs a table of its own."""
+    if not part.along:
+        return float(part.sign), table, [a for a in part.arguments if a[0] in table.variables]
+    table = Table({unknown: part.of(basis) for unknown, basis in template.functions[part.key].items()})
+    return 1.0, table, [(name, variable(name)) for name in sorted(table.variables)]
 
 
 def _seams(exprs: Iterable[Expr]) -> list[Expr]:

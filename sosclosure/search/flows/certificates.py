@@ -9,6 +9,7 @@ from flint import fmpq
 
 from sosclosure.algebra.expressions import Expr, constant, variable
 from sosclosure.algebra.rationals import ZERO
+from sosclosure.conditions.boundaries import is_bounded
 from sosclosure.conditions.condition import Condition, Form, Rule
 from sosclosure.conditions.product import Goal, Product
 from sosclosure.conditions.rules import conditions
@@ -19,10 +20,12 @@ from sosclosure.search.flows.paces import paces, rounded
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.plan import LEVELS, Attempt
+from sosclosure.simulation.observation import extent
 from sosclosure.simulation.sampling import points_at, sample
 from sosclosure.sos.backend.size import size_of
-from sosclosure.synthesis.engine import Synthesis
+from sosclosure.synthesis.engine import Settings, Synthesis
 from sosclosure.synthesis.outcome import Outcome
+from sosclosure.synthesis.prover import EFFORTS
 from sosclosure.synthesis.rates import Tau, rates
 from sosclosure.synthesis.templates import Template, basis_template, polynomial_template
 
@@ -45,7 +48,18 @@ class FlowSearch(CertificateSearch):
             pair for ranked in (False, True)[: 1 + (goal == "recurrent")] for pair in self._staged(ranked)
         ]
         chosen = [(stage, one) for stage, one in staged if min(stage, LEVELS - 1) <= level]
+        if not level and self._awaits_bounds:
+            chosen = [(stage, one) for stage, one in chosen if one.degree <= 2 or not one.tau.step]
         return list(dict.fromkeys(one for _, one in sorted(chosen, key=lambda p: (p[0], p[1].degree))))
+
+    @property
+    def _awaits_bounds(self) -> bool:
+        """Whether a lemma may yet bound the state set, without which high degrees are hard to make exact."""
+        system = self.product.system
+        is_free = self._options.narrow and self._options.degree is None
+        return (
+            is_free and not is_bounded(system, system.state) and bool(extent(self._whole, system.variables))
+        )
 
     def _staged(self, ranked: bool) -> Iterator[tuple[int, Attempt]]:
         options, (slow, fast, settling) = self._options, paces(self._whole)
@@ -53,6 +67,8 @@ class FlowSearch(CertificateSearch):
             [-3 * slow, -min(slow, settling), 3 * slow],
             [-slow, -slow / 4, slow, -10 * slow, -fast, fast],
         )
+        if ranked:
+            early.append(-slow / 20)
         if options.tau is not None:
             early, late = [options.tau.step], []
         rule = rule_of(options, ranked)
@@ -77,12 +93,18 @@ class FlowSearch(CertificateSearch):
                 if options.multiplier_degree is None:
                     yield stage + 2, first._replace(extra_degree=2)
 
-    def _by_squares(self, form: Form, attempt: Attempt, level: int) -> Outcome:
-        rate, slow = attempt.tau.step, paces(self._whole).slow
+    def _form(self, goal: Goal, attempt: Attempt) -> Form:
+        rate = attempt.tau.step
         if attempt.rounds:
             # The premise's multiplier makes up the difference, so lambda is any polynomial below this.
-            rate = rate / 100 if form.ranked else 20 * slow
-        form = form._replace(rate=rate)
+            rate = rate / 100 if attempt.ranked else 20 * paces(self._whole).slow
+        return super()._form(goal, attempt)._replace(rate=rate)
+
+    def _settings(self, attempt: Attempt, level: int) -> Settings:
+        return replace(super()._settings(attempt, level), effort=EFFORTS[min(level, 1)])
+
+    def _by_squares(self, form: Form, attempt: Attempt, level: int) -> Outcome:
+        slow = paces(self._whole).slow
         required = [
             _weighted(one, 1 / (abs(attempt.tau.step) or slow)) for one in conditions(self.product, form)
         ]

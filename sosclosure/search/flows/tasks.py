@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from sosclosure.algebra.expressions import Expr
+from sosclosure.algebra.expressions import SMOOTH, Expr
 from sosclosure.algebra.rationals import ONE
 from sosclosure.algebra.sets import Atom, all_of
 from sosclosure.check.arguments import Argument, certificate_obligations, cover_obligations
@@ -23,6 +23,7 @@ from sosclosure.search.options import Options
 from sosclosure.simulation.observation import enters, padded
 from sosclosure.simulation.sampling import points_at, sample
 from sosclosure.synthesis.prover import EFFORTS, Effort, prove_all
+from sosclosure.synthesis.templates import MANY_VARIABLES
 
 
 class FlowTask:
@@ -33,7 +34,12 @@ class FlowTask:
     ) -> None:
         self.product = Product(system, monitor, whole_nodes(monitor))
         self._whole, self._options, self._journal = whole, options, journal
-        self._search, self._level = FlowSearch(self.product, whole, options, journal), -1
+        self._searches, self._level = [FlowSearch(self.product, whole, options, journal)], -1
+        # Enclosures of elementary functions make an SOS program large, and cost samples nothing.
+        waves = {inner for speed in system.update for inner in speed.calls if SMOOTH.get(inner.name)}
+        if waves and options.may_use_boxes and len(system.variables) <= MANY_VARIABLES:
+            sampled = FlowSearch(self.product, whole, replace(options, engine="cegis"), journal)
+            self._searches.insert(len(waves) == 1, sampled)
         self._answer: Argument | None = None
 
     def advance(self, level: int, strides: int = 0) -> Argument | None:
@@ -43,7 +49,8 @@ class FlowTask:
             try:
                 is_free = self._options.may_use_boxes
                 self._answer = (self.outright(effort) or self._by_guesses(level)) if is_free else None
-                self._answer = self._answer or self._search.advance(level, self._is_entered)
+                for search in self._searches:
+                    self._answer = self._answer or search.advance(level, self._is_entered)
             except (LimitError, Rejected) as error:
                 self._journal.rejected(error)
         return self._answer
@@ -56,7 +63,7 @@ class FlowTask:
 
     def by_barrier(self, function: Expr, effort: Effort, xi: fmpq | None = None) -> Argument | None:
         """With `xi`, the function is to decay from above that on the recurrent set."""
-        for goal in self._search.open_goals:
+        for goal in self._searches[0].open_goals:
             for rate in list(paces(self._whole).rates(xi is not None))[:3]:
                 form = Form("barrier", goal, (0,), xi is not None, rate=rate)
                 certificate = Certificate(form, {(START, 0): function}, xi or ONE)
@@ -71,7 +78,7 @@ class FlowTask:
     def _by_guesses(self, level: int) -> Argument | None:
         """Runs may cross, once and for all, a level set of a Lyapunov function or a bound of the set."""
         system, (recurrent,) = self.product.system, self.product.monitor.recurrent
-        if self._search.open_goals != ["recurrent"] or level > 1 or (self._options.degree or 2) < 2:
+        if self._searches[0].open_goals != ["recurrent"] or level > 1 or (self._options.degree or 2) < 2:
             return None
         self._journal.begin("ranking by Lyapunov functions")
         rows = sample(all_of([system.state, recurrent]), system.variables, 400, np.random.default_rng(0))
