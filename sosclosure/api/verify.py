@@ -52,7 +52,8 @@ def verify(
     engine: "sos" or "cegis", likewise.
     formulation: of a closure certificate: "backward" or "forward" steps, or exactly the "paper"'s.
     template: "target", "separable" or "dense" polynomials, or a list of basis functions.
-    tau: tau1, or (tau1, tau2, tau3). For a barrier, 1 is the classic non-increasing form.
+    tau: tau1, or (tau1, tau2, tau3). For a barrier, 1 is the classic non-increasing form. For a flow, the
+        rate lambda, which may be negative.
     xi: the gap in the separation and ranking conditions.
     multiplier_degree: the degree of the Positivstellensatz multipliers.
     induction: the k of k-induction.
@@ -106,7 +107,7 @@ def verify(
             fields["margin"] = news.record.margin
         if isinstance(proof, Proof) and Certificate(problem, proof.property)._parts:
             fields["margin"] = news.record.margin
-        return result_of(problem, finding, proof, engine=_engine(proof, options), **fields)
+        return result_of(problem, finding, proof, engine=_engine(proof, options, news.record), **fields)
     candidate = news.record.candidate
     return Result(
         problem=problem,
@@ -196,14 +197,16 @@ def _failure(record: Record, options: Options, ending: Ending) -> Outcome:
     return "infeasible" if record.infeasible and reached and ending.status == "finished" else "undecided"
 
 
-def _engine(proof: Any, options: Options) -> str:
+def _engine(proof: Any, options: Options, record: Record) -> str:
     if isinstance(proof, Impossibility):
         return "lp"
     if not isinstance(proof, Proof):
         return "simulation"
     if options.engine != "auto":
         return options.engine
-    return engine_behind(proof.property)
+    engine = engine_behind(proof.property)
+    # For a flow with elementary functions the search turns to CEGIS by itself.
+    return "cegis" if engine == "sos" and "iterations" in record.statistics else engine
 
 
 def engine_behind(claim: Argument | TripletCut) -> str:

@@ -20,7 +20,7 @@ from sosclosure.conditions.product import Product
 from sosclosure.display.escaping import latex_name
 from sosclosure.display.latex import Writer, environment, listed, prefixed
 from sosclosure.display.programs import latex, typeset
-from sosclosure.display.summaries import Row, key_latex
+from sosclosure.display.summaries import Row, key_latex, next_latex
 
 _MOST_CONSTRAINTS = 16
 _MOST_FUNCTIONS = 6
@@ -51,12 +51,11 @@ def _program(program: FormulatedProgram, *, abridged: bool = False) -> str:
         lines = _lines(constraint, f"_{{{number}}}") if own else [latex(constraint, abridged=abridged)]
         rows.append((_label(constraint.name), lines))
     rows += [("", [line]) for line in writer.some([], len(constraints) - len(shown), "constraints")]
-    rows.append(
-        (r"\text{where} \quad", [r"\Sigma \text{ is the sums of squares, and } f \text{ is the step}"])
-    )
+    meaning = r"L_f \text{ the derivative along}" if system.continuous else r"f \text{ is the step}"
+    rows.append((r"\text{where} \quad", [rf"\Sigma \text{{ is the sums of squares, and }} {meaning}"]))
     steps = zip(system.variables, system.update, strict=True)
     for name, value in islice(steps, _MOST_FUNCTIONS if abridged else None):
-        rows.append((f"{{{latex_name(name)}}}^+", prefixed("=", writer.expression(value))))
+        rows.append((next_latex(system, name), prefixed("=", writer.expression(value))))
     return environment(rows)
 
 
@@ -114,6 +113,10 @@ def _lines(constraint: Any, index: str) -> list[str]:
             tuple(e for _, e in use.arguments[k : k + count]) for k in range(0, len(use.arguments), count)
         )
         shown = [points.get(s) or listed([" ".join(writer.expression(e)) for e in s]) for s in states]
+        if use.along:
+            return f"({_derivative(constraint)} - {writer.number(fmpq(use.rate))})\\,".replace(
+                "- -", "+ "
+            ) + value(use._replace(along=(), sign=1))
         weight = "" if abs(use.sign) == 1 else rf"{writer.number(abs(fmpq(use.sign)))}\,"
         mean = r"\mathbb{E}\," * bool(use.noise)
         return weight + mean + _name(constraint._wording, use.key) + f"({', '.join(shown)})" * bool(shown)
@@ -129,6 +132,12 @@ def _lines(constraint: Any, index: str) -> list[str]:
         return [rf"{identity} \in \Sigma"]
     where = prefixed(rf"\quad g{index} \ge 0 \text{{ for}}\;\;", writer.condition(region))
     return [rf"{identity} - \sigma{index}^\top g{index} \in \Sigma", *where]
+
+
+def _derivative(constraint: ConditionConstraint) -> str:
+    """The Lie derivative by the state that moves. The backward form goes against the flow."""
+    rule = constraint._wording.template.form.rule
+    return "L_f" if rule == "barrier" else "-L_f^{(1)}" if rule == "backward" else "L_f^{(2)}"
 
 
 def _points(constraint: ConditionConstraint) -> Iterator[tuple[Any, str]]:

@@ -16,7 +16,7 @@ from sosclosure.display.latex import Writer, aligned, listed, prefixed
 from sosclosure.display.written import written_latex
 from sosclosure.model.pairs import second_names
 from sosclosure.model.problem import Problem
-from sosclosure.model.system import Persistence, Safety, Temporal
+from sosclosure.model.system import Persistence, Safety, System, Temporal
 from sosclosure.results.certificate import Certificate
 from sosclosure.results.control import ControlResult
 from sosclosure.results.controller import Controller, saturation
@@ -29,10 +29,14 @@ ROUNDED = "Numbers that end in dots are rounded."
 Row = tuple[str, list[str]]
 
 
+def next_latex(system: System, name: str) -> str:
+    return rf"\dot{{{latex_name(name)}}}" if system.continuous else f"{{{latex_name(name)}}}^+"
+
+
 def problem_markdown(problem: Problem) -> str:
     system, spec, writer = problem.system, problem.spec, Writer()
     rows: list[Row] = [
-        (f"{{{latex_name(name)}}}^+", prefixed("=", writer.expression(value)))
+        (next_latex(system, name), prefixed("=", writer.expression(value)))
         for name, value in islice(zip(system.variables, system.update, strict=True), _MOST_ROWS)
     ]
     rows += _rest(writer, len(rows), len(system.variables), "variables")

@@ -18,9 +18,9 @@ from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.style import Look
 from sosclosure.model.problem import Problem
-from sosclosure.model.system import Persistence, Safety
+from sosclosure.model.system import Persistence, Safety, System
 from sosclosure.simulation.floats import Floats, Points
-from sosclosure.simulation.runs import simulate
+from sosclosure.simulation.runs import Traces, simulate
 from sosclosure.simulation.sampling import Piece, pieces_of, points_at, sample
 from sosclosure.simulation.survey import noisy_runs
 
@@ -147,17 +147,26 @@ class Scene:
     def slicing(self) -> dict[str, Expr]:
         return {name: _exact(value) for name, value in self.fixed.items()}
 
+    @property
+    def _started(self) -> System:
+        if self.start is None:
+            return self.problem.system
+        point = (equal(variable(name), _exact(v)) for name, v in zip(self.names, self.start, strict=True))
+        return replace(self.problem.system, initial=all_of(point))
+
+    def simulation(self, runs: int) -> Traces:
+        """An integrator's steps are short, so a flow takes several for each of `steps`."""
+        steps = self.steps * (5 if self.problem.system.continuous else 1)
+        return simulate(self._started, runs=max(runs, 1), steps=steps)
+
     def simulated(self, runs: int) -> Floats:
         """States by step, run and variable. A run ends with its first state outside the state set."""
-        system = self.problem.system
-        if self.start is not None:
-            point = (equal(variable(name), _exact(v)) for name, v in zip(self.names, self.start, strict=True))
-            system = replace(system, initial=all_of(point))
+        system = self._started
         if system.noise:
             horizon = getattr(self.problem.spec, "horizon", None)
             states = noisy_runs(system, runs, self.steps if horizon is None else min(self.steps, horizon))
         else:
-            states = simulate(system, runs=max(runs, 1), steps=self.steps).states[:, :runs].copy()
+            states = self.simulation(runs).states[:, :runs].copy()
         inside = points_at(self.names, states).holds(system.state)
         inside[0] = True
         states[1:][~np.logical_and.accumulate(inside, axis=0)[:-1]] = np.nan
