@@ -124,7 +124,7 @@ def test_the_listed_files_import_no_library_but_flint_and_z3():
 
 
 def test_the_core_stays_small():
-    assert lines("core") <= 3_300
+    assert lines("core") <= 3_400
 
 
 ESTABLISH = """

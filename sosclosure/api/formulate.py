@@ -74,8 +74,6 @@ def formulate(
     from sosclosure.api.formulated.program import FormulatedProgram
 
     require_runs(problem)
-    if problem.system.kind not in ("map", "noise"):
-        raise InputError(f"formulate: is for [dynamics] alone, and this problem has [{problem.system.kind}]")
     if isinstance(method, str) and method.lower() == "triplet":
         raise InputError("method: the triplets to cut are found by a search; use verify(...).program")
     usual = "barrier" if problem.system.noise else "closure"

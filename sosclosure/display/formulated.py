@@ -114,9 +114,8 @@ def _lines(constraint: Any, index: str) -> list[str]:
         )
         shown = [points.get(s) or listed([" ".join(writer.expression(e)) for e in s]) for s in states]
         if use.along:
-            return f"({_derivative(constraint)} - {writer.number(fmpq(use.rate))})\\,".replace(
-                "- -", "+ "
-            ) + value(use._replace(along=(), sign=1))
+            shift = f" {'-' if use.rate > 0 else '+'} {writer.number(abs(fmpq(use.rate)))}" * bool(use.rate)
+            return rf"({_derivative(constraint)}{shift})\," + value(use._replace(along=(), sign=1))
         weight = "" if abs(use.sign) == 1 else rf"{writer.number(abs(fmpq(use.sign)))}\,"
         mean = r"\mathbb{E}\," * bool(use.noise)
         return weight + mean + _name(constraint._wording, use.key) + f"({', '.join(shown)})" * bool(shown)

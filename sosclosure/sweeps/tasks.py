@@ -71,7 +71,8 @@ def plan(
     loaded = list(map(_loaded, given))
     if axes["method"] == [None]:
         axes = {**axes, "method": ["barrier" if any(one.system.noise for one, _ in loaded) else "closure"]}
-    every = (_setting(keywords, exact) for keywords in _fitting(_grid(axes)))
+    table = "flow" if all(one.system.continuous for one, _ in loaded) else "dynamics"
+    every = (_setting(keywords, exact, table) for keywords in _fitting(_grid(axes)))
     settings = {digest(setting.cells): setting for setting in every}
     subjects: dict[Any, Subject] = {}
     for item, (problem, file) in zip(given, loaded, strict=True):
@@ -113,9 +114,10 @@ def _fitting(grid: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         )
 
 
-def _setting(keywords: dict[str, Any], exact: bool) -> Setting:
+def _setting(keywords: dict[str, Any], exact: bool, table: str) -> Setting:
     # A problem with nothing to it, so that a fault of the settings is not blamed on a file.
-    blank, has_basis = Problem({"x": "x"}, initial="x == 0", unsafe="x == 1"), _has_basis(keywords)
+    parts: dict[str, Any] = {table: {"x": "x"}, "initial": "x == 0", "unsafe": "x == 1"}
+    blank, has_basis = Problem(**parts), _has_basis(keywords)
     options = make_options(blank, **keywords | {"template": ["1"]} if has_basis else keywords)
     if exact and options.degree is None and not has_basis:
         raise InputError("exact: needs degrees, such as degrees='1-4'")
@@ -151,7 +153,7 @@ def _variants(
             changed = problem.replace(define=define) if define else problem
             require_runs(changed)
             for setting in settings:
-                if changed.template or _has_basis(setting.keywords):
+                if changed.template or changed.system.continuous or _has_basis(setting.keywords):
                     make_options(changed, **setting.keywords)
             fingerprint = "p" + digest([changed.fingerprint, _template(changed)], 24)
         cells = {PARAMETER + name: text for name, text in texts.items()}

@@ -14,8 +14,10 @@ SAMPLE = [
     "rotation-returns",
     "heavy-ball-cycles",
 ]
-QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/"))]
+FLOWS = ["prajna-jadbabaie", "duffing-undamped", "pendulum-settles", "protect-hi-ord-4", "stiff-slow-escape"]
+QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/", "flow/"))]
 QUICK += [f"field/{name}.toml" for name in SAMPLE]
+QUICK += [f"flow/{name}.toml" for name in FLOWS]
 
 
 @pytest.mark.parametrize("name", QUICK)

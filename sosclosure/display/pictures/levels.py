@@ -92,6 +92,8 @@ def _caption(certificate: Certificate, key: Any) -> str:
     live = reachable([n.successors for n in part.nodes], [i for i, n in enumerate(part.nodes) if n.initial])
     runs = "the runs" if len(live) == 1 else f"runs in this {certificate._numbered}"
     bad = "the set to avoid" + " in the invariant" * bool(certificate.description.invariants)
+    if form.ranked and form.rate is not None:
+        return "runs cross its level 0 for good, and leave the set behind"
     if form.ranked:
         return "falls at each visit to the set that must not recur"
     if certificate._problem.system.noise:
