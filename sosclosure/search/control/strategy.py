@@ -36,6 +36,8 @@ _DEGREES = (((2, 2), (3, 2)), ((1, 4), (2, 4)))
 _MOST_TERMS = 36
 # A proposal with this share of the best margin is as good as the best, and may be easier to prove.
 _GOOD_ENOUGH = 0.5
+# Likewise with this multiple of the least strain.
+_CALM_ENOUGH = 1.5
 
 
 class Candidate:
@@ -55,14 +57,14 @@ class Candidate:
         self.laws, self._delay, self._plant, self._announce = laws, delay, plant, announce
         self._loop, journal = closed(plant.system, laws), Journal("closed loop", announce)
         self._halves = Halves(self._loop, plant.spec, Options(invariants=invariants), journal, announce)
-        self._stages, self.fails = 0, False
+        self.stages, self.fails = 0, False
 
     def is_due(self, turn: int) -> bool:
-        return not self.fails and self._stages < len(STAGES) and self._stages + self._delay <= turn
+        return not self.fails and self.stages < len(STAGES) and self.stages + self._delay <= turn
 
     def advance(self) -> Controlled | None:
         """Try the next stage."""
-        stage, self._stages = STAGES[self._stages], self._stages + 1
+        stage, self.stages = STAGES[self.stages], self.stages + 1
         self._announce("controller: " + ", ".join(f"{name} = {law}" for name, law in self.laws.items()))
         with suppress(LimitError, Rejected):
             if stage.brief or stage.level == 1:
@@ -91,6 +93,17 @@ def _bound_evidence(system: System, laws: Laws) -> dict[str, Evidence] | None:
         for each, (name, outside) in zip(system.inputs, obligations, strict=True)
     }
     return prove_all(obligations, EFFORTS[1], offered)
+
+
+def _promising(trials: Sequence[Trial]) -> list[Trial]:
+    """Of those with a good margin: the shortest that is fairly calm, and then the calmest or the best."""
+    good = [trial for trial in trials if trial.passes and trial.score >= _GOOD_ENOUGH * trials[0].score]
+    if not good:
+        return []
+    calmest = min(good, key=lambda trial: trial.strain)
+    calm = [trial for trial in good if trial.strain <= _CALM_ENOUGH * calmest.strain]
+    shortest = min(calm, key=lambda trial: (np.count_nonzero(trial.member[:, 1:]), trial.strain))
+    return [shortest, *[trial for trial in (calmest, good[0]) if trial is not shortest][:1]]
 
 
 class ControlStrategy:
@@ -156,25 +169,19 @@ class ControlStrategy:
         return list({type(t.family): t for t in ranked}.values())
 
     def _admit(self, screen: Screen, trials: Sequence[Trial], delay: int = 0) -> bool:
-        """Take the shortest and calmest trial with a good margin, and later the one with the best."""
+        """Whether some of the trials became candidates."""
         self._trials += trials
         self.report.statistics["controllers_simulated"] = len(self._trials)
-        good = [trial for trial in trials if trial.passes and trial.score >= _GOOD_ENOUGH * trials[0].score]
-        chosen = (
-            [min(good, key=lambda trial: (np.count_nonzero(trial.member[:, 1:]), trial.strain))]
-            if good
-            else []
-        )
-        chosen += [trial for trial in good[:1] if trial is not chosen[0]]
+        chosen = _promising(trials)
         for rank, laws in enumerate(filter(None, map(screen.shortened, chosen))):
             if all(laws != other.laws for other in self._candidates):
                 self._candidates.append(Candidate(self._plant, laws, delay + rank, (), self._announce))
-        return bool(good)
+        return bool(chosen)
 
     def _prove(self, turn: int) -> Iterator[Controlled | None]:
         """Take each candidate as far as the stage that its delay allows it by this turn."""
         for each in range(turn + 1):
-            for candidate in self._candidates:
+            for candidate in sorted(self._candidates, key=lambda other: other.stages):
                 self.report.best = next((other.laws for other in self._alive), None)
                 if candidate.is_due(each):
                     yield candidate.advance()
