@@ -141,14 +141,12 @@ class ControlStrategy:
             self._admit(screen, switching_rules(screen, targets), delay=bool(self._alive))
         yield from self._prove(0)
         yield from self._refute(screen, 0)
-        yield from self._prove(1)
+        yield from self._prove(2)
         self._begin("tuning by simulation")
         for trial in self._seeds():
             self._admit(screen, [tuned(screen, trial, _GENERATIONS)])
-        yield from self._prove(1)
         for level, degrees in enumerate(_DEGREES, 1):
-            if self._alive:
-                yield from self._prove(level + 1)
+            yield from self._prove(level + 1)
             for pair in degrees:
                 self._alternate(screen, *pair, targets[0][0], level)
                 yield from self._prove(level + 1)
@@ -175,7 +173,9 @@ class ControlStrategy:
         chosen = _promising(trials)
         for rank, laws in enumerate(filter(None, map(screen.shortened, chosen))):
             if all(laws != other.laws for other in self._candidates):
-                self._candidates.append(Candidate(self._plant, laws, delay + rank, (), self._announce))
+                self._candidates.append(
+                    Candidate(self._plant, laws, delay + rank * (1 + delay), (), self._announce)
+                )
         return bool(chosen)
 
     def _prove(self, turn: int) -> Iterator[Controlled | None]:
