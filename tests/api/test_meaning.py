@@ -18,9 +18,9 @@ def test_a_root_can_be_taken_down_to_zero():
 
 def test_a_varying_exponent_cannot_drop_initial_states():
     dynamics = {"x": "x", "n": "n"}
-    with pytest.raises(sc.InputError, match="varying exponent"):
-        sc.Problem(dynamics, initial="-1 <= x <= 1 and n == 2 and x**n <= 1", unsafe="x <= -0.5")
-    sc.Problem(dynamics, initial="0 < x <= 1 and n == 2 and x**n <= 1", unsafe="x <= -0.5")
+    for low, verdict in [("-1 <=", "refuted"), ("0 <", "proved")]:
+        problem = sc.Problem(dynamics, initial=f"{low} x <= 1 and n == 2 and x**n <= 1", unsafe="x <= -0.5")
+        assert sc.verify(problem).verdict == verdict
 
 
 def test_points_that_a_set_leaves_out_are_reported():

@@ -104,7 +104,7 @@ def test_the_time_limit_gives_unknown():
         ({0: "y"}, {}, "each pair"),
         ([1, 2], {}, "no basis"),
         ([1, 2], {"basis": ["x"]}, "2 coefficients"),
-        (None, {}, "nothing"),
+        (None, {}, "is None"),
         ("missing.toml", {}, "cannot be read"),
     ],
 )

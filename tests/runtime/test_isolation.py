@@ -160,7 +160,7 @@ def test_helper_and_job_die_with_a_caller_that_is_killed():
 
 @linux_only
 def test_a_limit_on_the_address_space_gives_a_message(monkeypatch):
-    monkeypatch.setattr("sosclosure.runtime.isolation._address_space", lambda: 10**9)
+    monkeypatch.setattr("sosclosure.runtime.isolation.address_space", lambda: 10**9)
     ending = run_isolated(sample.hoard, 600, print)
     assert ending.status == "memory" and "limit of 1,000 MB" in ending.explanation("search")
 
