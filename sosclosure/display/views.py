@@ -39,6 +39,12 @@ def _validation_markdown(validation: Validation) -> str:
     return paragraphs(title, markdown_text(validation.message))
 
 
+@markdown.register
+def _chance_markdown(certificate: ChanceCertificate) -> str:
+    claims = "\n".join(f"- {markdown_text(line)}" for line in certificate._claims)
+    return paragraphs(certificate_markdown(certificate), claims * (not certificate))
+
+
 markdown.register(problem_markdown)
 markdown.register(result_markdown)
 markdown.register(certificate_markdown)

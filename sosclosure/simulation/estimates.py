@@ -41,5 +41,6 @@ class Estimate:
         return (
             f"Monte Carlo estimate, which proves nothing: {self.probability:.4f}, with the "
             f"{self.confidence:.0%} confidence interval [{self.low:.4f}, {self.high:.4f}], from "
-            f"{self.runs:,} runs of {self.steps:,} step{'s' * (self.steps != 1)} from the worst start seen."
+            f"{self.runs:,} runs of {self.steps:,} step{'s' * (self.steps != 1)} from the worst start seen"
+            f"{'' if self.stays else ', where leaving the state set is no failure'}."
         )

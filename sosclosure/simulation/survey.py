@@ -53,7 +53,8 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
         [starts[np.arange(count) % len(starts)], choices[rng.integers(len(choices), size=count)]]
     )
     each = max(4, runs // 3 // count)
-    states = _runs(system, np.repeat(cases, each, axis=0), steps, rng)
+    # All starts get the same draws, so that they are compared fairly.
+    states = _runs(system, np.repeat(cases, each, axis=0), steps, rng, count)
     estimates, batches = {}, {}
     for stays in (True, False):
         failed, nearness = (v.reshape(-1, count, each) for v in _judged(system, spec, states, stays))
@@ -65,7 +66,7 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
         start = {name: value for name, value in named if name in others or name in system.variables}
         safe = runs - int(failed[-1].sum())
         estimates[stays] = Estimate(
-            safe / runs, *_interval(safe, runs), CONFIDENCE, runs, steps, start, stays
+            safe / runs, *_interval(safe, runs), CONFIDENCE, runs, steps, start, stays or system.state == TRUE
         )
     points = points_at(system.variables, states)
     inside = np.logical_and.accumulate(points.holds(system.state) & ~points.holds(spec.unsafe), axis=0)
@@ -89,16 +90,18 @@ def noisy_runs(system: System, runs: int, steps: int) -> Floats:
     )
 
 
-def _draws(system: System, held: Floats, steps: int, rng: np.random.Generator) -> Floats:
+def _draws(system: System, held: Floats, steps: int, rng: np.random.Generator, repeats: int = 1) -> Floats:
     drawn = np.tile(held, (steps, 1, 1))
     for noise in system.noise:
-        drawn[..., system.disturbances.index(noise.name)] = draw_noise(noise, drawn.shape[:2], rng)
+        drawn[..., system.disturbances.index(noise.name)] = np.tile(
+            draw_noise(noise, (steps, len(held) // repeats), rng), (1, repeats)
+        )
     return drawn
 
 
-def _runs(system: System, cases: Floats, steps: int, rng: np.random.Generator) -> Floats:
+def _runs(system: System, cases: Floats, steps: int, rng: np.random.Generator, repeats: int = 1) -> Floats:
     starts, held = np.hsplit(cases, [len(system.variables)])
-    return trajectories(system, starts, _draws(system, held, steps, rng), np.arange(steps + 1.0))
+    return trajectories(system, starts, _draws(system, held, steps, rng, repeats), np.arange(steps + 1.0))
 
 
 def _judged(system: System, spec: Safety, states: Floats, stays: bool) -> tuple[np.ndarray, Floats]:

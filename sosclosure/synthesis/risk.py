@@ -1,7 +1,7 @@
 """Solving the program of a stochastic barrier, whose level is 1 and whose risk is to be least."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from math import floor, log10, prod
@@ -11,6 +11,7 @@ from flint import fmpq
 
 from sosclosure.algebra.rationals import ONE, ZERO, rational, round_nearest, simplest_between, to_float
 from sosclosure.check.squares import Poly, Squares
+from sosclosure.conditions.condition import Key
 from sosclosure.conditions.stochastic import DRIFT, RISK
 from sosclosure.sos.backend import solvers
 from sosclosure.sos.builder import Builder, Multipliers, Solution
@@ -25,6 +26,8 @@ from sosclosure.synthesis.templates import XI
 _LEAST_ROOM, _MOST_ROOM, _ATTEMPTS = 1e-10, 1e-2, 4
 # How far above the least risk a solution with no room is sought.
 _LEEWAYS = (fmpq(1, 10**5), fmpq(1, 10**3))
+# A barrier for each of many steps is too large to solve for in rationals.
+_FEW_FUNCTIONS = 3
 _TOLERANCE = 1e-11
 _BITS = 52
 
@@ -76,6 +79,8 @@ class RiskSolver(Solver):
         if answer.exact:
             ceilings = self._simple_below(answer.exact.values[risk])
         else:
+            if len(self._keys) > _FEW_FUNCTIONS:
+                return answer
             answer = Answer(best := self.solve(aim), None, infeasible=best.is_infeasible)
             if best.values is None:
                 return answer
@@ -88,10 +93,13 @@ class RiskSolver(Solver):
         return answer
 
     @property
+    def _keys(self) -> Collection[Key]:
+        return self.program.parts[0].recipe.template.functions.keys()
+
+    @property
     def _is_roomy(self) -> bool:
         """With a horizon, a constant added at each step gives room to every condition."""
-        keys = self.program.parts[0].recipe.template.functions
-        return DRIFT in keys or len(keys) > 2
+        return DRIFT in self._keys or len(self._keys) > 2
 
     def _simple_below(self, risk: fmpq) -> list[fmpq]:
         """The least risk itself, if it seems to be a simple number or just the one that is allowed."""

@@ -1,5 +1,6 @@
 """The probability that an affine system is ever in a half-space, from the tails of a sum of draws."""
 
+from functools import lru_cache
 from math import log2
 
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
@@ -19,6 +20,7 @@ _MOST_BITS = 20_000
 _FINEST = fmpq(1, 2**100)
 # Deviations past which a tail is bounded by its value there, so that no huge rational is built.
 _FAR = 15
+_PARTS = 2**16
 
 
 def work_of(system: System, horizon: int) -> int:
@@ -92,10 +94,19 @@ def _tail(mean: arb, variance: arb, is_normal: bool) -> fmpq:
         return ONE
     if variance.upper() <= 0:
         return ZERO if mean < 0 else ONE
+    deviations = -mean.upper() / (variance.upper() if mean < 0 else variance).sqrt()
+    if not deviations > (-_FAR if is_normal else 0):
+        return ONE
+    least = deviations.lower()
+    return _beyond(
+        int((least * _PARTS).lower().floor().unique_fmpz()) if least < _FAR else _FAR * _PARTS, is_normal
+    )
+
+
+@lru_cache(maxsize=1 << 12)
+def _beyond(parts: int, is_normal: bool) -> fmpq:
+    """The normal tail, or else Hoeffding's bound, at so many parts of a deviation."""
     with ctx.workprec(PRECISION):
-        deviations = (-mean.upper() / (variance.upper() if mean < 0 else variance).sqrt()).lower()
-        if not deviations > (-_FAR if is_normal else 0):
-            return ONE
-        scaled = (deviations if deviations < _FAR else arb(_FAR)) / arb(2).sqrt()
+        scaled = arb(parts) / _PARTS / arb(2).sqrt()
         tail = scaled.erfc() / 2 if is_normal else (-scaled * scaled).exp()
         return round_up(ball_interval(tail).ends[1], _FINEST)

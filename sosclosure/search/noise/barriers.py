@@ -110,13 +110,13 @@ class Barriers:
         return Barrier(setting, certificate, {**self._evidence, **evidence})
 
 
-def with_staying(system: System, spec: Safety, barrier: Barrier) -> Barrier:
+def with_staying(system: System, spec: Safety, barrier: Barrier, effort: int = 1) -> Barrier:
     """If the barrier is also at least 1 wherever runs leave the state set, it shows staying too."""
     if barrier.stays:
         return barrier
     staying, certificate = barrier.setting._replace(stays=True), barrier.certificate
     obligations = ((c.name, c.failures(certificate)) for c in stochastic_conditions(system, spec, staying))
-    shown = prove_all(obligations, EFFORTS[0], barrier.evidence)
+    shown = prove_all(obligations, EFFORTS[effort], barrier.evidence)
     return barrier if shown is None else Barrier(staying, certificate, {**barrier.evidence, **shown})
 
 

@@ -2,6 +2,7 @@
 
 import heapq
 from contextlib import suppress
+from fractions import Fraction
 from math import floor, log10
 
 import numpy as np
@@ -113,8 +114,9 @@ def worst_start(system: System, survey: Survey) -> dict[str, fmpq] | None:
         return None
     exact = {name: rational(value) for name, value in survey.estimates[False].start.items()}
     allowed = all_of([system.initial, system.state, adversary_set(system)])
+    starts = [
+        {n: rational(Fraction(f"{float(v):.{digits}g}")) for n, v in exact.items()} for digits in (7, 15)
+    ]
     for error in (fmpq(1, 10**12), fmpq(1, 10**6), fmpq(1, 10**3), ZERO):
-        start = {name: simplest_between(v - error * abs(v), v + error * abs(v)) for name, v in exact.items()}
-        if Ranges(Refutation(start, 0).box).truth(allowed):
-            return start
-    return None
+        starts.append({n: simplest_between(v - error * abs(v), v + error * abs(v)) for n, v in exact.items()})
+    return next((start for start in starts if Ranges(Refutation(start, 0).box).truth(allowed)), None)

@@ -94,13 +94,15 @@ class NoiseStrategy:
         if level and not self._may_hold(stays=False) and self._options.degree is None:
             return
         modes = [True] if self._system.state == TRUE else [True, False] if self._may_hold(True) else [False]
-        for way in [self._by_halfspaces, self._by_boxes, self._by_tails] * (not self._only_barriers) + [
-            self._by_barriers
-        ]:
+        ways = [self._by_halfspaces, self._by_boxes, self._by_tails, self._by_barriers]
+        if level and (self._spec.horizon or 0) > _MOST_TIMED_STEPS:
+            # Boxes drift by half a cell at every step, and seldom last a long horizon.
+            ways.append(ways.pop(1))
+        for way in [self._by_barriers] if self._only_barriers else ways:
             for stays in modes:
                 if self._could_gain(stays, ONE):
                     yield from way(level, stays)
-        if self._verdict == "unknown" and asked and not (seems_false or self._only_barriers):
+        if self._verdict == "unknown" and asked and level != 1 and not (seems_false or self._only_barriers):
             # Failures may be too rare for simulation to show.
             yield from self._witnesses(level)
 
@@ -208,7 +210,7 @@ class NoiseStrategy:
                 bound = min(ONE, max(ZERO, 1 - certificate.functions[RISK].offset))
                 if self._could_gain(True, bound):
                     found = with_staying(
-                        self._system, self._spec, barriers.argument(setting, certificate, evidence)
+                        self._system, self._spec, barriers.argument(setting, certificate, evidence), effort=0
                     )
                     if self._could_gain(found.stays, bound):
                         record.statistics, record.margin = solver.statistics, answer.margin
@@ -223,11 +225,12 @@ class NoiseStrategy:
             degrees = [*(degree for degree in degrees if degree < options.degree), options.degree]
         for degree in degrees:
             yield degree, setting(stays, growth=options.tau.step if options.tau else ONE)
-            if options.tau is None and horizon:
-                if horizon <= _MOST_TIMED_STEPS:
-                    yield degree, setting(stays, timed=True)
-                elif level and degree > 1:
-                    yield from ((degree, setting(stays, growth=1 + fmpq(k, horizon))) for k in (1, 3))
+            if options.tau is None and 0 < (horizon or 0) <= _MOST_TIMED_STEPS:
+                yield degree, setting(stays, timed=True)
+        if options.tau is None and horizon and horizon > _MOST_TIMED_STEPS and level:
+            yield from (
+                (d, setting(stays, growth=1 + fmpq(k, horizon))) for d in degrees[-2:] for k in (1, 3)
+            )
 
     def _scored(self, stays: bool, bound: fmpq) -> tuple[int, fmpq]:
         """A stronger verdict wins. With no probability asked for, staying is worth twice the risk."""
