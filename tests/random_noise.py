@@ -94,7 +94,9 @@ def compare(seed):
     drawn, rng, wrong, used = draw(seed), np.random.default_rng(seed), [], Counter()
     steps = ENDLESS if drawn.horizon is None else drawn.horizon
     cases = [(start, push) for start in (0.0, 0.1) for push in (-0.05, 0.05)]
-    fewest = {stays: min(drawn.safe_runs(*case, stays, steps, rng) for case in cases) for stays in (True, False)}
+    fewest = {
+        stays: min(drawn.safe_runs(*case, stays, steps, rng) for case in cases) for stays in (True, False)
+    }
     # A probability a little above the estimate sets the refutations to work.
     for probability in (None, round(min(1.0, fewest[False] / RUNS + 0.15), 2)):
         for chance, bound in bounds_of(drawn.problem(probability)):

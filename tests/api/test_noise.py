@@ -44,7 +44,11 @@ def test_verdict_with_no_options(name, tmp_path):
     result.save(tmp_path / "proof.json")
     again = sc.check_proof(problem, tmp_path / "proof.json")
     assert (again.verdict, again.probability) == (result.verdict, result.probability)
-    assert result.probability is None if result.verdict == "refuted" else result.probability <= result.estimate.high
+    assert (
+        result.probability is None
+        if result.verdict == "refuted"
+        else result.probability <= result.estimate.high
+    )
     assert "proves nothing" in repr(result) and "proves nothing" in result._repr_markdown_()
 
 
@@ -64,7 +68,7 @@ def test_the_best_bound_is_returned_if_none_is_asked_for():
 def test_json_rounds_the_bound_down(capsys):
     assert main(["verify", str(case("noise/multiplicative-bernoulli")), "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
-    assert 0.9 - 1e-15 < report["probability"] and Fraction(report["probability"]) <= Fraction(9, 10)
+    assert report["probability"] > 0.9 - 1e-15 and Fraction(report["probability"]) <= Fraction(9, 10)
     assert report["estimate"]["low"] < report["estimate"]["probability"] < report["estimate"]["high"]
     assert float_below(1 - Fraction(1, 10**30)) < 1 == float_below(Fraction(1))
 
@@ -119,7 +123,14 @@ def test_branches_on_the_state_have_barriers_and_noise_inside_a_function_says_wh
 
 @pytest.mark.parametrize(
     "option",
-    [{"method": "closure"}, {"engine": "cegis"}, {"induction": 2}, {"invariants": "x1 >= 0"}, {"tau": 2}, {"xi": 2}],
+    [
+        {"method": "closure"},
+        {"engine": "cegis"},
+        {"induction": 2},
+        {"invariants": "x1 >= 0"},
+        {"tau": 2},
+        {"xi": 2},
+    ],
     ids=lambda option: next(iter(option)),
 )
 def test_an_option_that_has_no_meaning_is_named(option):
@@ -127,12 +138,16 @@ def test_an_option_that_has_no_meaning_is_named(option):
         sc.verify(BET, **option)
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("check/version-2/*-noise-*.json")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("check/version-2/*-noise-*.json")), ids=lambda p: p.stem
+)
 def test_an_outside_solver_confirms_the_obligations(path, tmp_path):
     for file in sc.export_smtlib(sc.load(path.with_suffix(".toml")), path, tmp_path):
         solver = cvc5.Solver(cvc5.TermManager())
         parser = cvc5.InputParser(solver)
         parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, file.read_text(), "script")
         commands = iter(parser.nextCommand, None)
-        answers = [c.invoke(solver, parser.getSymbolManager()) for c in takewhile(lambda c: not c.isNull(), commands)]
+        answers = [
+            c.invoke(solver, parser.getSymbolManager()) for c in takewhile(lambda c: not c.isNull(), commands)
+        ]
         assert answers[-1].strip() == "unsat", file.name

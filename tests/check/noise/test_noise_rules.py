@@ -13,7 +13,7 @@ from scipy import stats
 import sosclosure as sc
 from sosclosure.algebra.expressions import constant, variable
 from sosclosure.algebra.intervals import Interval
-from sosclosure.algebra.sets import TRUE, at_least, at_most
+from sosclosure.algebra.sets import at_least, at_most
 from sosclosure.check.noise.chain import Grid
 from sosclosure.check.noise.laws import cells_of
 from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Excursion, Halfspaces, Tail, Witness, bound_of
@@ -48,7 +48,9 @@ def bound(problem, proof):
 
 
 def barrier(function, risk, setting, drift=None, level=1):
-    functions = {(START, 0): function, RISK: constant(risk)} | ({} if drift is None else {DRIFT: constant(drift)})
+    functions = {(START, 0): function, RISK: constant(risk)} | (
+        {} if drift is None else {DRIFT: constant(drift)}
+    )
     return Barrier(setting, Certificate(Form("barrier", "forbidden", (0,)), functions, fmpq(level)))
 
 
@@ -65,7 +67,9 @@ EXACT = Grid({}, [HALF])
 
 @pytest.mark.parametrize(("noise", "law"), LAWS)
 def test_moments_and_masses_are_those_of_the_law(noise, law):
-    assert [float(moment(noise, k)) for k in range(1, 5)] == pytest.approx([law.moment(k) for k in range(1, 5)])
+    assert [float(moment(noise, k)) for k in range(1, 5)] == pytest.approx(
+        [law.moment(k) for k in range(1, 5)]
+    )
     masses = [float(cell.mass) for cell in cells_of(noise, [fmpq(0), HALF, fmpq(2)])]
     true = [0.7, 0.3] if noise.law == "bernoulli" else [law.cdf(0.5) - law.cdf(0), law.cdf(2) - law.cdf(0.5)]
     assert masses == pytest.approx(true, abs=1e-12)
@@ -78,7 +82,9 @@ def test_a_long_power_is_enclosed():
 
 def test_a_barrier_needs_no_sign_where_no_run_goes():
     assert finding(BET, barrier(X, fmpq(1, 10), Setting(False, at_least(X)))).probability == fmpq(9, 10)
-    assert finding(WALK, barrier((X + HALF) * fmpq(2, 3), fmpq(1, 3), Setting(False, at_least(X, -HALF)))) == (
+    assert finding(
+        WALK, barrier((X + HALF) * fmpq(2, 3), fmpq(1, 3), Setting(False, at_least(X, -HALF)))
+    ) == (
         "conditional",
         None,
         fmpq(2, 3),
@@ -94,16 +100,36 @@ def test_a_barrier_needs_no_sign_where_no_run_goes():
         (WALK, barrier((X + HALF) * fmpq(2, 3), fmpq(1, 3), Setting(True, at_least(X, -HALF))), "separation"),
         (BET, barrier(X, fmpq(1, 11), Setting(False, at_least(X))), "base 0"),
         (BET, barrier(X * X, fmpq(1, 100), Setting(False)), "step 0>0"),
-        (BET, barrier(X * fmpq(1, 10**9), fmpq(1, 10**10), Setting(False, at_least(X)), level=fmpq(1, 10**9)), "level"),
+        (
+            BET,
+            barrier(X * fmpq(1, 10**9), fmpq(1, 10**10), Setting(False, at_least(X)), level=fmpq(1, 10**9)),
+            "level",
+        ),
         (BET, barrier(X * X, fmpq(1, 100), Setting(False), drift=1), "one that no condition uses"),
         (BET, barrier(X * X, fmpq(1, 100), Setting(False, growth=fmpq(2))), "growth"),
         (BET, barrier(X + variable("w"), 1, Setting(False)), "mentions 'w'"),
-        (BET.replace(horizon=3), barrier(X * X, fmpq(1, 100), Setting(False, growth=fmpq(5, 4)), 0), "base 0"),
+        (
+            BET.replace(horizon=3),
+            barrier(X * X, fmpq(1, 100), Setting(False, growth=fmpq(5, 4)), 0),
+            "base 0",
+        ),
         (BET.replace(horizon=3), barrier(X, 0, Setting(False, at_least(X), growth=HALF), 0), "growth"),
-        (noisy("x - w", "bernoulli(1)", horizon=1), barrier(X + 1, 0, Setting(False, at_least(X, -9)), -1), "region|sign"),
-        (noisy("x/2 + sin(w)", "normal(0, 1)", horizon=1), barrier(X * X, 0, Setting(True), 0), "not polynomial"),
+        (
+            noisy("x - w", "bernoulli(1)", horizon=1),
+            barrier(X + 1, 0, Setting(False, at_least(X, -9)), -1),
+            "region|sign",
+        ),
+        (
+            noisy("x/2 + sin(w)", "normal(0, 1)", horizon=1),
+            barrier(X * X, 0, Setting(True), 0),
+            "not polynomial",
+        ),
         (noisy("0*sqrt(w)", "normal(0, 1)"), barrier(X * X, 0, Setting(True)), "steps are defined"),
-        (noisy("d + 0*w", "normal(0, 1)", disturbances={"d": (0, 1)}), barrier(X * X, 0, Setting(True)), "step 0>0"),
+        (
+            noisy("d + 0*w", "normal(0, 1)", disturbances={"d": (0, 1)}),
+            barrier(X * X, 0, Setting(True)),
+            "step 0>0",
+        ),
     ],
 )
 def test_a_forged_barrier_is_rejected(problem, forged, reason):
@@ -140,7 +166,9 @@ BELOW, ABOVE = at_most(X, 1, strict=True), at_least(X, 1)
 
 def test_half_spaces_give_the_normal_tails():
     tails = stats.norm.sf(2), stats.norm.sf(math.sqrt(2))
-    lower, upper = (float(bound(STEP, p)) for p in (Halfspaces(True, (ABOVE,)), Excursion(ZERO, 2, (BELOW,), ())))
+    lower, upper = (
+        float(bound(STEP, p)) for p in (Halfspaces(True, (ABOVE,)), Excursion(ZERO, 2, (BELOW,), ()))
+    )
     assert 0 <= 1 - sum(tails) - lower < 1e-5 and 0 <= upper - (1 - tails[1]) < 1e-5
     coin = noisy("w", "bernoulli(0.5)", horizon=1)
     assert 0 < bound(coin, Halfspaces(True, (ABOVE,))) <= HALF
@@ -152,7 +180,11 @@ def test_half_spaces_give_the_normal_tails():
         (WALK, Boxes(False, EXACT, [LEAF]), "horizon"),
         (STEP, Boxes(True, EXACT, [0, LEAF]), "leave out"),
         (STEP, Boxes(True, Grid({"w": [fmpq(k) for k in (0, 1, 0, 1)]}, [HALF]), [LEAF]), "must rise"),
-        (noisy("w", "uniform(0, 0.5)", horizon=1), Boxes(True, Grid({"w": [-HALF, HALF]}, [HALF]), [LEAF]), "support"),
+        (
+            noisy("w", "uniform(0, 0.5)", horizon=1),
+            Boxes(True, Grid({"w": [-HALF, HALF]}, [HALF]), [LEAF]),
+            "support",
+        ),
         (STEP, Boxes(True, Grid({}, [-HALF]), [LEAF]), "positive step"),
         (WALK.replace(probability=0.9), Witness({"x": HALF}, 2, EXACT), "do not start"),
         (WALK.replace(probability=0.9, horizon=1), Witness(ZERO, 2, EXACT), "more steps"),
@@ -165,7 +197,11 @@ def test_half_spaces_give_the_normal_tails():
         (STEP.replace(state="x >= -0.1"), Excursion(ZERO, 2, (BELOW,), ()), "exits cover"),
         (STEP, Halfspaces(True, (at_least(X, 2),)), "cover the failures"),
         (STEP.replace(state="x >= -1"), Halfspaces(True, (ABOVE,)), "cover the failures"),
-        (noisy("w", "normal(0, 0.1)", initial="x == 1", horizon=1), Halfspaces(True, (ABOVE,)), "at the start"),
+        (
+            noisy("w", "normal(0, 0.1)", initial="x == 1", horizon=1),
+            Halfspaces(True, (ABOVE,)),
+            "at the start",
+        ),
         (noisy("w", "exponential(9)", horizon=1), Halfspaces(True, (ABOVE,)), "heavy"),
         (noisy("w**2", "normal(0, 1)", horizon=1), Halfspaces(True, (ABOVE,)), "affine"),
         (noisy("w", "normal(0, 0.01)"), Halfspaces(True, (ABOVE,)), "horizon"),
