@@ -108,6 +108,8 @@ def short_of_the_probability(problem: Problem, record: Record, options: Options,
         advice = "Simulation suggests that the property is false, but no exact argument was found."
     elif cause:
         advice = f"Try {'more memory' if 'memory' in cause else 'a longer timeout'}."
+    elif record.obstacle and (options.degree is not None or options.method != "auto"):
+        advice = "Try leaving the method and the degree to the search."
     else:
         advice = f"Try a {'lower probability' if options.degree is None else 'higher degree'}."
     return " ".join(

@@ -192,6 +192,7 @@ class NoiseStrategy:
         barriers, record = self._barriers, self.journal.record
         if barriers.obstacle:
             record.obstacle = f"No barrier was sought, since {barriers.obstacle}."
+            self._announce(f"property: no barriers, since {barriers.obstacle}")
             return
         for degree, setting in self._plan(level, stays):
             if (degree, setting) in self._done or barriers.least_size(setting, degree).cost > _COSTS[level]:

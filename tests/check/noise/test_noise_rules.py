@@ -24,6 +24,7 @@ from sosclosure.conditions.moments import long_power, moment
 from sosclosure.conditions.stochastic import DRIFT, RISK, Setting
 from sosclosure.errors import Rejected
 from sosclosure.model.system import Noise
+from sosclosure.synthesis.prover import EFFORTS, prove_empty
 
 X, HALF = variable("x"), fmpq(1, 2)
 STORED = Path(__file__).parents[1] / "version-2"
@@ -40,6 +41,11 @@ def noisy(step, law, **statement):
 
 
 def finding(problem, proof):
+    """A barrier gets all the evidence that can be found for it, so that only a false claim is left open."""
+    if isinstance(proof, Barrier) and not proof.evidence:
+        claims = bound_of(problem.system, problem.spec, proof).claims
+        found = {claim.name: prove_empty(claim.points, EFFORTS[0]) for claim in claims}
+        proof = replace(proof, evidence={name: steps for name, steps in found.items() if steps})
     return establish(problem.system, problem.spec, proof)
 
 
