@@ -15,7 +15,7 @@ SAMPLE = [
     "heavy-ball-cycles",
 ]
 FLOWS = ["prajna-jadbabaie", "duffing-undamped", "pendulum-settles", "protect-hi-ord-4", "stiff-slow-escape"]
-QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/", "flow/"))]
+QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/", "noise/", "flow/"))]
 QUICK += [f"field/{name}.toml" for name in SAMPLE]
 QUICK += [f"flow/{name}.toml" for name in FLOWS]
 

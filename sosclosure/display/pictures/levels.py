@@ -65,16 +65,13 @@ def draw_levels(ax: Axes, scene: Scene, certificate: Certificate, key: Any, chec
     def values(states: Floats) -> Floats:
         return _values(scene, function, states, second)
 
-    is_chance = bool(scene.problem.system.noise)
     if len(scene.axes) == 1:
         handles = _draw_graph(ax, scene, values, name)
-        if is_chance:
-            # Far above its level, a stochastic barrier would dwarf all that matters.
-            ax.set_ylim(-0.1, 1.6)
-            handles.append(ax.axhline(1, color=style.GREY, linestyle="--", linewidth=1, label="level 1"))
     else:
         handles = [
-            *(_draw_risks if is_chance else _draw_bands)(ax, scene, values(grid(scene.window)), name),
+            *(_draw_risks if scene.problem.system.noise else _draw_bands)(
+                ax, scene, values(grid(scene.window)), name
+            ),
             *draw_plane(ax, scene, faint=True),
         ]
     caption = _caption(certificate, key) if checked else "a numerical candidate, which proves nothing"
@@ -136,6 +133,10 @@ def _draw_graph(ax: Axes, scene: Scene, values: Callable[[Floats], Floats], name
         run = np.array(scene.witness.states)
         handles += draw_witness(ax, scene.witness, np.stack([run[:, 0], values(run)], axis=1))
     ax.set(xlim=span, ylim=(finite.min() - height / 12, finite.max() + height / 12))
+    if scene.problem.system.noise:
+        # Far above its level, a stochastic barrier would dwarf all that matters.
+        ax.set_ylim(-0.1, 1.6)
+        handles.append(ax.axhline(1, color=style.GREY, linestyle="--", linewidth=1, label="level 1"))
     ax.set(xlabel=plot_text(variable), ylabel=name)
     draw_line_sets(ax, scene)
     return handles
