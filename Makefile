@@ -1,11 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Those that take no arguments and need no other toolbox.
+BENCHMARKS := $(filter-out $(addprefix benchmarks/,measuring.py sos_dense.py warm.py),$(wildcard benchmarks/*.py))
 
-.PHONY: demo test test-oldest lint benchmarks
+.PHONY: demo notebooks test test-oldest lint docs benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/sosclosure verify --example two-room
+
+notebooks: $(VENV)/.installed-notebooks
+	$(BIN)/jupyter lab notebooks
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -21,8 +26,14 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# A broken link or anchor is a warning, and a warning fails the build.
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/site
+	@echo "The manual is in build/site/index.html"
+
 benchmarks: $(VENV)/.installed
-	for name in case_studies cases field rings cegis sweep sos_chain sos_profile; do $(BIN)/python benchmarks/$$name.py || exit; done
+	@failed=; for script in $(BENCHMARKS); do echo "## $$script"; $(BIN)/python $$script || failed="$$failed $$script"; done; \
+	test -z "$$failed" || { echo "Failed, or missed a target:$$failed"; exit 1; }
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -31,6 +42,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@ $(VENV)/.installed

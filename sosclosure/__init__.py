@@ -1,4 +1,4 @@
-"""Exact proofs about discrete-time dynamical systems, by sums of squares.
+"""Exact proofs about dynamical systems, by sums of squares.
 
 The names in `__all__` are the public interface. Modules and all other names may change.
 """
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from sosclosure.sweeps.latex import latex_table as latex_table
     from sosclosure.sweeps.running import sweep as sweep
 
+__version__ = "0.2.0"
+
 # Each name is imported on first use, so that checking a proof never loads a solver.
 _HOMES = {
     "Automaton": "automata.buchi",
@@ -63,14 +65,15 @@ _HOMES = {
     "validate": "api.validate",
     "verify": "api.verify",
 }
-__all__ = sorted(_HOMES)
 
+# Type checkers read the imports above, and would accept any misspelt name if they saw `__getattr__`.
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -53,13 +53,16 @@ def bisect(
     If the verdicts at the two ends show that the property holds for large values, they are instead the least
     that is proved and the largest that is refuted. Values with another verdict lie between the two.
 
-    name: an entry of the problem's `define` table.
-    low, high: the range to search. The values tried are short decimals, and are read exactly.
-    tolerance: how closely to place each of the two, by default a hundredth of the range. With whole
-        ends and a tolerance of 1, only whole numbers are tried.
-    timeout, options: for each call of `verify`.
+    Args:
+        problem: The system and its property.
+        name: An entry of the problem's `define` table.
+        low, high: The range to search. The values tried are short decimals, and are read exactly.
+        tolerance: How closely to place each of the two, by default a hundredth of the range. With whole ends
+            and a tolerance of 1, only whole numbers are tried.
+        timeout, options: For each call of `verify`.
 
-    Returns an object with `proved`, `refuted` and `results`, the `Result` for each value tried.
+    Returns:
+        An object with `proved`, `refuted` and `results`, the `Result` for each value tried.
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "x/2 + b"}, define={"b": 0}, initial="x == 0", unsafe="x >= 2.5")

@@ -37,11 +37,14 @@ def check_proof(
     Every set that must be empty is derived from the problem, and shown empty in exact arithmetic. Nothing
     in the file is trusted, so the check runs in a process of its own.
 
-    path: a file from `Result.save`.
-    timeout: seconds. None is no limit.
-    trust_z3: if False, a proof with a step that rests on z3's word is rejected.
+    Args:
+        problem: The system and its property.
+        path: A file from `Result.save`.
+        timeout: Seconds. None is no limit.
+        trust_z3: If False, a proof with a step that rests on z3's word is rejected.
 
-    Returns a `Result`. For a proof that no certificate of some kind exists, its outcome is "impossible".
+    Returns:
+        A `Result`. For a proof that no certificate of some kind exists, its outcome is "impossible".
 
     >>> import sosclosure as sc, tempfile
     >>> problem = sc.example("interleaved")

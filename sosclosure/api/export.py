@@ -43,17 +43,22 @@ def export_smtlib(
     Each script asks for a point at which one obligation fails, so the proof holds if all are unsat. The
     sums of squares are left out, and the proof is not checked: a false obligation gives a sat script.
 
-    path: a file from `Result.save`.
-    folder: gets one file for each obligation, in place of those of an earlier export.
-    timeout: seconds. None is no limit.
+    If the obligations cannot be derived, it raises `InputError` and writes nothing.
 
-    Returns the files. Raises `InputError`, and writes nothing, if the obligations cannot be derived.
+    Args:
+        problem: The system and its property.
+        path: A file from `Result.save`.
+        folder: Gets one file for each obligation, in place of those of an earlier export.
+        timeout: Seconds. None is no limit.
+
+    Returns:
+        The paths of the files.
 
     >>> import sosclosure as sc, tempfile
     >>> problem = sc.example("interleaved")
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     sc.verify(problem, method="barrier", degree=2).save(f"{folder}/proof.json")
-    ...     [file.name for file in export_smtlib(problem, f"{folder}/proof.json", folder)]
+    ...     [file.name for file in sc.export_smtlib(problem, f"{folder}/proof.json", folder)]
     ['001-no-certificate-by-the-barrier-rule.smt2']
     """
     require_runs(problem, open_loop=True)

@@ -31,11 +31,14 @@ def synthesize(
     runs stay in the state set. It is "refuted" if some initial state is proved to lose whatever the
     inputs are, and otherwise "unknown".
 
-    timeout: seconds. None is no limit.
-    trust_z3: if False, no step of the proof rests on z3's word.
-    progress: called with a line of text for each step of the search.
+    Args:
+        problem: A system with `inputs`, and its property.
+        timeout: Seconds. None is no limit.
+        trust_z3: If False, no step of the proof rests on z3's word.
+        progress: Called with a line of text for each step of the search.
 
-    Returns a `Result` that also has `controller` and `closed_loop`, which are None unless it is proved.
+    Returns:
+        A `Result` that also has `controller` and `closed_loop`, which are None unless it is proved.
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "2*x + u"}, inputs={"u": (-1, 1)}, initial="x == 0.5", unsafe="x**2 >= 4")

@@ -16,7 +16,22 @@ from sosclosure.sos.backend.solvers import one_thread
 def to_closure(result: Result) -> Result:
     """Turn a proof by barriers or by triplets into one by a closure certificate, and check that exactly.
 
+    From a barrier B it builds T(x, y) = 0 if B(x) > 0 or B(y) <= 0, and -1 otherwise. From triplets it
+    builds a piecewise constant T.
+
     The verdict is "unknown" in the rare case that no evidence is found for the new conditions.
+
+    Args:
+        result: A proof from `verify` with the method "barrier" or "triplet", in discrete time.
+
+    Returns:
+        A `Result` whose method is "closure".
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")
+    >>> closure = sc.to_closure(sc.verify(problem, method="barrier", degree=1))
+    >>> closure.verdict, closure.method
+    ('proved', 'closure')
     """
     started = time.perf_counter()
     if (

@@ -44,14 +44,22 @@ from sosclosure.sos.backend.solvers import one_thread
 class Validation:
     """What became of a given certificate.
 
-    status: "valid" if it meets its conditions, "invalid" if it breaks one, or else "unknown".
-    message: what exactly was shown.
-    kind: "closure" or "barrier". For what `verify` returned it may be another kind of proof.
-    condition: the name of the condition that fails, or that was left open.
-    point: for "invalid", the exact point at which the condition fails.
-    xi: for a valid closure certificate, a gap with which it holds.
-    result: for "valid", the verdict on the problem and its proof, if there is one.
-    seconds: wall-clock time, without imports.
+    Attributes:
+        problem: The system and its property.
+        status: "valid" if it meets its conditions, "invalid" if it breaks one, or else "unknown".
+        message: What exactly was shown.
+        kind: "closure" or "barrier". For what `verify` returned it may be another kind of proof.
+        condition: The name of the condition that fails, or that was left open.
+        point: For "invalid", the exact point at which the condition fails.
+        xi: For a valid closure certificate, a gap with which it holds.
+        result: For "valid", the verdict on the problem and its proof, if there is one.
+        seconds: Wall-clock time, without imports.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")
+    >>> answer = sc.validate(problem, "x - 0.5")
+    >>> answer.status, answer.point["x"] > 0.5
+    ('invalid', True)
     """
 
     problem: Problem
@@ -115,19 +123,29 @@ def validate(
 ) -> Validation:
     """Decide whether a certificate meets its definition, and if so, what that proves.
 
-    certificate: one function, a mapping from pairs of automaton states (for a barrier, from states) to
-        functions, or the path of a TOML file. A function is text, sympy, or coefficients for `basis`.
-        With no other keywords, a `Result` or its certificate is held to the conditions it was found for.
-    kind: "closure" or "barrier". By default, a function of one state is a barrier.
-    formulation: of a closure certificate: the "paper"'s definition (the default), "backward" or "forward".
-    xi: the gap in the separation and ranking conditions. By default, any positive number will do.
-    default: the function for the pairs that the mapping leaves out.
-    basis: what lists of coefficients multiply. By default, the basis of the problem's template.
-    second: names for the variables of the second state. By default y1 for x1, or else v_to for v.
-    invariants: a set, or a list of sets. They are proved first, and the conditions then assume them.
-    timeout: seconds. None is no limit.
+    For safety, a barrier must have B <= 0 on the initial set and B > 0 on the unsafe set, and B(x) <= 0
+    must imply B(x') <= 0 for each step. A closure certificate must meet the conditions given under
+    `verify`.
 
-    Keywords win over a file's own settings. Returns a `Validation`.
+    Keywords win over a file's own settings.
+
+    Args:
+        problem: The system and its property.
+        certificate: One function, a mapping from pairs of automaton states (for a barrier, from states) to
+            functions, or the path of a TOML file. A function is text, sympy, or coefficients for `basis`.
+            With no other keywords, a `Result` or its certificate is held to the conditions it was found for.
+        kind: "closure" or "barrier". By default, a function of one state is a barrier.
+        formulation: Of a closure certificate: the "paper"'s definition (the default), "backward" or
+            "forward".
+        xi: The gap in the separation and ranking conditions. By default, any positive number will do.
+        default: The function for the pairs that the mapping leaves out.
+        basis: What lists of coefficients multiply. By default, the basis of the problem's template.
+        second: Names for the variables of the second state. By default y1 for x1, or else v_to for v.
+        invariants: A set, or a list of sets. They are proved first, and the conditions then assume them.
+        timeout: Seconds. None is no limit.
+
+    Returns:
+        A `Validation`, with an exact point at which a condition fails if the certificate is invalid.
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")

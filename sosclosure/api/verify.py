@@ -46,23 +46,42 @@ def verify(
 ) -> Result:
     """Decide whether every run of a system has a property. The search chooses whatever is left None.
 
-    timeout: seconds, after which the best verdict so far is returned. None is no limit.
-    degree: the largest total degree of the certificate.
-    method: "closure", "barrier" or "triplet". The property is proved that way or not at all.
-    engine: "sos" or "cegis", likewise.
-    formulation: of a closure certificate: "backward" or "forward" steps, or exactly the "paper"'s.
-    template: "target", "separable" or "dense" polynomials, or a list of basis functions.
-    tau: tau1, or (tau1, tau2, tau3). For a barrier, 1 is the classic non-increasing form. For a flow, the
-        rate lambda, which may be negative.
-    xi: the gap in the separation and ranking conditions.
-    multiplier_degree: the degree of the Positivstellensatz multipliers.
-    induction: the k of k-induction.
-    narrow: whether proved invariants and pruned steps may support the certificate.
-    invariants: a set, or a list of sets, that you believe runs stay in. Each is proved before it is used.
-    solver: "CLARABEL", "SCS" or any other SDP solver that cvxpy has.
-    learner: for CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
-    trust_z3: if False, no step of the proof rests on z3's word.
-    progress: called with a line of text for each step of the search.
+    A closure certificate is a function T(x, y) of two states. For a step x -> x' it meets
+
+        T(x, x') >= 0,    and    T(x', y) >= 0 implies T(x, y) >= 0,
+
+    so T(x, y) >= 0 whenever a run leads from x to y. If T < 0 from the initial set to the unsafe set, the
+    system is safe. If T(x0, .) falls by a gap xi between visits to a set, the visits end, which proves
+    persistence and LTL. The search also tries barriers, invariants and counterexamples. Whatever it finds
+    is checked in exact arithmetic.
+
+    Args:
+        problem: The system and its property.
+        timeout: Seconds, after which the best verdict so far is returned. None is no limit.
+        degree: The largest total degree of the certificate.
+        method: "closure", "barrier" or "triplet". The property is proved that way or not at all.
+        engine: "sos" or "cegis", likewise.
+        formulation: Of a closure certificate: "backward" or "forward" steps, or exactly the "paper"'s.
+        template: "target", "separable" or "dense" polynomials, or a list of basis functions.
+        tau: tau1, or (tau1, tau2, tau3). For a barrier, 1 is the classic non-increasing form. For a flow, the
+            rate lambda, which may be negative.
+        xi: The gap in the separation and ranking conditions.
+        multiplier_degree: The degree of the Positivstellensatz multipliers.
+        induction: The k of k-induction.
+        narrow: Whether proved invariants and pruned steps may support the certificate.
+        invariants: A set, or a list of sets, that you believe runs stay in. Each is proved before it is used.
+        solver: "CLARABEL", "SCS" or any other SDP solver that cvxpy has.
+        learner: For CEGIS, "lp" on the strengthened conditions or "smt" on the implications.
+        trust_z3: If False, no step of the proof rests on z3's word.
+        progress: Called with a line of text for each step of the search.
+
+    Returns:
+        A `Result`, whose verdict is "proved", "refuted", "conditional" or "unknown".
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")
+    >>> sc.verify(problem).verdict, sc.verify(problem.replace(unsafe="x <= 0.1")).verdict
+    ('proved', 'refuted')
     """
     warm_up(*SEARCH_MODULES)
     require_runs(problem)

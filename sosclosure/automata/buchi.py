@@ -27,10 +27,18 @@ class Automaton(Explicit):
 
     It accepts a word if some run from an initial state visits an accepting state infinitely often.
 
-        Automaton(edges=[(0, "true", 0), (0, "a & !b", 1), (1, "!b", 1)], initial=[0], accepting=[1])
-
     States keep their numbers. Guards are minimised, edges between the same two states are joined,
     and edges that no letter can take are dropped. `propositions` are the labels left in the guards.
+
+    Args:
+        edges: Triples (source, guard, target). A guard is a Boolean formula over labels, such as "a & !b".
+        initial, accepting: Lists of states.
+        size: The number of states. By default, one more than the largest that is named.
+
+    >>> import sosclosure as sc
+    >>> stays = sc.Automaton([(0, "true", 0), (0, "a", 1), (1, "a", 1)], initial=[0], accepting=[1])
+    >>> stays.accepts([set()], [{"a"}]), stays.accepts([], [{"a"}, set()])
+    (True, False)
     """
 
     def __init__(

@@ -6,8 +6,8 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from sosclosure import __version__
 from sosclosure.cli import check, compare, export, formulate, sweep, synthesize, validate, verify
 from sosclosure.cli.common import EXIT_CODES, OutOfTime, report_out_of_time
 from sosclosure.errors import InputError
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Exact proofs of safety, persistence and LTL properties of discrete-time systems.",
         epilog="Exit codes: 0 proved, 3 refuted, 4 conditional, 5 unknown, 2 bad input.",
     )
-    parser.add_argument("--version", action="version", version=f"sosclosure {version('sosclosure')}")
+    parser.add_argument("--version", action="version", version=f"sosclosure {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for command in (verify, synthesize, check, export, validate, formulate, compare, sweep):
         command.add_parser(commands)

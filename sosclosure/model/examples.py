@@ -12,14 +12,33 @@ _FOLDER = resources.files("sosclosure") / "examples"
 
 
 def example_names() -> list[str]:
-    """The names that `example` takes."""
+    """The names that `example` takes.
+
+    Returns:
+        A sorted list.
+
+    >>> import sosclosure as sc
+    >>> "thermostat" in sc.example_names()
+    True
+    """
     return sorted(
         file.name.removesuffix(".toml") for file in _FOLDER.iterdir() if file.name.endswith(".toml")
     )
 
 
 def example(name: str) -> Problem:
-    """One of the problems that ship with the package, such as "two-room"."""
+    """One of the problems that ship with the package, such as "two-room".
+
+    Args:
+        name: One of `example_names()`.
+
+    Returns:
+        The `Problem`.
+
+    >>> import sosclosure as sc
+    >>> sc.example("two-room").symbols
+    (x1, x2)
+    """
     stem, names = str(name).lower().removesuffix(".toml").replace("_", "-"), example_names()
     if stem not in names:
         raise InputError(f"there is no example {shown(str(name))}; {suggestion(stem, names, 'examples')}")

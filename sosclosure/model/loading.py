@@ -15,9 +15,14 @@ from sosclosure.runtime.textfiles import read_text
 
 
 def load(path: str | os.PathLike[str], *, define: Mapping[Any, Any] | None = None) -> Problem:
-    """Read a problem file, and return a `Problem` that is named after it.
+    """Read a problem file.
 
-    define: other values for some entries of its [define] table.
+    Args:
+        path: A TOML file. Its text is parsed and never evaluated.
+        define: Other values for some entries of its [define] table.
+
+    Returns:
+        A `Problem` that is named after the file.
 
     >>> import sosclosure as sc, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

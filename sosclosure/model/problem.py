@@ -34,25 +34,27 @@ _REPR_LINES = 12
 
 
 class Problem:
-    """A dynamical system and one property of its runs.
+    """A dynamical system and one property of its runs, x' = f(x, w) from the initial set.
 
     Expressions and sets are sympy objects, numbers, or text as in problem files. A list of sets is
     their intersection, and a dict such as {x: (0, 1)} is a box. A tuple of symbols as a key takes an array.
 
-    dynamics: each state variable's next value, or a list of such maps, of which each step takes any.
-    flow: in place of `dynamics`, each state variable's derivative in continuous time.
-    initial, state: where runs start, and where they should stay (by default, anywhere).
-    unsafe, finitely_often, ltl, automaton, hoa: exactly one of a set that no run enters, a set that
-        every run is in finitely often, a formula that every run satisfies, an automaton that accepts
-        the bad traces, and the path of a HOA file with such an automaton.
-    labels: the set for each proposition of the formula or automaton.
-    disturbances: (low, high) for each unknown that is chosen afresh at each step.
-    noise: a law such as "normal(0, 0.1)" for each value that is drawn afresh at each step.
-    horizon, probability: with noise, the last step that counts, and the probability of safety to prove.
-    inputs: (low, high) or {"values": [...]} for each input, for which `synthesize` finds a controller.
-    parameters: (low, high) for each unknown that is constant along a run.
-    define: named numbers, expressions, sets, vectors and matrices.
-    template: the form of the certificate, kept as it is for the search.
+    Args:
+        dynamics: Each state variable's next value, or a list of such maps, of which each step takes any.
+        flow: In place of `dynamics`, each state variable's derivative in continuous time.
+        initial, state: Where runs start, and where they should stay (by default, anywhere).
+        unsafe, finitely_often, ltl, automaton, hoa: Exactly one of a set that no run enters, a set that every
+            run is in finitely often, a formula that every run satisfies, an automaton that accepts the bad
+            traces, and the path of a HOA file with such an automaton.
+        labels: The set for each proposition of the formula or automaton.
+        disturbances: (low, high) for each unknown that is chosen afresh at each step.
+        noise: A law such as "normal(0, 0.1)" for each value that is drawn afresh at each step.
+        horizon, probability: With noise, the last step that counts, and the probability of safety to prove.
+        inputs: (low, high) or {"values": [...]} for each input, for which `synthesize` finds a controller.
+        parameters: (low, high) for each unknown that is constant along a run.
+        define: Named numbers, expressions, sets, vectors and matrices.
+        template: The form of the certificate, kept as it is for the search.
+        name: What messages and pictures call it.
 
     >>> import sosclosure as sc
     >>> sc.Problem({"x": "x/2"}, initial={"x": (0, 1)}, unsafe="x >= 2")
@@ -117,11 +119,13 @@ class Problem:
     def linear(cls, A: Any, offset: Any = None, names: Any = None, **parts: Any) -> Problem:
         """The problem with the dynamics x' = A x + offset.
 
-        A: a square array or sympy matrix, or a discrete-time system of python-control. Such a system's B
-            multiplies the `inputs`, or else the `disturbances` or the `noise`, except those in the offset.
-        offset: a vector, whose entries may use disturbances and other names.
-        names: the variables. By default they are x1, x2, ..., and x stands for them all.
-        parts: the other keywords of `Problem`.
+        Args:
+            A: A square array or sympy matrix, or a discrete-time system of python-control. Such a system's B
+                multiplies the `inputs`, or else the `disturbances` or the `noise`, except those in the
+                offset.
+            offset: A vector, whose entries may use disturbances and other names.
+            names: The variables. By default they are x1, x2, ..., and x stands for them all.
+            parts: The other keywords of `Problem`.
 
         >>> import sosclosure as sc
         >>> sc.Problem.linear([[0.5, 1], [0, 0.5]], [0, 1], initial="x == 0", unsafe={"x1": (5, 6)})
@@ -179,11 +183,12 @@ class Problem:
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some parts changed. This one stays as it is.
 
-        changes: any keywords of `Problem`. None removes a part, and a new property takes the place of the
-            old one. `define` changes the entries that it names, and may add some along with another
-            change. So does another table that names only entries that exist; otherwise it is the whole
-            new table. A name that is given in `define`, `parameters`, `disturbances`, `noise` or `inputs`
-            leaves the table that it was in.
+        Args:
+            changes: Any keywords of `Problem`. None removes a part, and a new property takes the place of the
+                old one. `define` changes the entries that it names, and may add some along with another
+                change. So does another table that names only entries that exist; otherwise it is the whole
+                new table. A name that is given in `define`, `parameters`, `disturbances`, `noise` or `inputs`
+                leaves the table that it was in.
 
         >>> import sosclosure as sc
         >>> problem = sc.Problem({"x": "a*x"}, define={"a": 0.5}, initial="x == 1", unsafe="x >= 2")
@@ -216,15 +221,17 @@ class Problem:
     ) -> Any:
         """Runs in floating point. They go on outside the state set, and prove nothing.
 
-        start: a point, as a dict or in the order of the variables, or a row for each run. By default,
-            points from all over the initial set.
-        steps, runs: how long and how many. By default there is a run for each start, or 10.
-        time: for a flow, when the last step ends (10). Disturbances are constant within a step.
-        disturbances: for some of them a number, or one for each step. The others, and noise, are random.
-        seed: of the random numbers.
+        Args:
+            start: A point, as a dict or in the order of the variables, or a row for each run. By default,
+                points from all over the initial set.
+            steps, runs: How long and how many. By default there is a run for each start, or 10.
+            time: For a flow, when the last step ends (10). Disturbances are constant within a step.
+            disturbances: For some of them a number, or one for each step. The others, and noise, are random.
+            seed: Of the random numbers.
 
-        Returns an object with the arrays `states` and `disturbances`, by run, step and variable, and `times`.
-        Indexing it with a name gives one variable or definition, and `plot()` draws the runs.
+        Returns:
+            An object with the arrays `states` and `disturbances`, by run, step and variable, and `times`.
+            Indexing it with a name gives one variable or definition, and `plot()` draws the runs.
 
         >>> import sosclosure as sc
         >>> sc.Problem({"x": "x/2"}, initial="x == 8", unsafe="x >= 9").simulate(8, steps=3)["x"]

@@ -37,26 +37,35 @@ Outcome = Literal["found", "impossible", "infeasible", "numerical", "undecided"]
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result:
-    """A verdict, and all that is behind it.
+    """A verdict, and all that is behind it. It is true only if the verdict is "proved".
 
-    verdict: "proved", "refuted", "conditional" or "unknown".
-    message: what exactly was shown, or what was tried and what to try next.
-    outcome: about the kind of certificate that was sought: "found" and checked exactly; "impossible",
-        checked exactly; "infeasible" by the solver's word; "numerical" if it could not be made exact;
-        or "undecided".
-    margin: the solver's best margin, with coefficients bounded by 1, or None if it solved no program.
-    method, engine: how it was shown.
-    degree: the certificate's total degree, or None without one.
-    description: what the certificate is by its right name, which `method` and `degree` may not tell.
-    seconds: wall-clock time, without imports.
-    certificate: the checked certificate, for "proved" and "conditional".
-    candidate: for "unknown", a certificate that holds only numerically, if there was one.
-    run: the replayed run that violates the property, leaves the state set or meets an undefined value.
-    notes: what is odd about the problem, such as a label that never holds.
-    statistics: the engine's own counts and times.
-    probability: with noise, the exact lower bound on the probability of safety, as a Fraction. For
-        "unknown" it is the best that was found, and for "refuted" it is None.
-    estimate: with noise, a Monte Carlo estimate of that probability, which proves nothing.
+    Attributes:
+        problem: The system and its property.
+        verdict: "proved", "refuted", "conditional" or "unknown".
+        message: What exactly was shown, or what was tried and what to try next.
+        outcome: About the kind of certificate that was sought: "found" and checked exactly; "impossible",
+            checked exactly; "infeasible" by the solver's word; "numerical" if it could not be made exact; or
+            "undecided".
+        margin: The solver's best margin, with coefficients bounded by 1, or None if it solved no program.
+        method: "closure", "barrier", "triplet" or "counterexample". For "unknown", what was asked for.
+            `description` tells what the proof really is.
+        engine: What found it, such as "sos", "cegis", "intervals" or "simulation".
+        seconds: Wall-clock time, without imports.
+        certificate: The checked certificate, for "proved" and "conditional".
+        candidate: For "unknown", a certificate that holds only numerically, if there was one.
+        run: The replayed run that violates the property, leaves the state set or meets an undefined value. It
+            has `states`, `loop_start`, `violates`, `leaves_at` and `undefined_at`.
+        notes: What is odd about the problem, such as a label that never holds.
+        statistics: The engine's own counts and times.
+        probability: With noise, the exact lower bound on the probability of safety, as a Fraction. For
+            "unknown" it is the best that was found, and for "refuted" it is None.
+        estimate: With noise, a Monte Carlo estimate of that probability, which proves nothing.
+
+    >>> import sosclosure as sc
+    >>> problem = sc.Problem({"x": "x/2"}, initial="0 <= x <= 1", state="0 <= x <= 3", unsafe="x >= 2")
+    >>> result = sc.verify(problem, method="barrier", degree=1)
+    >>> bool(result), result.outcome, result.description.kind
+    (True, 'found', 'barrier certificate')
     """
 
     problem: Problem
@@ -84,6 +93,7 @@ class Result:
 
     @property
     def degree(self) -> int | None:
+        """The certificate's total degree, or None without one."""
         return None if self.certificate is None else self.certificate.degree
 
     @property

@@ -38,8 +38,11 @@ class Program(Model):
     """Unknown scalars, polynomials and matrices, constraints that are affine in them, and an objective.
 
     Unknowns are sympy expressions: use `diff`, `subs` and the rest on them. Every other symbol is a
-    variable, and a constraint holds for all its values. With `bilinear`, constraints may multiply
-    unknowns, some of which `bisect`, `alternate` or `solve(fixed=...)` then hold.
+    variable, and a constraint holds for all its values.
+
+    Args:
+        bilinear: Whether constraints may multiply unknowns, some of which `bisect`, `alternate` or
+            `solve(fixed=...)` then hold.
 
     >>> import sympy, sosclosure as sc
     >>> x, program = sympy.Symbol("x"), sc.Program()

@@ -11,9 +11,9 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
 from typing import Any
 
+from sosclosure import __version__
 from sosclosure.errors import InputError, InputWarning
 from sosclosure.runtime.helpers import dismiss
 from sosclosure.sweeps.findings import Findings
@@ -70,7 +70,7 @@ def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
     name = f"sosclosure-{secrets.token_hex(8)}"
     # As bytes, because dask takes tuples apart in search of tasks.
     futures = client.map(
-        _run, list(map(pickle.dumps, jobs)), sweep=name, wanted=version("sosclosure"), key=name, pure=False
+        _run, list(map(pickle.dumps, jobs)), sweep=name, wanted=__version__, key=name, pure=False
     )
     positions = {future.key: position for position, future in enumerate(futures)}
     try:
@@ -84,7 +84,7 @@ def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
             except Exception as error:
                 raise InputError(
                     f"the cluster cannot run the tasks ({type(error).__name__}: {error}); install sosclosure "
-                    f"{version('sosclosure')} for the scheduler and every worker, and {_RESUME}"
+                    f"{__version__} for the scheduler and every worker, and {_RESUME}"
                 ) from error
             yield positions[future.key], findings
     finally:
@@ -95,8 +95,8 @@ def run_on_cluster(client: Any, jobs: Sequence[Job]) -> Finishing:
 
 
 def _run(job: bytes, sweep: str, wanted: str) -> bytes:
-    if version("sosclosure") != wanted:
-        raise RuntimeError(f"a worker has sosclosure {version('sosclosure')}")
+    if __version__ != wanted:
+        raise RuntimeError(f"a worker has sosclosure {__version__}")
     cancelled = threading.Event()
     with _lock:
         _running[cancelled] = sweep

@@ -69,10 +69,15 @@ def compare(
     With noise there are the two kinds of barrier alone, and a column for the bound on the `probability`.
     `proved_least` says whether it is checked exactly that no lower degree has a certificate of that kind.
 
-    degree: the largest total degree to try.
-    timeout: seconds for the whole comparison, of which each method gets an equal part. None is no limit.
-    solver: as for `verify`.
-    progress: called with a line of text before each search.
+    Args:
+        problem: The system and its property.
+        degree: The largest total degree to try.
+        timeout: Seconds for the whole comparison, of which each method gets an equal part. None is no limit.
+        solver: As for `verify`.
+        progress: Called with a line of text before each search.
+
+    Returns:
+        A pandas DataFrame with a row for each method.
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "-x/2"}, initial="0 <= x <= 1", state="x**2 <= 9", unsafe="x**2 >= 4")

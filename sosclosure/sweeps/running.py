@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
+from sosclosure import __version__
 from sosclosure.api.check_proof import require_flag
 from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.api.read_options import MAX_DEGREE
@@ -62,22 +62,26 @@ def sweep(
     client: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run `verify` for every combination of the values given, in parallel. Returns one row for each.
+    """Run `verify` for every combination of the values given, in parallel.
 
-    problems: Problems and paths of problem files.
-    methods, degrees, tau, solvers, engines, formulations, templates, induction, multiplier_degrees: one
-        value of that keyword of `verify`, a list of them, or text such as "closure,barrier" and "1-4". None
-        leaves the choice to the search. A list within `templates` is one basis. The default method is
-        "closure" or, if a problem has noise, "barrier".
-    exact: whether each task is one `formulate(...).solve()` of just its degree, and no search.
-    define: a list of values for each of some [define] names.
-    narrow: as for `verify`. False gives all methods the same freedom.
-    timeout, memory: each task's limits, in seconds and as bytes or text such as "2GB". None is no limit.
-    out: a CSV file that gets each row as it finishes. Tasks that it already has are not run again.
-    proofs: a folder that gets each proof, counterexample and proof of impossibility, for `check_proof`.
-    workers: how many tasks run at once on this machine. The default is one for each core.
-    client: a dask Client, or the address of a scheduler, to run the tasks on instead.
-    progress: whether to show a bar on standard error.
+    Args:
+        problems: Problems and paths of problem files.
+        methods, degrees, tau, solvers, engines, formulations, templates, induction, multiplier_degrees: One
+            value of that keyword of `verify`, a list of them, or text such as "closure,barrier" and "1-4".
+            None leaves the choice to the search. A list within `templates` is one basis. The default method
+            is "closure" or, if a problem has noise, "barrier".
+        exact: Whether each task is one `formulate(...).solve()` of just its degree, and no search.
+        define: A list of values for each of some [define] names.
+        narrow: As for `verify`. False gives all methods the same freedom.
+        timeout, memory: Each task's limits, in seconds and as bytes or text such as "2GB". None is no limit.
+        out: A CSV file that gets each row as it finishes. Tasks that it already has are not run again.
+        proofs: A folder that gets each proof, counterexample and proof of impossibility, for `check_proof`.
+        workers: How many tasks run at once on this machine. The default is one for each core.
+        client: A dask Client, or the address of a scheduler, to run the tasks on instead.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        A pandas DataFrame with a row for each combination: its settings, verdict, outcome, size and time.
 
     >>> import sosclosure as sc
     >>> problem = sc.Problem({"x": "-x/2"}, initial="0 <= x <= 1", unsafe="x**2 >= 4")
@@ -107,7 +111,7 @@ def sweep(
     shared = {
         "timeout": repr(limit).removesuffix(".0") if limit < math.inf else "",
         "memory": str(size or ""),
-        "version": version("sosclosure"),
+        "version": __version__,
         "format": FORMAT,
     }
     with _runner(workers, client) as run, opened(path) as store:

@@ -60,18 +60,29 @@ def plot(
     y: str | Sequence[str] | None = None,
     value: str | None = None,
 ) -> Figure:
-    """Draw on `ax`, or on a new figure, and return the figure. Pictures use floats and prove nothing.
+    """Draw sets, runs, a certificate or a sweep. Pictures use floats and prove nothing.
 
-    kind: "sets", "certificate", "counterexample", "run", "ranking", "sweep", or "probability" for a
-        sweep's bounds against the degree. None is the natural one.
-        A controller also has "inputs", and "control" for the closed loop beside them.
-    variables: the two variables of a slice, or those of a "run".
-    at: values for the variables that a slice fixes. By default, a slice in which the sets show.
-    limits: (low, high) for some of the variables.
-    start: x0, for T(x0, .) and for the simulated runs.
-    runs, steps: how many runs to simulate, and for how long.
-    key: which function of the certificate to draw.
-    x, y, value: the columns of a sweep to put across, down and in colour.
+    Args:
+        thing: A problem, a result, a certificate, or the table of a sweep.
+        ax: The matplotlib axes to draw on. By default there is a new figure.
+        kind: "sets", "certificate", "counterexample", "run", "ranking", "sweep", or "probability" for a
+            sweep's bounds against the degree. None is the natural one. A controller also has "inputs", and
+            "control" for the closed loop beside them.
+        variables: The two variables of a slice, or those of a "run".
+        at: Values for the variables that a slice fixes. By default, a slice in which the sets show.
+        limits: (low, high) for some of the variables.
+        start: x0, for T(x0, .) and for the simulated runs.
+        runs, steps: How many runs to simulate, and for how long.
+        key: Which function of the certificate to draw.
+        x, y, value: The columns of a sweep to put across, down and in colour.
+
+    Returns:
+        The matplotlib figure, which a notebook shows.
+
+    >>> import sosclosure as sc
+    >>> figure = sc.plot(sc.example("spiral"), runs=2, steps=10)
+    >>> len(figure.axes)
+    1
     """
     options = {
         "variables": variables,

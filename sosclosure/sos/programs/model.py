@@ -27,6 +27,12 @@ def log_det(matrix: object) -> sympy.Expr:
 
     `sympy.log(matrix.det())` means the same, but takes long to write out beyond a few rows.
 
+    Args:
+        matrix: A symmetric sympy matrix.
+
+    Returns:
+        An expression for `Program.maximize`.
+
     >>> import sosclosure as sc
     >>> program = sc.Program()
     >>> p = program.matrix(2, psd=True)
