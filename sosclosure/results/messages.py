@@ -74,7 +74,7 @@ def _grounds(problem: Problem, proof: Proof, certificate: Certificate) -> Iterat
         if len(legend) <= _MOST_SETS and all(len(text) <= _LONGEST_SET for text in legend.values()):
             yield from (f"{word.capitalize()} {n} is {text}." for n, text in legend.items())
         else:
-            yield f"The description lists what its {len(description.states):,} {word}s stand for."
+            yield f"The description says what each {word} stands for."
 
 
 def undecided(finding: Finding | None, record: Record, options: Options, cause: str) -> str:
