@@ -36,10 +36,10 @@ class Siege:
         self._plant, self._start, self._replies = plant, start, replies
         self._subject = contest(plant.system, plant.spec, start, replies)
         self._task = Task(*self._subject, Options(), Journal("no controller", announce), boxes_first=True)
-        self._hopeless = False
+        self._fresh, self._hopeless = True, False
 
     def advance(self, level: int) -> Defeat | None:
-        argument = self._by_boxes() if level == 0 else None
+        argument, self._fresh = self._by_boxes() if self._fresh else None, False
         if argument is None and not self._hopeless:
             self._hopeless = self._can_win(min(level, 1))
             argument = None if self._hopeless else self._task.advance(level)
