@@ -36,7 +36,7 @@ def expectation(expr: Expr, noise: Sequence[Noise]) -> Expr:
             expr = heads * one.parameters[0] + tails * (1 - one.parameters[0])
     laws = {one.name: one for one in noise}
     if hidden := sorted(_inside_calls(expr).intersection(laws)):
-        raise Rejected(f"the dynamics are not polynomial in the noise {hidden[0]}, so means are not rational")
+        raise Rejected(f"a barrier after a step is not polynomial in the noise {hidden[0]}")
     terms: dict[tuple[tuple[str, int], ...], fmpq] = {}
     for monomial, coefficient in expr.terms.items():
         rest = tuple(factor for factor in monomial if factor[0] not in laws)

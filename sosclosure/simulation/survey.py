@@ -16,7 +16,7 @@ from sosclosure.simulation.trajectories import draw_noise, trajectories
 
 CONFIDENCE = 0.99
 _MOST_STEPS, _ENDLESS_STEPS = 1000, 200
-_STARTS, _MOST_RUNS, _FEWEST_RUNS = 64, 10_000, 200
+_STARTS, _NEAREST, _MOST_RUNS, _FEWEST_RUNS = 64, 8, 10_000, 200
 # The numbers that one batch of runs may hold.
 _NUMBERS = 2_000_000
 
@@ -47,8 +47,9 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
     choices = sample(system.disturbance_set, system.disturbances, 16, rng)
     if not len(starts) or not len(choices):
         return Survey({}, np.zeros(1), -np.ones(size), np.ones(size), np.ones(size))
+    starts = np.concatenate([starts, _nearest_starts(system, spec, choices[0], steps, runs // 8, rng)])
     others = set(system.disturbances) - {one.name for one in system.noise}
-    count = 2 * _STARTS if others else len(starts)
+    count = len(starts) * (2 if others else 1)
     cases = np.hstack(
         [starts[np.arange(count) % len(starts)], choices[rng.integers(len(choices), size=count)]]
     )
@@ -77,6 +78,22 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
         np.maximum(starts.max(axis=0), seen.max(axis=0)),
     )
     return Survey(estimates, failed.mean(axis=1), low, high, _blur(system, seen, choices[0], rng))
+
+
+def _nearest_starts(
+    system: System, spec: Safety, held: Floats, steps: int, count: int, rng: np.random.Generator
+) -> Floats:
+    """The starts whose runs come nearest to failing, which may be in a small part of the initial set."""
+    starts = sample(system.initial, system.variables, count, rng)
+    spread, best = np.ptp(starts, axis=0) if len(starts) else 0.0, starts[:0]
+    for shrinking in (0.15, 0.05, 0.015, 0.005) * (len(starts) > 1):
+        cases = np.hstack([starts, np.tile(held, (len(starts), 1))])
+        nearness = _judged(system, spec, _runs(system, cases, steps, rng, len(cases)), False)[1]
+        best = starts[np.argsort(-nearness, kind="stable")[:_NEAREST]]
+        moved = best[rng.integers(len(best), size=count)]
+        moved += shrinking * spread * rng.normal(size=moved.shape) * (rng.random(moved.shape) < 0.6)
+        starts = np.concatenate([best, moved[points_at(system.variables, moved).holds(system.initial)]])
+    return best
 
 
 def noisy_runs(system: System, runs: int, steps: int) -> Floats:

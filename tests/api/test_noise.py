@@ -17,7 +17,7 @@ from sosclosure.results.chance import float_below
 # benchmarks/cases.py runs them all.
 SAMPLE = [
     "arch-building-4d",
-    "arch-van-der-pol",
+    "arch-integrators",
     "bounded-spiral",
     "multiplicative-bernoulli",
     "packet-loss",
@@ -118,6 +118,7 @@ def test_branches_on_the_state_have_barriers_and_noise_inside_a_function_says_wh
     hidden = noisy("x/2 + sin(w)", probability=0.9)
     assert "not polynomial in the noise w" in sc.verify(hidden, method="barrier").message
     assert sc.verify(hidden).verdict == "proved"
+    assert "not polynomial in the noise w" in sc.validate(noisy("x/2 + w"), "abs(x)").message
     with pytest.raises(sc.InputError, match="not polynomial in the noise w"):
         sc.formulate(hidden)
 

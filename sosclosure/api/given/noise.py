@@ -80,7 +80,7 @@ def examine_barrier(problem: Problem, functions: list[Expr], send: Send) -> None
 
 def _examined(problem: Problem, functions: list[Expr]) -> Examined:
     system, spec = problem.system, safety_of(problem)
-    barriers = Barriers(system, spec, survey(system, spec), Options())
+    barriers = Barriers(system, spec, survey(system, spec), Options(basis=tuple(functions)))
     if barriers.obstacle:
         return Examined(
             {"status": "unknown", "message": f"It cannot be examined, since {barriers.obstacle}."}

@@ -55,8 +55,12 @@ class Barriers:
         else:
             self.obstacle = "it was not shown that every step is defined, whatever the noise is"
         try:
-            for value in system.update:
-                expectation(outside_branches(value, [one.name for one in system.noise]), system.noise)
+            noise = [one.name for one in system.noise]
+            after = {
+                v: outside_branches(f, noise) for v, f in zip(system.variables, system.update, strict=True)
+            }
+            for value in [f.substitute(after) for f in options.basis] if options.basis else after.values():
+                expectation(value, system.noise)
         except Rejected as error:
             self.obstacle = str(error)
         moving = all_of([self.region, running(system, spec)])

@@ -29,7 +29,7 @@ from sosclosure.synthesis.program import TooCostly
 # For each level of effort: the cells of each noise, the work of one chain, the degrees of barriers, and
 # the estimated seconds of one SDP.
 _CELLS = ((1, 4, 8, 16), (32, 64), (128, 256))
-_WORK = (400_000, 3_000_000, 12_000_000)
+_WORK = (400_000, 3_000_000, 8_000_000)
 _DEGREES = ((1, 2, 4), (6, 8), (10, 12))
 _COSTS = (0.3, 2.0, 10.0)
 _MOST_TIMED_STEPS = 30
