@@ -26,8 +26,8 @@ from sosclosure.synthesis.templates import XI
 _LEAST_ROOM, _MOST_ROOM, _ATTEMPTS = 1e-10, 1e-2, 4
 # How far above the least risk a solution with no room is sought.
 _LEEWAYS = (fmpq(1, 10**5), fmpq(1, 10**3))
-# A barrier for each of many steps is too large to solve for in rationals.
-_FEW_FUNCTIONS = 3
+# A program with more functions or scalars is too large to solve in rationals, or again and again.
+_FEW_FUNCTIONS, _MANY_SCALARS = 3, 5000
 _TOLERANCE = 1e-11
 _BITS = 52
 
@@ -79,7 +79,7 @@ class RiskSolver(Solver):
         if answer.exact:
             ceilings = self._simple_below(answer.exact.values[risk])
         else:
-            if len(self._keys) > _FEW_FUNCTIONS:
+            if self._is_roomy and (len(self._keys) > _FEW_FUNCTIONS or self._is_large):
                 return answer
             answer = Answer(best := self.solve(aim), None, infeasible=best.is_infeasible)
             if best.values is None:
@@ -97,6 +97,10 @@ class RiskSolver(Solver):
         return self.program.parts[0].recipe.template.functions.keys()
 
     @property
+    def _is_large(self) -> bool:
+        return self.statistics["sdp_scalars"] > _MANY_SCALARS
+
+    @property
     def _is_roomy(self) -> bool:
         """With a horizon, a constant added at each step gives room to every condition."""
         return DRIFT in self._keys or len(self._keys) > 2
@@ -111,7 +115,7 @@ class RiskSolver(Solver):
     def _with_room(self, aim: Aim) -> Answer:
         program = self.program
         rooms = [_LEAST_ROOM] * len(program.rows)
-        for _ in range(_ATTEMPTS):
+        for attempt in range(_ATTEMPTS):
             self.program = copy.copy(program)
             self.program.rows = list(map(_with_room, program.rows, rooms))
             try:
@@ -126,7 +130,7 @@ class RiskSolver(Solver):
             rooms = [
                 max(2 * room, 5 * error, max(errors) / 100) for room, error in zip(rooms, errors, strict=True)
             ]
-            if max(rooms) > _MOST_ROOM:
+            if max(rooms) > _MOST_ROOM or (attempt and self._is_large):
                 break
         return Answer(solved, None)
 
