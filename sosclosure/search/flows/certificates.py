@@ -81,7 +81,7 @@ class FlowSearch(CertificateSearch):
             stage = _DEGREES.get(degree, 0 if degree < 4 else 1 if degree < 8 else 2)
             base = Attempt(rule, ranked, shape, degree, 1, 0, Tau(ZERO), None)
             if not ranked and (options.tau is None or not options.tau.step):
-                yield from ((0, base), (stage + 1, base._replace(rounds=0)))
+                yield from ((stage, base), (stage + 1, base._replace(rounds=0)))
             for delay, group in enumerate(taus):
                 yield from ((stage + delay, base._replace(tau=tau)) for tau in group)
             for first in (base._replace(tau=tau) for tau in taus[0][:1]):
@@ -125,7 +125,7 @@ class FlowSearch(CertificateSearch):
             return super()._template(form, required, attempt)
         if attempt.tau.step or attempt.rounds is not None:
             return polynomial_template(self.product, form, required, attempt.shape, attempt.degree, "all")
-        basis = self._scaled(first_integrals(system, attempt.degree))
+        basis = self._scaled(first_integrals(self._whole, attempt.degree))
         if form.rule != "barrier":
             second = {name: variable(name + "'") for name in system.variables}
             basis = [*basis * (attempt.shape != "target"), *(one.substitute(second) for one in basis)]
@@ -141,7 +141,7 @@ class FlowSearch(CertificateSearch):
     def _least_cost(self, attempt: Attempt) -> float:
         system = self.product.system
         if not attempt.tau.step and attempt.rounds is None and not self._options.basis:
-            return 0.0 if first_integrals(system, attempt.degree) else float("inf")
+            return 0.0 if first_integrals(self._whole, attempt.degree) else float("inf")
         width = len(system.variables) * (2 if attempt.shape == "dense" else 1)
         width = width if len(system.variables) <= _DENSE else max(len(f.variables) for f in system.update)
         half = (attempt.degree + max(f.degree for f in system.update) + attempt.extra_degree) // 2

@@ -1,6 +1,7 @@
 """Searching for an argument that no run of a flow is bad for one monitor."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from flint import fmpq
@@ -44,7 +45,7 @@ class FlowTask:
 
     def advance(self, level: int, strides: int = 0) -> Argument | None:
         """Try all that belongs to the levels up to this one, unless it has been tried."""
-        if self._answer is None and level > self._level:
+        if self._answer is None and level > self._level and not self._starts_badly:
             self._level, effort = level, EFFORTS[min(level, 2)]
             try:
                 is_free = self._options.may_use_boxes
@@ -54,6 +55,14 @@ class FlowTask:
             except (LimitError, Rejected) as error:
                 self._journal.rejected(error)
         return self._answer
+
+    @cached_property
+    def _starts_badly(self) -> bool:
+        """As it does for staying in the state set, until a lemma keeps runs that start on its boundary."""
+        system, rng = self.product.system, np.random.default_rng(0)
+        bad = all_of([system.initial, self.product.goal_set(0, "forbidden")])
+        names = system.variables + system.disturbances
+        return bool(points_at(names, sample(bad, names, 8, rng)).holds(bad).any())
 
     def outright(self, effort: Effort) -> Argument | None:
         """Perhaps the bad set does not meet the state set at all."""
