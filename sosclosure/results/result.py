@@ -168,6 +168,7 @@ class Result:
             "notes": list(self.notes),
             **{key: None if value is None else value._texts() for key, value in shown.items()},
             "run": self.run and [[v if abs(v) < float("inf") else None for v in x] for x in self.run.states],
+            **({"times": list(self.run.times)} if self.run and self.run.times else {}),
             "statistics": dict(self.statistics),
         }
 

@@ -57,7 +57,7 @@ class Record:
         return [
             f"the given invariant {{{formula_text(invariant)}}} was not used, since it "
             + (
-                f"fails at step {len(run.states) - 1} of a run"
+                f"fails at {run._moment(len(run.states) - 1)} of a run"
                 if isinstance(run, Replay)
                 else "was not proved"
             )

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from sosclosure.check.counterexamples.replay import replay
 from sosclosure.check.proofs import Proof, supported
+from sosclosure.check.verdicts import replayed
 from sosclosure.conditions.prefixes import prefix_monitor
 from sosclosure.falsification import falsify
 from sosclosure.model.system import Specification, System
@@ -21,7 +21,7 @@ def with_prefixes(
     if monitor is None:
         return proof
     inner = supported(system, proof)
-    if (run := falsify(inner, monitor, effort=0).violation) and replay(inner, monitor, run).stays:
+    if (run := falsify(inner, monitor, effort=0).violation) and replayed(inner, monitor, run).stays:
         return None
     task = Task(inner, monitor, Options(), Journal("bad prefixes", announce), boxes_first=True)
     argument = next(filter(None, map(task.advance, range(level + 1))), None)

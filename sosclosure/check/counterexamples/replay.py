@@ -40,6 +40,9 @@ class Replay:
     # For a flow, the time of each state.
     times: tuple[float, ...] = ()
 
+    def _moment(self, step: int) -> str:
+        return f"time {self.times[step]:.4g}" if self.times else f"step {step}"
+
 
 def replay(system: System, monitor: Monitor, run: Run) -> Replay:
     """Check that a run violates the property, leaves the state set or meets an undefined value.

@@ -178,7 +178,7 @@ def _with_box(shape: arb_mat, radii: Sequence[arb]) -> arb_mat:
     box = [(size * radius * radius + _LEAST**2).upper() for radius in radii]
     old = [(abs(shape[i, i]) + _LEAST**2).upper() for i in range(size)]
     shares = [(new / (new + own), own / (new + own)) for new, own in zip(box, old, strict=True)]
-    p = (sum(new for new, _ in shares) / sum(own for _, own in shares)).sqrt().mid()
+    p = arb(sum(new for new, _ in shares) / sum(own for _, own in shares)).sqrt().mid()
     total = (shape + shape.transpose()) * ((1 + p) / 2)
     scales = [own.sqrt().mid() for own in old]
     rows = [[total[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]

@@ -80,7 +80,7 @@ def witness_events(run: Replay) -> list[tuple[str, str, str, slice]]:
         first = min(run.loop_start, len(run.states) - 1)
         events.append(
             (
-                f"for ever, from {moment(run, first if run.times else run.loop_start)}",
+                f"for ever, from {run._moment(first if run.times else run.loop_start)}",
                 "D",
                 style.YELLOW,
                 slice(first, None),
@@ -88,19 +88,15 @@ def witness_events(run: Replay) -> list[tuple[str, str, str, slice]]:
         )
     elif run.violates:
         events.append(
-            (f"violated by {moment(run, len(run.states) - 1)}", "X", style.VERMILION, slice(-1, None))
+            (f"violated by {run._moment(len(run.states) - 1)}", "X", style.VERMILION, slice(-1, None))
         )
     for what, step, marker in (
         ("leaves the state set", run.leaves_at, "s"),
         ("undefined", run.undefined_at, "P"),
     ):
         if step is not None:
-            events.append((f"{what} at {moment(run, step)}", marker, style.PURPLE, slice(step, step + 1)))
+            events.append((f"{what} at {run._moment(step)}", marker, style.PURPLE, slice(step, step + 1)))
     return events
-
-
-def moment(run: Replay, step: int) -> str:
-    return f"time {run.times[step]:.4g}" if run.times else f"step {step}"
 
 
 def _draw_arrows(ax: Axes, scene: Scene, path: Floats) -> None:

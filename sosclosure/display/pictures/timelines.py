@@ -15,7 +15,7 @@ from sosclosure.conditions.product import Product
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.pictures.levels import point_text
-from sosclosure.display.pictures.portraits import draw_witness, moment
+from sosclosure.display.pictures.portraits import draw_witness
 from sosclosure.display.pictures.regions import draw_bands, draw_lanes, intervals, spells
 from sosclosure.display.pictures.scene import Scene
 from sosclosure.display.style import Keywords
@@ -55,7 +55,7 @@ def draw_run(ax: Axes, scene: Scene) -> None:
             ("undefined at", run.undefined_at, "dashdot"),
         ):
             if step is not None:
-                place, label = steps[step] if is_flow else step, f"{what} {moment(run, step)}"
+                place, label = steps[step] if is_flow else step, f"{what} {run._moment(step)}"
                 handles.append(ax.axvline(place, color=style.INK, linestyle=line, label=label))
     if len(scene.names) == 1:
         handles += _draw_sets_across(ax, scene)
@@ -128,7 +128,7 @@ def draw_ranking(
     falls = f"it falls by at least ξ ≈ {to_float(part.certificate.xi):.3g} from each visit to the next"
     subject = f"ranking value from x₀ ≈ {point_text(states[0])}"
     remark = falls if course.visits else "no simulated run has a visit"
-    _finish(ax, scene, states, np.arange(len(states)), list(handles), subject, remark)
+    _finish(ax, scene, states, np.arange(len(states), dtype=float), list(handles), subject, remark)
 
 
 def _draw_decay(ax: Axes, scene: Scene, certificate: Certificate, part: Part) -> None:
@@ -155,7 +155,7 @@ def _draw_decay(ax: Axes, scene: Scene, certificate: Certificate, part: Part) ->
 def _moments(scene: Scene, runs: int, run: int, states: Floats) -> Floats:
     """The steps of a simulated run or, for a flow, its times until it has all but settled."""
     if not scene.problem.system.continuous:
-        return np.arange(len(states))
+        return np.arange(len(states), dtype=float)
     is_moving = (abs(states - states[-1]) > 0.005 * np.ptp(states, axis=0)).any(axis=1)
     return scene.simulation(runs).times[: min(len(states), np.flatnonzero(is_moving).max(initial=0) + 8), run]
 

@@ -72,7 +72,8 @@ class Proposal:
 
     def until(self, end: float, accuracy: Accuracy) -> tuple[Trajectory, Enclosure] | None:
         """The run up to a time and where it then is, or None if it cannot be followed that far."""
-        enclosure, arcs = Enclosure.at(self._start), []
+        enclosure = Enclosure.at(self._start)
+        arcs: list[Arc] = []
         now, length = 0.0, end / 4
         for _ in range(accuracy.trials):
             switch, disturbance = next((one for one in self._schedule if one[0] > now), self._schedule[-1])
