@@ -75,7 +75,7 @@ def test_pictures(steered):
     assert (loop.get_xlabel(), inputs.get_ylabel()) == ("x", "u")
     assert max(abs(np.asarray(line.get_ydata())).max(initial=0) for line in inputs.lines) == 0.5
     assert len(steered.plot("certificate").axes) >= 1
-    assert "random inputs" in sc.plot(steered.problem).axes[0].get_title()
+    assert "inputs are random" in sc.plot(steered.problem).axes[0].get_title()
     assert "losing state" in sc.synthesize(sc.load(case("control/last-word"))).plot().axes[0].get_title()
     with pytest.raises(sc.InputError, match="two panels"):
         sc.plot(steered, "control", ax=inputs)

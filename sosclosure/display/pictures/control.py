@@ -1,6 +1,7 @@
 """Pictures of problems with inputs."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,21 +10,22 @@ from sosclosure.check.control.rules import Defeat, answered, freed
 from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.display.pictures.scene import Scene
-from sosclosure.model.problem import Problem
 from sosclosure.results.controller import Controller
 from sosclosure.simulation.floats import Points
 
 _MOST_INPUTS = 6
 
 
-def with_any_inputs(problem: Problem, proof: object) -> Problem:
-    """The problem with random inputs, from the losing state if there is one."""
-    system, drawn = problem.system, copy.copy(problem)
-    if isinstance(proof, Defeat):
-        system = answered(system, proof.start, proof.replies)
-        drawn.name = f"{problem.name}, from the losing state"
-    drawn.system, drawn.name = freed(system), f"{drawn.name}, random inputs"
-    return drawn
+def with_any_inputs(scene: Scene, proof: object) -> tuple[Scene, str]:
+    """The scene with random inputs, from the losing state if there is one, and a line that says so."""
+    problem, start, caption = copy.copy(scene.problem), scene.start, "the inputs are random"
+    system = problem.system
+    if isinstance(proof, Defeat) and start is None:
+        system = replace(answered(system, proof.start, proof.replies), initial=system.initial)
+        start = tuple(float(Points({}).value(proof.start[name])) for name in system.variables)
+        caption += ", and runs start from the losing state"
+    problem.system = freed(system)
+    return replace(scene, problem=problem, start=start), caption
 
 
 def draw_inputs(ax: Axes, scene: Scene, controller: Controller) -> None:

@@ -171,14 +171,15 @@ def _draw(ax: Axes, thing: Any, kind: str, given: dict[str, Any]) -> None:
     proof = result._proof if result is not None and isinstance(result._proof, Proof) else None
     problem = thing._problem if isinstance(thing, Certificate) else getattr(thing, "problem", thing)
     assert isinstance(problem, Problem)
-    if problem.system.inputs:
-        problem = with_any_inputs(problem, getattr(result, "_proof", None))
     scene = Scene(
         problem,
         invariant=all_of(proof.invariants) if proof else TRUE,
         witness=None if result is None or "start" in given else _witness(result),
         **scene_options(problem.system.variables, given),
     )
+    caption = ""
+    if problem.system.inputs:
+        scene, caption = with_any_inputs(scene, getattr(result, "_proof", None))
     if kind == "counterexample":
         scene = replace(scene, runs=given.get("runs", 0))
         # A slice can miss all that matters of a run, so it is drawn only if asked for.
@@ -204,6 +205,8 @@ def _draw(ax: Axes, thing: Any, kind: str, given: dict[str, Any]) -> None:
     else:
         certificate._require(key)
         draw_levels(ax, scene, certificate, key, checked=certificate._checked)
+    if caption:
+        ax.title.set_text(f"{ax.get_title()}\n{caption}")
 
 
 def _witness(result: Result) -> Replay | None:
