@@ -79,9 +79,15 @@ class Expander:
             entries = tuple(entry for part in parts for row in part for entry in row)
             kind = _REDUCTIONS[node.text]
             return [[Node(kind, entries, node.text, node.place) if entries[1:] else entries[0]]]
-        if node.kind == "and" and len({_shape(part) for part in parts}) > 1:
+        if node.kind == "and" and len({_size(part) for part in parts} - {1}) > 1:
+            # Entries that cannot be paired must all hold.
             parts = [[[self.one(part) or part[0][0]]] for part in parts]
         several = [part for part in parts if _shape(part) != (1, 1)]
+        if node.kind == "+" and len(several) < len(parts) and any(1 not in _shape(part) for part in several):
+            raise InputError(
+                "this would add one number to every entry of a matrix; "
+                "in A - B @ K, write K as a row, such as [[1, 2]]"
+            )
         if several and node.kind in ("or", "not", "!="):
             raise InputError("it is unclear which entries are meant; write any(...) or all(...)")
         if several and node.kind == "call" and node.text.lower() == "choice":
@@ -149,6 +155,10 @@ def _stacked(parts: list[Array]) -> Array:
 
 def _shape(array: Array) -> tuple[int, int]:
     return len(array), len(array[0])
+
+
+def _size(array: Array) -> int:
+    return len(array) * len(array[0])
 
 
 def _transposed(array: Array) -> Array:

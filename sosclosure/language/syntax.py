@@ -58,6 +58,11 @@ def nodes(root: Node, is_leaf: Callable[[Node], bool] | None = None) -> Iterator
             yield finished
 
 
+def is_chained(first: Node, second: Node) -> bool:
+    """Whether two comparisons were written with one side in common, as in `0 <= x <= 1`."""
+    return first.kind in RELATIONS and second.kind in RELATIONS and first.operands[1] is second.operands[0]
+
+
 class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens = tokens

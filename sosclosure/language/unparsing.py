@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sosclosure.language.syntax import CONDITIONS, RELATIONS, Node, nodes
+from sosclosure.language.syntax import CONDITIONS, Node, is_chained, nodes
 
 # How tightly each kind of text holds together.
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
@@ -129,8 +129,7 @@ class _Printer:
         """Comparisons that share a side, as `0 <= x <= 1` does, are a chain again."""
         texts: list[str] = []
         for before, part in zip([None, *operands], operands, strict=False):
-            linked = before and before.kind in RELATIONS and part.kind in RELATIONS
-            if before and linked and before.operands[1] is part.operands[0]:
+            if before and is_chained(before, part):
                 texts[-1] += self._notation.operator(part.kind) + self._inside(part.operands[1], _SUM)
             else:
                 texts.append(self._inside(part, _AND))

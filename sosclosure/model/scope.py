@@ -12,7 +12,7 @@ from sosclosure.language.advice import LISTED_NUMBERS
 from sosclosure.language.arrays import Array, Expander, column, shape_text, vector_entries
 from sosclosure.language.meaning import Reader
 from sosclosure.language.partial import Parsed
-from sosclosure.language.syntax import RELATIONS, Node, nodes
+from sosclosure.language.syntax import Node, is_chained, nodes
 from sosclosure.language.tokens import error_at, shown
 from sosclosure.language.trees import Converter, Symbols
 from sosclosure.model.system import Stages
@@ -51,9 +51,17 @@ class Scope:
         raise InputError(f"this is {shape_text(array)}, but {needed}")
 
     def is_bare_vector_comparison(self, value: Any) -> bool:
-        return (
-            isinstance(value, str) and self.unexpanded(value).kind in RELATIONS and len(self.array(value)) > 1
-        )
+        """Whether a set has a vector of conditions that is no box, so that one entry or all may be meant."""
+        if isinstance(value, list):
+            return any(map(self.is_bare_vector_comparison, value))
+        waiting = [self.unexpanded(value)] if isinstance(value, str) and self._arrays else []
+        for tree in waiting:
+            if tree.kind != "and":
+                if len(array := self._expander.expand(tree)) * len(array[0]) > 1:
+                    return True
+            elif not all(map(is_chained, tree.operands, tree.operands[1:])):
+                waiting += tree.operands
+        return False
 
     def array(self, value: Any) -> Array:
         return self._expander.expand(self.unexpanded(value))

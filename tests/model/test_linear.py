@@ -99,3 +99,38 @@ def test_a_dense_system_of_300_variables_loads_as_text_and_as_a_matrix():
     matrix = (1 + np.add.outer(range(300), range(300)) % 3) / 1000
     rows = {f"x{i}": " + ".join(f"{a}*x{j}" for j, a in enumerate(row, 1)) for i, row in enumerate(matrix, 1)}
     assert sc.Problem(rows, **SETS).system == sc.Problem.linear(matrix, **SETS).system
+
+
+def with_vectors(**parts):
+    define = {"A": A, "B": [[0], [1]], "K": [1, 2], "far": "abs(x) >= 2"}
+    given = {"dynamics": {"x[2]": "x", "s": "s"}, "initial": "x == 0 and s == 0", "unsafe": "s >= 1"}
+    return sc.Problem(**given | parts, define=define)
+
+
+@pytest.mark.parametrize(
+    ("short", "written"),
+    [
+        ("any(far and s >= 1)", "abs(x1) >= 2 and s >= 1 or abs(x2) >= 2 and s >= 1"),
+        ("any(0 <= s <= x)", "0 <= s <= x1 or 0 <= s <= x2"),
+        ("all(far and s >= 1)", "abs(x1) >= 2 and abs(x2) >= 2 and s >= 1"),
+        ("1 <= x <= 2 and s >= 1", "1 <= x1 <= 2 and 1 <= x2 <= 2 and s >= 1"),
+        ("all(far and [x1, x2, s] >= 0)", "abs(x1) >= 2 and abs(x2) >= 2 and x1 >= 0 and x2 >= 0 and s >= 0"),
+        (
+            "sum(1 if x < 9 and s > 0 else 0) > 0",
+            "(1 if x1 < 9 and s > 0 else 0) + (1 if x2 < 9 and s > 0 else 0) > 0",
+        ),
+    ],
+)
+def test_a_single_condition_goes_with_each_entry(short, written):
+    assert with_vectors(unsafe=short).fingerprint == with_vectors(unsafe=written).fingerprint
+
+
+@pytest.mark.parametrize("unsafe", ["abs(x) >= 2", "far", "far and s >= 1", ["s >= 1", "abs(x) >= 2"]])
+def test_an_unsafe_set_says_which_entries_it_means(unsafe):
+    with pytest.raises(sc.InputError, match="which entries"):
+        with_vectors(unsafe=unsafe)
+
+
+def test_an_inner_product_is_not_taken_for_a_gain_matrix():
+    with pytest.raises(sc.InputError, match="write K as a row"):
+        with_vectors(dynamics={"x[2]": "(A - B @ K) @ x", "s": "s"})
