@@ -3,6 +3,8 @@
 from sosclosure.algebra.rationals import number_text
 from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.impossibility.kinds import Kind, Path
+from sosclosure.check.proofs import monitor_of
+from sosclosure.conditions.monitor import property_monitor
 from sosclosure.model.problem import Problem
 from sosclosure.model.system import Temporal
 
@@ -20,6 +22,8 @@ def sentence(problem: Problem, proof: Impossibility) -> str:
     kind = proof.kind
     states = ", one function for each state of the automaton" if method_of(proof) == "barrier" else ""
     states = (states or ", on the automaton's own states") * isinstance(problem.spec, Temporal)
+    if not kind.literal and monitor_of(problem.spec, False, kind.merged) != property_monitor(problem.spec):
+        states += " once twin states are merged"
     witnesses = [witness for refutation in proof.refutations for witness in refutation.witnesses]
     if all(isinstance(witness, Path) and witness.shows == "entry" for witness in witnesses):
         reason = f"a run enters a {kind.goal} set, which rules out every degree"

@@ -16,6 +16,7 @@ from sosclosure.check.impossibility.kinds import Kind, Refutation, Sample
 from sosclosure.check.impossibility.kinds import Path as Run
 from sosclosure.check.proof_files import from_json
 from sosclosure.errors import Rejected
+from sosclosure.results.impossibility import sentence
 
 
 def stored(name):
@@ -106,3 +107,10 @@ def test_farkas_multipliers_need_only_be_near():
 def test_inequalities_that_may_be_feasible_are_rejected(forged, multipliers):
     with pytest.raises(Rejected):
         check_infeasible(forged, list(map(fmpq, multipliers)))
+
+
+@pytest.mark.parametrize(("ltl", "has_twins"), [("F G a", True), ("G a", False)])
+def test_the_claim_says_if_it_is_only_about_merged_states(ltl, has_twins):
+    problem = sc.Problem({"x": "x/2"}, initial="x == 1", labels={"a": "x <= 0.1"}, ltl=ltl)
+    claim = Impossibility(Kind(("forward",), "recurrent", 1), ())
+    assert ("twin states" in sentence(problem, claim)) == has_twins
