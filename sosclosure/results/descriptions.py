@@ -134,8 +134,10 @@ def sought(recipes: Sequence[Recipe]) -> str:
 
 def _without_functions(argument: Argument, supported: bool) -> str:
     if argument.reach is not None:
-        steps = argument.reach.steps
-        return f"matrix powers, whose bounds return after {steps:,} step{'s' * (steps != 1)}"
+        steps = f"{argument.reach.steps:,} step{'s' * (argument.reach.steps != 1)}"
+        if argument.reach.returning:
+            return f"matrix powers, whose bounds return after {steps}"
+        return "matrix powers, whose bounds hold until the property is settled"
     regions = [node.region for node in argument.nodes if node.region != TRUE]
     if not regions:
         return "a supporting invariant alone" if supported else "the sets and single steps alone"

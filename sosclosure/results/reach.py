@@ -21,6 +21,7 @@ _MOST_BOUNDS = 40
 class ReachCertificate(Certificate):
     """Bounds on the reachable states that return into themselves after `steps` steps.
 
+    Where finitely many steps settle the property, they may hold only until then, as `description` says.
     It maps each bounded term, such as "x1", to a `sympy.Interval`. It has no polynomial to evaluate.
 
     >>> import sosclosure as sc
@@ -59,11 +60,14 @@ class ReachCertificate(Certificate):
     @property
     def _claims(self) -> list[str]:
         """What the checker showed, in words."""
+        last = "property: no run through the enclosures of those steps violates it"
+        if not self._reach.returning:
+            return ["base: until the property is settled, the reachable states are within the bounds", last]
         sources = "the initial set" + ", and from every reset" * bool(self._reach.sides)
         return [
             f"base: for {self._steps_text} from {sources}, the reachable states are within the bounds",
             f"step: after {self._steps_text} within the bounds, a run is within them again",
-            "property: no run through the enclosures of those steps violates it",
+            last,
         ]
 
     def _texts(self, functions: int | None = None, terms: int | None = None) -> dict[str, str]:

@@ -17,6 +17,7 @@ def write_reach(
         "steps": reach.steps,
         "bits": reach.bits,
         "block": reach.block,
+        "returning": reach.returning,
         "bounds": [[writer.expr(term), *map(str, side.ends)] for term, side in reach.bounds.items()],
         "sides": [[writer.expr(test), side] for test, side in reach.sides.items()],
         "shifts": {name: writer.expr(shift) for name, shift in reach.shifts.items()},
@@ -41,4 +42,5 @@ def read_reach(reader: Decoder, data: Any, read_evidence: Callable[[Any], Mappin
             for n, (region, wider) in enumerate(typed(data["consequences"], list))
         },
         {name: reader.expr(shift) for name, shift in typed(data.get("shifts", {}), dict).items()},
+        typed(data.get("returning", True), bool),
     )

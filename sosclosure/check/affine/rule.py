@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from sosclosure.algebra.expressions import Expr, variable
 from sosclosure.algebra.intervals import REALS, Interval
+from sosclosure.algebra.limits import Gauge
 from sosclosure.algebra.sets import Formula, all_of, at_least, at_most, negate, substitute
 from sosclosure.check.affine.forms import Bounds
 from sosclosure.check.affine.powers import Enclosures, Linearised, Ranges
@@ -29,6 +30,7 @@ class Reach:
     `consequences` holds, for some of the monitor's sets, a superset whose faces show better that the
     reachable states miss it, with the evidence that it is a superset. A variable x in `shifts` stands for
     x plus its shift, in the bounds and the sides. That lets differences be bounded when positions are not.
+    Unless the bounds are said to be `returning`, they are checked only until the monitor has stopped.
     """
 
     steps: int
@@ -38,6 +40,7 @@ class Reach:
     block: int = 1
     consequences: Mapping[Formula, tuple[Formula, Evidence]] = field(default_factory=dict)
     shifts: Mapping[str, Expr] = field(default_factory=dict)
+    returning: bool = True
 
     @property
     def region(self) -> Formula:
@@ -54,6 +57,9 @@ def watch_of(system: System, monitor: Monitor, reach: Reach) -> Watch:
     fixed = set(system.variables) - reach.shifts.keys()
     if not all(v in system.variables and fixed >= set(s.variables) for v, s in reach.shifts.items()):
         raise Rejected("a shift is not a function of the variables that stay as they are")
+    for shift in reach.shifts.values():
+        # What passes is printed, so it has the limits of what users write.
+        Gauge().shape(shift)
     back = {name: variable(name) - shift for name, shift in reach.shifts.items()}
     if back:
         after = dict(zip(system.variables, system.update, strict=True))
@@ -99,7 +105,7 @@ def _follow(watch: Watch, model: Linearised, reach: Reach) -> tuple[list[list[Le
             words[n] += [letter] * count
             for _ in range(0 if model.resets else count):
                 states[n] = watch.after(states[n], letter)
-        if not any(states):
+        if not reach.returning and not any(states):
             return words, None
     later: Letter = frozenset().union(*map(read, enclosures.from_now_on()))
     # A reset can come at any time, so the order of the letters is then unknown.

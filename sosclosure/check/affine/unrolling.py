@@ -11,6 +11,8 @@ from sosclosure.check.affine.powers import Linearised
 from sosclosure.check.affine.watching import Letter, Watch
 from sosclosure.check.claims import Claim
 
+STEP = "later steps"
+
 
 def restated(
     watch: Watch,
@@ -57,7 +59,7 @@ def restated(
     if model.resets:
         yield Claim("steps after a reset", lambda: base(after_reset(0), words[first:], count), None)
     if later is not None:
-        yield Claim("later steps", step, None)
+        yield Claim(STEP, step, None)
         if model.conserved.nrows():
             yield Claim("conserved quantities", changed, None)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sosclosure.algebra.expressions import PIECEWISE, Call, Expr, call, variable
 from sosclosure.check.affine.rule import Reach, reach_claims, watch_of
+from sosclosure.check.affine.unrolling import STEP
 from sosclosure.check.affine.watching import Watch
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.errors import Rejected
@@ -93,8 +94,9 @@ class PowerSearch:
         self._missed = self._missed or reach
         for block in dict.fromkeys([reach.block, 1] if level or reach.steps < 1000 else [reach.block]):
             with suppress(Rejected):
-                list(reach_claims(self._system, self._monitor, replace(reach, block=block)))
-                return replace(reach, block=block)
+                tried = replace(reach, block=block, returning=False)
+                shown = [claim.name for claim in reach_claims(self._system, self._monitor, tried)]
+                return replace(tried, returning=STEP in shown)
         self._wants_steps |= reach.steps >= 1000 and level == 0
         return None
 

@@ -9,7 +9,7 @@ from flint import fmpq
 from random_problems import contradiction, random_problem
 
 import sosclosure as sc
-from sosclosure.algebra.expressions import variable
+from sosclosure.algebra.expressions import call, variable
 from sosclosure.algebra.intervals import Interval
 from sosclosure.algebra.sets import FALSE
 from sosclosure.check.affine.rule import Reach
@@ -133,3 +133,20 @@ def test_bounds_are_shown_in_the_problems_own_variables():
     assert list(certificate) == ["r - x"]
     assert 0.55 in certificate["r - x"]
     assert "r - x" in certificate._repr_markdown_()
+
+
+def test_bounds_that_runs_outgrow_are_not_said_to_return():
+    problem = build(POWERS["unstable until"], True)
+    with pytest.raises(Rejected, match="leaves the bounds"):
+        check(problem, replace(found("unstable until"), returning=True))
+    result = sc.verify(problem)
+    assert "until the property is settled" in result.message
+    assert not any(line.startswith("step") for line in result.conditions)
+
+
+def test_a_shift_that_could_not_be_printed_is_refused():
+    shift = call("pi")
+    for _ in range(40):
+        shift = call("sin", shift) + call("cos", shift)
+    with pytest.raises(sc.LimitError, match="symbols"):
+        check(build(POWERS["box"], True), replace(found("box"), shifts={"x": shift}))
