@@ -3,8 +3,10 @@
 import os
 import pickle
 import select
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from math import inf
 from typing import Any, Generic, TypeVar
 
 from sosclosure.runtime import helpers
@@ -25,12 +27,22 @@ class Lane(Generic[Item]):
     change anything that the rest of the job reads, nor read anything that it changes. Only the items
     have to pickle, and a lane may use the job's `send`. Open it early: a process that a solver has
     given threads cannot fork.
+
+    A fork slows a short job down. With a `delay`, the lane opens at the first `nudge` after the job has
+    used that many more seconds.
     """
 
-    def __init__(self, items: Iterable[Item]) -> None:
+    def __init__(self, items: Iterable[Item], delay: float = 0.0) -> None:
         self._items: Iterator[Item] = iter(items)
         self._child, self._taken = 0, 0
-        self._job = Job.current
+        self._job, self._due = Job.current, time.process_time() + delay
+        self.nudge()
+
+    def nudge(self) -> None:
+        """Move the items that are left to another core, if the delay is over."""
+        if time.process_time() < self._due:
+            return
+        self._due = inf
         if self._job is not None and self._job.cores > 1 and _can_fork():
             with suppress(OSError):
                 self._start(self._job)
@@ -94,7 +106,7 @@ class Lane(Generic[Item]):
     def close(self) -> None:
         """Give the core back, and drop the items that are left."""
         self._stop()
-        self._items = iter(())
+        self._items, self._due = iter(()), inf
 
     def __enter__(self) -> "Lane[Item]":
         return self

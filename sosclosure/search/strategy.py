@@ -23,6 +23,9 @@ from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.prefixes import with_prefixes
 
+# Most proofs are found sooner than this, and are quicker without a second process.
+_SECONDS_ALONE = 0.15
+
 
 @dataclass(frozen=True)
 class Conclusion:
@@ -43,10 +46,11 @@ class Strategy:
         proved: tuple[Lemma, ...] = (),
     ) -> None:
         """With an argument for the property `given`, on the `proved` lemmas, only the rest is sought."""
-        self._system, self._spec, self._options, self._announce = system, spec, options, announce
-        self.journal, self._monitor = Journal("property", announce), violation_monitor(spec)
+        self._system, self._spec, self._options, self._tell = system, spec, options, announce
+        self._later: Lane[Findings] | None = None
+        self.journal, self._monitor = Journal("property", self._announce), violation_monitor(spec)
         halves = FlowHalves if system.continuous else Halves
-        self._fresh_halves = partial(halves, system, spec, options, self.journal, announce, given, proved)
+        self._fresh_halves = partial(halves, system, spec, options, self.journal, self._announce, given, proved)
         self._halves = self._fresh_halves()
         self._exit: Run | Trajectory | None = None
 
@@ -63,8 +67,13 @@ class Strategy:
             yield refuted
             return
         # A second core looks harder for a counterexample while this one looks for a proof.
-        with Lane(search(effort=effort) for effort in range(1, efforts)) as later:
-            yield from self._by_stages(chain([replace(first, violation=None)], later), efforts)
+        with Lane((search(effort=effort) for effort in range(1, efforts)), _SECONDS_ALONE) as self._later:
+            yield from self._by_stages(chain([replace(first, violation=None)], self._later), efforts)
+
+    def _announce(self, line: str) -> None:
+        self._tell(line)
+        if self._later is not None:
+            self._later.nudge()
 
     def _by_stages(self, searches: Iterator[Findings], efforts: int) -> Iterator[Conclusion]:
         conditional, undefined, impossible = None, None, None

@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from importlib import import_module
+from unittest import mock
 
 from sosclosure.errors import InputError, InputWarning
 from sosclosure.runtime import jobs
@@ -68,6 +69,16 @@ def _squares(count, send):
         send("working")
         yield number**2, os.getpid()
     raise InputError("the lane's own error")
+
+
+def in_a_delayed_lane(send):
+    """Sends whether the lane is open before its delay is over and after, and the items."""
+    with Lane(iter("abc"), delay=600) as lane:
+        lane.nudge()
+        send((lane.is_parallel, next(lane)))
+        with mock.patch("time.process_time", lambda: 1e9):
+            lane.nudge()
+        send((lane.is_parallel, list(lane)))
 
 
 def in_a_lane(send):

@@ -172,3 +172,8 @@ def test_a_lane_gives_the_same_with_a_second_core_and_without(cores, can_fork):
     items = [0, 1, 4], can_fork and cores == 2
     assert received[:4] == ["working"] * 3 + [items]
     assert received[-3:] == ["the lane's own error", ["a", "b"], "left a busy lane"]
+
+
+def test_a_delayed_lane_takes_over_the_items_that_are_left(can_fork):
+    with within(Share(cores=2)):
+        assert sent(sample.in_a_delayed_lane) == [(False, "a"), (can_fork, ["b", "c"])]
