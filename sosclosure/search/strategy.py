@@ -50,7 +50,9 @@ class Strategy:
         self._later: Lane[Findings] | None = None
         self.journal, self._monitor = Journal("property", self._announce), violation_monitor(spec)
         halves = FlowHalves if system.continuous else Halves
-        self._fresh_halves = partial(halves, system, spec, options, self.journal, self._announce, given, proved)
+        self._fresh_halves = partial(
+            halves, system, spec, options, self.journal, self._announce, given, proved
+        )
         self._halves = self._fresh_halves()
         self._exit: Run | Trajectory | None = None
 
