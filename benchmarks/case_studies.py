@@ -1,6 +1,6 @@
 """The paper's three case studies, each as a whole process with its exact check.
 
-The exit code is 1 if one takes more than 4 times as long as importing cvxpy and sympy, or 500 MB.
+The exit code is 1 if one takes more than 1.5 times as long as importing cvxpy and sympy, or 500 MB.
 """
 
 import sys
@@ -16,6 +16,6 @@ for name in ("kuramoto-1d", "kuramoto-2d", "two-room"):
         rows.append(
             [name, route, result["verdict"], f"{run.seconds:.2f}", f"{ratio:.1f}", f"{run.megabytes:.0f}"]
         )
-        passed &= result["verdict"] == "proved" and ratio <= 4 and run.megabytes < 500
+        passed &= result["verdict"] == "proved" and ratio <= 1.5 and run.megabytes < 500
 print_table(["Study", "Solver", "Verdict", "Seconds", "Times the imports", "Peak MB"], rows)
 sys.exit(not passed)

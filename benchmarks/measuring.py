@@ -1,5 +1,6 @@
 """Problems and measuring tools shared by the benchmarks."""
 
+import compileall
 import itertools
 import json
 import os
@@ -87,6 +88,8 @@ def whole_process(*arguments, repeats=1):
 
 
 def import_baseline(repeats=3):
+    # Installing gives a package its bytecode, as cvxpy and sympy have. A checkout may lack it.
+    compileall.compile_dir(Path(__file__).parent.parent / "sosclosure", quiet=2)
     baseline = whole_process("-c", "import cvxpy, sympy", repeats=repeats)
     print(f"`import cvxpy, sympy`: {baseline.seconds:.2f} s, {baseline.megabytes:.0f} MB.\n")
     return baseline
