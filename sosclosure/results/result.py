@@ -47,7 +47,8 @@ class Result:
             checked exactly; "infeasible" by the solver's word; "numerical" if it could not be made exact; or
             "undecided".
         margin: The solver's best margin, with coefficients bounded by 1, or None if it solved no program.
-        method: "closure", "barrier", "triplet" or "counterexample". For "unknown", what was asked for.
+        method: "closure", "barrier", "triplet" or "counterexample". With noise it may be "halfspaces",
+            "tail" or "boxes", and with inputs "losing state". For "unknown", it is what was asked for.
             `description` tells what the proof really is.
         engine: What found it, such as "sos", "cegis", "intervals" or "simulation".
         seconds: Wall-clock time, without imports.
