@@ -9,14 +9,16 @@ import sys
 import time
 from contextlib import nullcontext
 from functools import cache
+from pathlib import Path
 from unittest.mock import patch
 
-from measuring import cases, print_machine, print_table
+from measuring import print_machine, print_table
 
 import sosclosure
 
 TARGET = 0.05
-QUICK = ("flip", "two-room-too-warm", "ibc-halving", "shift", "thermostat", "kuramoto-1d")
+CASES = Path(__file__).parent.parent / "tests" / "cases"
+QUICK = ("false/flip", "false/two-room-too-warm", "public/ibc-halving", "paper/shift", "temporal/thermostat")
 
 
 def forget():
@@ -39,7 +41,7 @@ def seconds(path, here):
 def main(repeats=7):
     print_machine()
     rows, added = [], []
-    for path in (path for path, _ in cases(field=False) if path.stem in QUICK):
+    for path in (CASES / f"{name}.toml" for name in QUICK):
         runs = [(seconds(path, here=False), seconds(path, here=True)) for _ in range(1 + int(repeats))]
         helped, alone = map(min, zip(*runs[1:], strict=True))
         added.append(helped - alone)
