@@ -49,9 +49,9 @@ def survey(system: System, spec: Safety, seed: int = 0) -> Survey:
         return Survey({}, np.zeros(1), -np.ones(size), np.ones(size), np.ones(size))
     starts = np.concatenate([starts, _nearest_starts(system, spec, choices[0], steps, runs // 8, rng)])
     others = set(system.disturbances) - {one.name for one in system.noise}
-    count = len(starts) * (2 if others else 1)
+    count = max(2 * len(starts), len(choices)) if others else len(starts)
     cases = np.hstack(
-        [starts[np.arange(count) % len(starts)], choices[rng.integers(len(choices), size=count)]]
+        [starts[np.arange(count) % len(starts)], choices[rng.permutation(count) % len(choices)]]
     )
     each = max(4, runs // 3 // count)
     # All starts get the same draws, so that they are compared fairly.
