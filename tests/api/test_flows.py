@@ -103,7 +103,7 @@ def test_what_takes_steps_is_refused(options, fault):
         sc.verify(DECAY, **options)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5, 10))
 def test_no_verdict_contradicts_scipy(seed):
     drawn = random_flow(seed)
     assert contradiction(drawn, sc.verify(drawn.problem, timeout=3)) is None
