@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("give either --json or --latex")
     warm_up(*SEARCH_MODULES)
     problem = chosen_problem(arguments)
-    from sosclosure.sweeps.columns import table_text
+    from sosclosure.sweeps.columns import records, table_text
     from sosclosure.sweeps.comparison import compare
     from sosclosure.sweeps.latex import latex_table
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
             solver=arguments.solver,
             progress=(lambda line: print(line, file=sys.stderr, flush=True)) if arguments.progress else None,
         )
-    rows = json.loads(table.to_json(orient="records"))
+    rows = records(table)
     best = min(rows, key=lambda row: (_STRONGEST_FIRST.index(row["verdict"]), row["degree"] or 0))
     if arguments.json:
         summary = {key: best[key] for key in ("verdict", "outcome", "margin", "method", "degree", "seconds")}

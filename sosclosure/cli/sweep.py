@@ -19,7 +19,7 @@ _AXES = {
     "multiplier_degrees": "such as 0,2; default: auto",
 }
 _OPTIONS = ("exact", "proofs", "narrow", "timeout", "memory", "out", "workers", "progress")
-_FINDINGS = ("verdict", "outcome", "margin", "certificate_degree", "seconds", "status")
+_FINDINGS = ("verdict", "outcome", "margin", "probability", "certificate_degree", "seconds", "status")
 _MOST_ROWS_SHOWN = 200
 
 
@@ -75,7 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(latex_table(table))
         return 0
     if len(table) <= _MOST_ROWS_SHOWN or arguments.out is None:
-        print(table_text(table[[*telling_settings(table), *_FINDINGS]]), end="\n\n")
+        findings = [name for name in _FINDINGS if name in table]
+        print(table_text(table[[*telling_settings(table), *findings]]), end="\n\n")
     counts = ", ".join(f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items())
     print(counts + (f"; the rows are in {arguments.out}" if arguments.out else ""))
     return 0

@@ -14,7 +14,7 @@ from sosclosure.display import style
 from sosclosure.display.escaping import plot_text
 from sosclosure.errors import InputError, LimitError
 from sosclosure.language.tokens import shown
-from sosclosure.sweeps.columns import PARAMETER, SETTINGS, column_named
+from sosclosure.sweeps.columns import PARAMETER, SETTINGS, bound_text, column_named
 
 _PALE = "#DDDDDD"
 # The colour and the legend's entry for each kind of cell. The last stands for any other word.
@@ -178,9 +178,8 @@ def _words(table: Any, value: str, across: list[str]) -> list[str]:
     )
     known = name in table and pd.api.types.is_numeric_dtype(table[name])
     numbers = _numbers(table, name) if known else np.full(len(table), np.nan)
-    form = {"seconds": "\n{:.2f} s", "degree": "\ndegree {:g}", "probability": "\n{:.9g}"}.get(
-        name, "\n{:.6g}"
-    )
+    form = {"seconds": "{:.2f} s", "degree": "degree {:g}"}.get(name, "{:.6g}")
+    text = bound_text if name == "probability" else form.format
     outcomes = table["outcome"] if "outcome" in table else [""] * len(table)
     # Beside an outcome, the verdict "unknown" goes without saying.
     words = [
@@ -188,6 +187,6 @@ def _words(table: Any, value: str, across: list[str]) -> list[str]:
         for outcome, verdict in zip(map(str, outcomes), map(str, table["verdict"]), strict=True)
     ]
     return [
-        "\n".join(lines) + ("" if np.isnan(n) else form.format(n))
+        "\n".join(lines) + ("" if np.isnan(n) else f"\n{text(n)}")
         for lines, n in zip(words, numbers, strict=True)
     ]

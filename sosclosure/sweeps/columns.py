@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from sosclosure.algebra.rationals import rational
 from sosclosure.errors import InputError
 from sosclosure.language.advice import suggestion
 from sosclosure.language.tokens import shown
+from sosclosure.results.chance import probability_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,9 +98,24 @@ def telling_settings(table: pd.DataFrame) -> list[str]:
     return [*(name for name in SETTINGS[:3] if name in table), *varied, *parameters]
 
 
+def bound_text(probability: float) -> str:
+    """A lower bound stays one only if it is rounded down, which no format of Python or pandas does."""
+    return probability_text(rational(Fraction(str(probability))))
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as JSON values. pandas would round a probability to ten digits, and perhaps up to 1."""
+    rows: list[dict[str, Any]] = json.loads(table.to_json(orient="records"))
+    for row, bound in zip(rows, table.get("probability", ()), strict=False):
+        row["probability"] = None if row["probability"] is None else bound
+    return rows
+
+
 def table_text(table: pd.DataFrame) -> str:
     """For a terminal, with a dash where there is no value."""
     cells = table.round({"seconds": 2}).astype(object)
     if "margin" in table:
         cells["margin"] = table["margin"].map("{:.3g}".format)
+    if "probability" in table:
+        cells["probability"] = table["probability"].map(bound_text, na_action="ignore")
     return str(cells.where(table.notna() & (cells.astype(str) != ""), "-").to_string(index=False))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sosclosure.errors import InputError
 from sosclosure.sweeps.axes import values
-from sosclosure.sweeps.columns import PARAMETER, column_named, one_line, telling_settings
+from sosclosure.sweeps.columns import PARAMETER, bound_text, column_named, one_line, telling_settings
 
 _FINDINGS = ("proved_least", "verdict", "outcome", "margin", "probability", "sdp_scalars", "seconds")
 _HEADINGS = {"tau": r"$\tau$", "induction": "$k$", "sdp_scalars": "SDP scalars", "seconds": "time (s)"}
@@ -79,6 +79,8 @@ def _cell(column: Any, value: Any) -> str:
         return f"${value}$" if int(value) < 0 else str(value)
     if not isinstance(value, Real):
         return _text(str(value))
+    if column == "probability" and 0 <= float(value) <= 1:
+        return f"${bound_text(float(value))}$"
     number = format(value, {"seconds": ".2f", "margin": ".3g"}.get(column, ".12g"))
     digits, _, exponent = number.replace("inf", r"\infty").partition("e")
     return rf"${digits}\times10^{{{int(exponent)}}}$" if exponent else f"${digits}$"

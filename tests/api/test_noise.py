@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 
 import cvc5
+import pandas as pd
 import pytest
 import random_noise
 from case_files import EXPECTED, case
@@ -13,6 +14,7 @@ from case_files import EXPECTED, case
 import sosclosure as sc
 from sosclosure.cli import main
 from sosclosure.results.chance import float_below
+from sosclosure.sweeps.columns import records, table_text
 
 # benchmarks/cases.py runs them all.
 SAMPLE = [
@@ -71,6 +73,13 @@ def test_json_rounds_the_bound_down(capsys):
     assert report["probability"] > 0.9 - 1e-15 and Fraction(report["probability"]) <= Fraction(9, 10)
     assert report["estimate"]["low"] < report["estimate"]["probability"] < report["estimate"]["high"]
     assert float_below(1 - Fraction(1, 10**30)) < 1 == float_below(Fraction(1))
+
+
+def test_no_table_rounds_a_bound_up():
+    table = pd.DataFrame({"degree": [2, 4], "verdict": "proved", "probability": [1 - 2**-53, None]})
+    drawn = sc.plot(table, kind="sweep", value="probability").axes[0].texts[0].get_text()
+    for text in (table_text(table), sc.latex_table(table), drawn, json.dumps(records(table))):
+        assert "0.9999999999999999" in text
 
 
 def test_a_barrier_for_each_step_beats_the_supermartingale():
