@@ -73,6 +73,7 @@ def test_a_controller_must_keep_runs_in_the_state_set(unstable):
         ({"u": x * -2, "x": constant(0)}, "a value for each"),
         ({"u": u}, "mentions 'u'"),
         ({"u": call("inv", x)}, "not defined everywhere"),
+        ({"u": x * -2 + call("sqrt", -call("pi"))}, "not defined everywhere"),
         ({"u": constant(0)}, "closed loop"),
     ],
 )

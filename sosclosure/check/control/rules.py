@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from sosclosure.algebra.expressions import Expr, variable
+from sosclosure.algebra.functions import is_smooth
+from sosclosure.algebra.ranges import Ranges
 from sosclosure.algebra.sets import FALSE, TRUE, all_of, equal, negate, substitute
 from sosclosure.check.arguments import Argument, argument_claims, check_exprs
 from sosclosure.check.claims import Claim, Obligation, check_claims, claims_of, titled
@@ -16,8 +18,6 @@ from sosclosure.model.system import Persistence, Safety, Specification, System
 
 # An expression for each of some names.
 Laws = Mapping[str, Expr]
-
-_PARTIAL = ("inv", "log", "sqrt", "tan")
 
 
 @dataclass(frozen=True)
@@ -137,5 +137,5 @@ def _check_laws(laws: Laws, names: tuple[str, ...], readable: tuple[str, ...], o
         raise Rejected(f"{owner} must have a value for each of {', '.join(names[:8]) or 'no names'}")
     check_exprs(laws.values(), readable, owner)
     for inner in (inner for law in laws.values() for inner in law.calls):
-        if inner.name in _PARTIAL and inner.args[0].variables:
+        if not all(is_smooth(inner.name, Ranges({}).of(argument)) for argument in inner.args):
             raise Rejected(f"{owner} uses {inner.name}, which is not defined everywhere")

@@ -38,6 +38,8 @@ from sosclosure.model.system import Safety, Specification, System
 
 # In `Boxes.splits`, a box that is not halved.
 LEAF = -1
+# The most that a refutation may take if there is no horizon.
+MAX_STEPS = 100_000
 
 
 class Bound(NamedTuple):
@@ -161,10 +163,10 @@ class Refutation:
         return {name: point(value) for name, value in self.point.items()}
 
     def check_start(self, system: System, spec: Safety) -> None:
-        if self.steps < 0 or (spec.horizon is not None and self.steps > spec.horizon):
-            raise Rejected("the runs take more steps than the horizon has")
-        if not Ranges(self.box).truth(all_of([system.initial, system.state])):
-            raise Rejected("the runs do not start in the initial set and the state set")
+        if not 0 <= self.steps <= (MAX_STEPS if spec.horizon is None else spec.horizon):
+            raise Rejected(f"the runs take more steps than the horizon has, or than {MAX_STEPS:,}")
+        if not Ranges(self.box).truth(all_of([system.initial, system.state, system.readable])):
+            raise Rejected("the runs do not start in the initial set and the state set, with defined sets")
         if not Ranges(self.box).truth(adversary_set(system)):
             raise Rejected("the runs have a disturbance outside its set")
 

@@ -194,6 +194,8 @@ def test_half_spaces_give_the_normal_tails():
         (STEP, Boxes(True, Grid({}, [-HALF]), [LEAF]), "positive step"),
         (WALK.replace(probability=0.9), Witness({"x": HALF}, 2, EXACT), "do not start"),
         (WALK.replace(probability=0.9, horizon=1), Witness(ZERO, 2, EXACT), "more steps"),
+        (WALK.replace(probability=0.9), Witness(ZERO, 10**6, EXACT), "more steps"),
+        (noisy("w", "normal(0, 1)", unsafe="x/x >= 1"), Excursion(ZERO, 1, (), ()), "do not start"),
         (WALK.replace(probability=0.75), Witness(ZERO, 2, EXACT), "not likely enough"),
         # These runs become unsafe only after they have left the state set.
         (WALK.replace(probability=0.65), Witness(ZERO, 60, EXACT), "not likely enough"),
