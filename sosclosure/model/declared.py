@@ -86,6 +86,7 @@ class Declared:
         """Settle the symbols whose values the problem states: constants, parameters and disturbances."""
         (inputs, allowed), narrowed = _chosen(system), system.disturbance_set
         fixed = {each.name for each in system.noise} | {each.name for each in system.inputs}
+        exact = fixed - {each.name for each in system.noise if each.law != "bernoulli"}
         for name in self._signs.keys() & system.parameters:
             if point_of(all_of([system.state, negate(self._signs[name]), negate(equal(variable(name)))])):
                 raise _contradicted(name, "sign")
@@ -93,8 +94,9 @@ class Declared:
             names = set(variables_of(sign))
             if not names or names & inputs:
                 del self._signs[name]
-                # A bound of 0 on a positive disturbance is natural, and does no harm.
-                edge = [negate(equal(variable(name)))] if name in inputs else []
+                # A bound of 0 on a positive disturbance is natural, and does no harm. But a controller
+                # could rely on that value, and a coin comes up with it.
+                edge = [negate(equal(variable(name)))] if name in inputs - exact else []
                 if point_of(all_of([allowed, negate(sign), *edge])) is not None:
                     raise _contradicted(name, "sign")
         for name, value in list(self._wholes.items()):

@@ -42,6 +42,8 @@ def test_assumptions_that_plainly_hold_change_nothing():
         ({y: sp.Abs(x)}, {"define": {x: -1}}, "not of its declared sign"),
         ({y: sp.Abs(x)}, {"disturbances": {x: (-1, 1)}}, "not of its declared sign"),
         ({y: sp.Abs(x)}, {"parameters": {x: (-1, 1)}}, "not of its declared sign"),
+        ({y: sp.sign(x)}, {"noise": {x: "bernoulli(0.5)"}}, "not of its declared sign"),
+        ({y: sp.sign(x)}, {"inputs": {x: (0, 1)}}, "not of its declared sign"),
         ({y: n * y}, {"define": {n: 0.5}}, "not of its declared kind"),
         ({y: y, sp.Symbol("z", imaginary=True): 0}, {}, "assumption that is not supported"),
     ],
