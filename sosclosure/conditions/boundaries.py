@@ -40,8 +40,9 @@ def leaving_subject(system: System, invariant: Formula) -> tuple[System, Monitor
 
 
 def undefined_set(system: System) -> Formula:
-    """The states and disturbances at which the flow is undefined, or may be discontinuous."""
-    return any_of([all_of([system.disturbance_set, negate(system.defined)]), _rough(system, lipschitz=False)])
+    """The states and disturbances at which the flow is undefined, or may jump with a variable that moves."""
+    jumps = _rough(system, lipschitz=False, constants=system.parameters)
+    return any_of([all_of([system.disturbance_set, negate(system.defined)]), jumps])
 
 
 def crossable(system: System, kept: Formula) -> list[Formula]:
@@ -55,8 +56,8 @@ def crossable(system: System, kept: Formula) -> list[Formula]:
     ]
 
 
-def _rough(system: System, lipschitz: bool) -> Formula:
-    switches = frozenset(system.disturbances)
+def _rough(system: System, lipschitz: bool, constants: tuple[str, ...] = ()) -> Formula:
+    switches = frozenset(system.disturbances + constants)
     rough = any_of(seams(speed, lipschitz, switches) for speed in system.update)
     return all_of([closure(system.disturbance_set), rough])
 

@@ -53,7 +53,7 @@ def established(
 def _existence(problem: Problem, proof: Proof) -> str:
     if not lasts(problem.system, proof.lemmas):
         return "This is for as long as a run exists: that none blows up in finite time was not shown."
-    return "Runs exist for ever." if proof.invariance.stays else "Runs that stay there exist for ever."
+    return "Runs exist for ever." if proof.invariance.stays else "No run blows up inside the state set."
 
 
 def _grounds(problem: Problem, proof: Proof, certificate: Certificate) -> Iterator[str]:
@@ -66,7 +66,8 @@ def _grounds(problem: Problem, proof: Proof, certificate: Certificate) -> Iterat
         whole = f"supporting invariant{'s' * (len(invariants) > 1)}"
         assumed = (proof.narrowed or proof.assumes > 0) and description.form is not None
         holds = ", where the certificate holds" * assumed
-        yield f"Runs keep to the {whole} {' and '.join(shown)}{holds}."
+        runs = "Runs" if proof.invariance.stays else "Until they leave the state set, runs"
+        yield f"{runs} keep to the {whole} {' and '.join(shown)}{holds}."
     if isinstance(proof.property, TripletCut):
         yield _cuts(problem, proof.property)
     elif legend := certificate._legend:
@@ -93,7 +94,7 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
         "Neither a proof nor a counterexample was found.",
         half * bool(record.hint),
         record.hint.nearness if record.hint else "",
-        f"Runs were proved to keep to {' and '.join(shown)}." * bool(shown),
+        f"Inside the state set, runs were proved to keep to {' and '.join(shown)}." * bool(shown),
         f"Tried: {'; '.join(tried)}." * bool(tried),
         f"Try {_remedy(record, options, cause)}.",
     ]

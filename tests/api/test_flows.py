@@ -3,11 +3,14 @@
 import io
 from functools import cache
 
+import numpy as np
 import pytest
 from case_files import case
+from flint import fmpq
 from random_flows import contradiction, random_flow
 
 import sosclosure as sc
+from sosclosure.falsification.flows.curves import Proposal
 from sosclosure.results.result import Result
 
 DECAY = sc.Problem(flow={"x": "-x"}, initial="0 <= x <= 1", state="-3 <= x <= 3", unsafe="x >= 2")
@@ -24,6 +27,16 @@ def test_closure_certificates_in_each_form(formulation):
     result = sc.verify(DECAY, method="closure", formulation=formulation, degree=2)
     assert (result.verdict, result.description.form) == ("proved", formulation)
     assert "D_" in result.conditions[1] and "Runs exist for ever" in result.message
+
+
+def test_a_proposed_run_ends_at_a_pole():
+    proposal = Proposal(DECAY.replace(flow={"x": "-1/x"}).system, (fmpq(1),), [(1.0, ())], np.ones(1))
+    assert proposal.times[-1] == pytest.approx(0.5)
+
+
+def test_a_flow_may_jump_with_a_parameter():
+    switched = DECAY.replace(flow={"x": "-x if p >= 0 else -2*x"}, parameters={"p": (-1, 1)})
+    assert sc.validate(switched, "x - 1.5").verdict == "proved"
 
 
 def test_the_message_says_when_runs_may_blow_up():

@@ -7,6 +7,7 @@ from flint import fmpq
 
 import sosclosure as sc
 from sosclosure.algebra.sets import TRUE
+from sosclosure.api.check_proof import result_of
 from sosclosure.api.read_options import read_invariants
 from sosclosure.check.arguments import Argument
 from sosclosure.check.lemmas import Lemma
@@ -151,6 +152,14 @@ def test_a_bound_that_only_the_state_set_gives_does_not_keep_runs_in_it():
 def test_a_run_may_not_meet_a_pole():
     problem = flow("-1/x", "x == 1", state="-2 <= x <= 2", unsafe="x >= 3")
     assert "state set" in unproved(problem, proof())
+
+
+def test_a_run_that_ends_at_a_pole_on_the_boundary_is_not_said_to_exist_for_ever():
+    problem = flow("-1/x", "x == 1", state="0 < x <= 2", unsafe="x >= 3")
+    result = result_of(
+        problem, establish(problem.system, problem.spec, proof()), proof(), engine="", seconds=0
+    )
+    assert result.verdict == "conditional" and "for ever" not in result.message
 
 
 def test_the_rules_that_take_steps_are_rejected():

@@ -58,9 +58,11 @@ class Proposal:
             while solver.status == "running" and len(times) < _MOST_STEPS:
                 if solver.step() is not None or not (abs(solver.y) < 1e3 * self._sizes).all():
                     break
-                if solver.t > times[-1]:
-                    times.append(solver.t)
-                    pieces.append(solver.dense_output())
+                # At a pole the steps get too short to move the time, and LSODA would go on for ever.
+                if solver.t <= times[-1]:
+                    break
+                times.append(solver.t)
+                pieces.append(solver.dense_output())
             if solver.status != "finished":
                 break
             state = solver.y
