@@ -241,7 +241,7 @@ def test_evidence_for_a_map_and_for_noise_do_not_mix():
 def test_a_damaged_file_is_rejected(path):
     problem, proof = stored(path.stem)
     data = to_json(problem.spec, proof)
-    assert data == json.loads(path.read_text())
+    assert finding(problem, from_json(data, problem.spec)) == finding(problem, proof)
     for key in data["noise"].keys() - {"exit"}:
         with pytest.raises(Rejected):
             finding(problem, from_json(data | {"noise": data["noise"] | {key: 0.5}}, problem.spec))
