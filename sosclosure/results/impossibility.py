@@ -3,10 +3,10 @@
 from sosclosure.algebra.rationals import number_text
 from sosclosure.check.impossibility import Impossibility
 from sosclosure.check.impossibility.kinds import Kind, Path
-from sosclosure.check.proofs import monitor_of
+from sosclosure.check.proofs import monitor_of, needs_staying
 from sosclosure.conditions.monitor import property_monitor
 from sosclosure.model.problem import Problem
-from sosclosure.model.system import Temporal
+from sosclosure.model.system import Specification, Temporal
 
 _FORMS = {"backward": "the backward form", "forward": "the forward form", "definition": "the paper's form"}
 _SHAPES = {"dense": "", "target": " that ignores its first state", "separable": " with a separable template"}
@@ -22,8 +22,7 @@ def sentence(problem: Problem, proof: Impossibility) -> str:
     kind = proof.kind
     states = ", one function for each state of the automaton" if method_of(proof) == "barrier" else ""
     states = (states or ", on the automaton's own states") * isinstance(problem.spec, Temporal)
-    if not kind.literal and monitor_of(problem.spec, False, kind.merged) != property_monitor(problem.spec):
-        states += " once twin states are merged"
+    states += _departures(problem.spec, kind)
     witnesses = [witness for refutation in proof.refutations for witness in refutation.witnesses]
     if all(isinstance(witness, Path) and witness.shows == "entry" for witness in witnesses):
         reason = f"a run enters a {kind.goal} set, which rules out every degree"
@@ -33,6 +32,15 @@ def sentence(problem: Problem, proof: Impossibility) -> str:
         f"No {_certificates(kind)} exists {_multipliers(kind)}{states}, on the whole state set with no "
         f"supporting invariant. This is checked exactly: {reason}. It does not decide the property."
     )
+
+
+def _departures(spec: Specification, kind: Kind) -> str:
+    """Where the conditions differ from those on the automaton as drawn, which a certificate may yet meet."""
+    if kind.literal or not isinstance(spec, Temporal):
+        return ""
+    found = ["edges into an accepting sink taken as unsafe sets"] * needs_staying(spec)
+    found += ["twin states merged"] * (monitor_of(spec, False, kind.merged) != property_monitor(spec))
+    return f" (with {' and '.join(found)})" * bool(found)
 
 
 def _certificates(kind: Kind) -> str:

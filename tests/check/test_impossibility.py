@@ -110,7 +110,8 @@ def test_inequalities_that_may_be_feasible_are_rejected(forged, multipliers):
 
 
 @pytest.mark.parametrize(("ltl", "has_twins"), [("F G a", True), ("G a", False)])
-def test_the_claim_says_if_it_is_only_about_merged_states(ltl, has_twins):
+def test_the_claim_says_how_it_departs_from_the_drawn_automaton(ltl, has_twins):
     problem = sc.Problem({"x": "x/2"}, initial="x == 1", labels={"a": "x <= 0.1"}, ltl=ltl)
     claim = Impossibility(Kind(("forward",), "recurrent", 1), ())
-    assert ("twin states" in sentence(problem, claim)) == has_twins
+    text = sentence(problem, claim)
+    assert ("twin states" in text, "accepting sink" in text) == (has_twins, not has_twins)
