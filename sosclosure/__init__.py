@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from sosclosure.model.loading import load as load
     from sosclosure.model.problem import Problem as Problem
     from sosclosure.results.result import Result as Result
+    from sosclosure.runtime.version import __version__ as __version__
     from sosclosure.sos.decompose import decompose as decompose
     from sosclosure.sos.minimize import minimize as minimize
     from sosclosure.sos.program import Program as Program
@@ -33,8 +34,6 @@ if TYPE_CHECKING:
     from sosclosure.sweeps.comparison import compare as compare
     from sosclosure.sweeps.latex import latex_table as latex_table
     from sosclosure.sweeps.running import sweep as sweep
-
-__version__ = "0.2.0"
 
 # Each name is imported on first use, so that checking a proof never loads a solver.
 _HOMES = {
@@ -46,6 +45,7 @@ _HOMES = {
     "Program": "sos.program",
     "Result": "results.result",
     "Validation": "api.validate",
+    "__version__": "runtime.version",
     "bisect": "api.bisect",
     "check_proof": "api.check_proof",
     "compare": "sweeps.comparison",
@@ -68,7 +68,7 @@ _HOMES = {
 
 # Type checkers read the imports above, and would accept any misspelt name if they saw `__getattr__`.
 if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
+    __all__ = sorted(_HOMES.keys() - {"__version__"})
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
@@ -76,4 +76,4 @@ if not TYPE_CHECKING:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return sorted(_HOMES)

@@ -7,11 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from sosclosure import __version__
 from sosclosure.cli import check, compare, export, formulate, sweep, synthesize, validate, verify
 from sosclosure.cli.common import EXIT_CODES, OutOfTime, report_out_of_time
 from sosclosure.errors import InputError
 from sosclosure.runtime.jobs import lacks_memory
+from sosclosure.runtime.version import __version__
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -13,9 +13,9 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from sosclosure import __version__
 from sosclosure.errors import InputError, InputWarning
 from sosclosure.runtime.helpers import dismiss
+from sosclosure.runtime.version import __version__
 from sosclosure.sweeps.findings import Findings
 from sosclosure.sweeps.jobs import Finishing, Job, run_job
 

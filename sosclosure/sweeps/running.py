@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from sosclosure import __version__
 from sosclosure.api.check_proof import require_flag
 from sosclosure.api.handover import SEARCH_MODULES
 from sosclosure.api.read_options import MAX_DEGREE
@@ -21,6 +20,7 @@ from sosclosure.errors import InputError
 from sosclosure.model.problem import Problem
 from sosclosure.runtime.isolation import available_cores, warm_up
 from sosclosure.runtime.quantities import optional_whole_number, seconds
+from sosclosure.runtime.version import __version__
 from sosclosure.sweeps import axes
 from sosclosure.sweeps.cluster import connected, run_on_cluster
 from sosclosure.sweeps.columns import FORMAT, Row, frame, header
