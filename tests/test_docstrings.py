@@ -67,4 +67,5 @@ def test_type_checkers_see_each_public_name_where_it_is_defined():
         for alias in node.names
         if alias.asname
     }
+    assert exported.pop("__version__") == "sosclosure.runtime.version"
     assert exported == {name: getattr(sc, name).__module__ for name in sc.__all__}
