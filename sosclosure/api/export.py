@@ -6,18 +6,19 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from sosclosure.algebra.sets import FALSE
+from sosclosure.algebra.sets import FALSE, TRUE
 from sosclosure.api.check_proof import completed, require_runs
 from sosclosure.api.handover import bare
 from sosclosure.check.claims import Claim
 from sosclosure.check.control.rules import Controlled, Defeat, control_claims
 from sosclosure.check.impossibility import Impossibility
-from sosclosure.check.noise.rule import Chance, bound_of
+from sosclosure.check.noise.rule import Chance, Refutation, bound_of, refutes, verdict_of
 from sosclosure.check.proof_files import MAX_PROOF_BYTES, parse_proof
 from sosclosure.check.proofs import Proof
-from sosclosure.check.verdicts import all_claims, require_kind
+from sosclosure.check.verdicts import Grounds, all_claims, require_kind
 from sosclosure.errors import InputError, LimitError, Rejected
 from sosclosure.model.problem import Problem
+from sosclosure.results.chance import safety_of
 from sosclosure.results.smtlib.impossibility import impossibility_claims
 from sosclosure.results.smtlib.scripts import MARK, script
 from sosclosure.runtime.isolation import Send, run_isolated
@@ -103,13 +104,24 @@ def _claims(problem: Problem, text: str, path: str) -> Iterator[Claim]:
         require_kind(problem.system, "inputs")
         return control_claims(problem.system, problem.spec, proof)
     if problem.system.noise or isinstance(proof, Chance):
-        return bound_of(problem.system, problem.spec, proof).claims
+        return _noise_claims(problem, proof)
     if isinstance(proof, Impossibility):
         require_kind(problem.system, "map")
         return impossibility_claims(problem.system, problem.spec, proof)
     if not isinstance(proof, Proof):
         raise InputError(f"{path}: is a counterexample, which has no obligations; `check` replays it")
     return all_claims(problem.system, problem.spec, proof)
+
+
+def _noise_claims(problem: Problem, proof: Grounds) -> Iterator[Claim]:
+    """The sets say nothing of the bound. One that falls short gets an obligation that plainly fails."""
+    bound, claims = bound_of(problem.system, problem.spec, proof)
+    yield from claims
+    spec = safety_of(problem)
+    if not (
+        refutes(spec, bound) if isinstance(proof, Refutation) else verdict_of(spec, True, bound) == "proved"
+    ):
+        yield Claim("the bound decides the probability asked for", TRUE, None)
 
 
 def _slug(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import fmpq
 
-from sosclosure.algebra.rationals import as_fraction, number_text
+from sosclosure.algebra.rationals import as_fraction, number_text, round_down, round_up
 from sosclosure.algebra.sets import TRUE, any_of
 from sosclosure.check.arguments import Argument
 from sosclosure.check.noise.rule import LEAF, Barrier, Boxes, Chance, Halfspaces, Refutation, Tail, Witness
@@ -37,6 +37,8 @@ def float_below(value: Fraction) -> float:
 
 def probability_text(value: fmpq, upwards: bool = False) -> str:
     """Rounded to the safe side, with four digits of the value and of what it lacks to 1."""
+    # A bound may have millions of digits, which Decimal takes minutes to read.
+    value = (round_up if upwards else round_down)(value, fmpq(1, 10**40))
     with localcontext(prec=40, rounding=ROUND_CEILING if upwards else ROUND_FLOOR):
         exact = Decimal(int(value.p)) / Decimal(int(value.q))
         places = min(30, 3 - min(exact.adjusted(), (1 - exact).adjusted()))

@@ -149,6 +149,13 @@ def test_an_option_that_has_no_meaning_is_named(option):
         sc.verify(BET, **option)
 
 
+@pytest.mark.parametrize(("name", "asked"), [("proved-noise-boxes", 0.999), ("refuted-noise-witness", 0)])
+def test_a_bound_that_decides_nothing_is_not_exported_as_a_proof(name, asked, tmp_path):
+    path = Path(__file__).parents[1] / f"check/version-2/{name}.json"
+    last = sc.export_smtlib(sc.load(path.with_suffix(".toml")).replace(probability=asked), path, tmp_path)[-1]
+    assert "the-bound-decides" in last.name and "(assert" not in last.read_text()
+
+
 @pytest.mark.parametrize(
     "path", sorted(Path(__file__).parents[1].glob("check/version-2/*-noise-*.json")), ids=lambda p: p.stem
 )
