@@ -105,3 +105,10 @@ def test_the_text_of_a_set_is_the_whole_set(change):
 def test_what_sympy_assumes_is_shown_in_the_set():
     x = sympy.Symbol("x", positive=True)
     assert "0 < x <= 1" in repr(sc.Problem({x: x / 2}, initial=x <= 1, unsafe=x >= 2))
+
+
+@pytest.mark.parametrize("system", [{"dynamics": {"x": "x + 1"}}, {"flow": {"x": "1"}}])
+def test_a_counterexample_mentions_the_state_set_only_if_there_is_one(system):
+    problem = sc.Problem(**system, initial="x == 0", unsafe="x >= 2")
+    assert "state set" not in sc.verify(problem).message
+    assert "It stays in the state set until then." in sc.verify(problem.replace(state="x <= 9")).message

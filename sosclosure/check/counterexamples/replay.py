@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from flint import ctx
 
-from sosclosure.algebra.sets import all_of
+from sosclosure.algebra.sets import TRUE, all_of
 from sosclosure.check.counterexamples.acceptance import Reader, accepting_pairs
 from sosclosure.check.counterexamples.balls import Balls, approximate, follow
 from sosclosure.check.counterexamples.ellipsoids import distance, ellipsoid_steps
@@ -194,6 +194,8 @@ def _message(
     opening = f"The run from {state_text(system, states[0])}"
     if system.disturbances:
         opening += ", under suitable disturbances,"
+    if events and system.state == TRUE:
+        return f"{opening} {', and '.join(events)}."
     if leaves_at is not None:
         staying = f"leaves the state set {_at(system, states, leaves_at)}"
     elif stays:

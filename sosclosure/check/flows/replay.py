@@ -82,7 +82,7 @@ def _replay(system: System, monitor: Monitor, run: Trajectory) -> Replay:
         staying = f"has left the state set {at(leaves_at)}"
     opening = f"The run from {state_text(system, states[0])}"
     opening += ", under suitable disturbances," * bool(system.disturbances)
-    message = f"{opening} {event}. It {staying}." if event else f"{opening} {staying}."
+    message = f"{opening} {event or staying}." + f" It {staying}." * bool(event and system.state != TRUE)
     return Replay(bool(event), leaves_at, None, tuple(states), loop_start, message, stays, tuple(times))
 
 
