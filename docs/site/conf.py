@@ -16,6 +16,7 @@ html_title = f"sosclosure {release}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
+smartquotes = False
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_fence_as_directive = ["math"]
