@@ -65,7 +65,8 @@ class Hierarchy:
                 centre = tuple(map(shortened, points.found[0].point, self._frame.scale))
                 centred = self._bounding(options, Frame(centre, self._frame.scale))
                 best = self._note(centred.at_centre() or centred.solve(boxed=False))
-                if self._is_attained or best.shortfall <= 10:
+                is_dear = best.bound is not None and cost > _STRONGER_COST
+                if self._is_attained or best.shortfall <= 10 or is_dear:
                     return best
             first = self._bounding(options, self._frame)
         best = self._note(first.solve(boxed=self._boxed, written=self.written))

@@ -1,6 +1,7 @@
 """From an approximate interior point to exact squares, by rounding and projecting (Peyrl and Parrilo)."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from math import ceil, inf, lcm, log2
 from typing import NamedTuple
 
@@ -156,14 +157,26 @@ def rounded(system: System, x: Sequence[fmpq], margin: float, *, coarse: bool) -
     return None
 
 
+def _stacked(matrices: Iterable[Matrix]) -> list[np.ndarray]:
+    """In floats, with neighbours of one order in one array."""
+    return [np.array([list(map(floats, one)) for one in equal]) for _, equal in groupby(matrices, len)]
+
+
 def _least_eigenvalue(matrices: Iterable[Matrix]) -> float:
-    return min((np.linalg.eigvalsh([floats(row) for row in matrix])[0] for matrix in matrices), default=inf)
+    return min((np.linalg.eigvalsh(stack).min() for stack in _stacked(matrices)), default=inf)
 
 
 def rounded_towards(inside: ExactPoint, x: Sequence[fmpq]) -> ExactPoint | None:
     """An exact solution on the way from x, which may lie just outside the cones, to an interior point."""
-    centre = inside.vector()
+    sdp, centre = inside.system.sdp, inside.vector()
+    if (projected := Projection(sdp)(list(x))) is None:
+        return None
+    ends = list(zip(_stacked(sdp.matrices(projected)), _stacked(sdp.matrices(centre)), strict=True))
     for share in (two_to(-bits) for bits in range(45, 0, -2)):
+        # The projection is affine, so floats tell which points would plainly be left outside the cones.
+        spectra = (np.linalg.eigvalsh(near + float(share) * (far - near)) for near, far in ends)
+        if any((values[:, 0] < -1e-13 * values[:, -1] - float(share) / 1e3).any() for values in spectra):
+            continue
         mixed = [value + share * (other - value) for value, other in zip(x, centre, strict=True)]
         if (point := rounded(inside.system, mixed, float(share) / 1e3, coarse=False)) is not None:
             return point
