@@ -19,8 +19,9 @@ Report = Literal["started", "news", "warning", "imported", "needs", "finished", 
 # The first byte of a report says whether it is one of these, which end a job.
 LAST_REPORTS = ("needs", "finished", "memory", "error")
 
-# These take about this many seconds to import. A job that has used less starts again once they are loaded.
-_COSTLY_IMPORTS = {"cvxpy": 1.0, "sympy": 0.5}
+# These take about this many seconds to import, on top of a search's own modules. A job that has used less
+# starts again once they are loaded.
+_COSTLY_IMPORTS = {"cvxpy": 0.3, "sympy": 0.5}
 _LENGTH_BYTES = 8
 # How the loader, the threading module and libraries say that the address space is used up.
 _SIGNS_OF_NO_MEMORY = ("failed to map segment", "cannot allocate", "can't start new thread", "out of memory")

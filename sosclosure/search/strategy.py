@@ -15,8 +15,6 @@ from sosclosure.errors import LimitError, Rejected
 from sosclosure.falsification import Findings, falsify
 from sosclosure.model.system import Specification, System
 from sosclosure.runtime.lanes import Lane
-from sosclosure.search.flows.halves import FlowHalves
-from sosclosure.search.flows.traps import falsify_for_ever
 from sosclosure.search.halves import STAGES, Halves
 from sosclosure.search.impossibility import refute
 from sosclosure.search.journal import Journal
@@ -49,7 +47,7 @@ class Strategy:
         self._system, self._spec, self._options, self._tell = system, spec, options, announce
         self._later: Lane[Findings] | None = None
         self.journal, self._monitor = Journal("property", self._announce), violation_monitor(spec)
-        halves = FlowHalves if system.continuous else Halves
+        halves, self._falsify = _for_flows() if system.continuous else (Halves, falsify)
         self._fresh_halves = partial(
             halves, system, spec, options, self.journal, self._announce, given, proved
         )
@@ -58,9 +56,7 @@ class Strategy:
 
     def conclusions(self) -> Iterator[Conclusion]:
         """Ever better conclusions. The last is final."""
-        search = partial(
-            falsify_for_ever if self._system.continuous else falsify, self._system, self._monitor
-        )
+        search = partial(self._falsify, self._system, self._monitor)
         # A sweep over degrees would pay for the costliest search for counterexamples again and again.
         efforts = 3 if self._options.degree is None else 2
         self.journal.begin("simulation", ", effort 0")
@@ -125,3 +121,11 @@ class Strategy:
             self.journal.rejected(error)
             self._halves = self._fresh_halves()
             return None
+
+
+def _for_flows() -> tuple[type[Halves], Callable[..., Findings]]:
+    """Imported late, so that a map does not wait for scipy's integrators."""
+    from sosclosure.search.flows.halves import FlowHalves
+    from sosclosure.search.flows.traps import falsify_for_ever
+
+    return FlowHalves, falsify_for_ever
