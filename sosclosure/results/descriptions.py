@@ -22,6 +22,8 @@ _PHRASES = {"paper": "the paper's form", "backward": "the backward form", "forwa
 _NO_FUNCTIONS = "with no certificate function"
 _FITTED = "polynomial"
 _MOST_TAUS = 4
+# A closure certificate of one state skips the first or the last step, so it may exist where no barrier does.
+_ONE_STEP_SHORT = {"target": "from step 1 on, ", "source": "against the step into the set to avoid, "}
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ class Description:
             named = [*named[: bool(self.template)], f"lambda = {self.rate}"]
         forms = " and ".join(_PHRASES[form] for form in self.form.split(" and ") if form in _PHRASES)
         disguise = "written as a closure certificate " * ("closure" not in self.kind)
+        if self.kind == "barrier certificate" and self.rate is None:
+            disguise = _ONE_STEP_SHORT.get(self.template or "", "") + disguise
         beside = f", beside a proof by {self.beside}" * bool(self.beside)
         return f"{disguise}in {forms}, " * bool(forms) + f"with {_listed(named)}{beside}"
 

@@ -86,7 +86,7 @@ def undecided(finding: Finding | None, record: Record, options: Options, cause: 
     half = (
         "The property holds inside the state set, but that every value there is defined was not shown."
         if record.property_holds
-        else "The half that failed is the property itself, even for runs that stay in the state set."
+        else "The property itself was not shown, even for runs that stay in the state set."
     )
     shown = [_braced(formula_text(each), "a long set") for each in record.invariants[:_MOST_SETS]]
     sentences = [

@@ -27,6 +27,13 @@ def test_a_barrier_in_disguise_is_called_a_barrier_and_keeps_its_released_attrib
         assert "Barrier certificate of degree" in text
 
 
+def test_a_barrier_in_disguise_does_not_contradict_a_proof_that_there_is_no_barrier():
+    problem = sc.example("interleaved")
+    assert sc.verify(problem, method="barrier", degree=1).outcome == "impossible"
+    result = sc.verify(problem, formulation="forward", template="target", degree=1)
+    assert "barrier certificate of degree 1, from step 1 on," in result.message
+
+
 def test_a_function_of_both_states_is_a_closure_certificate():
     result = sc.formulate(sc.example("interleaved"), degree=2).solve().result
     assert (result.description.kind, result.description.form) == ("closure certificate", "paper")

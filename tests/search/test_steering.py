@@ -61,5 +61,5 @@ def test_a_hint_names_the_likely_cause(problem, nearness, remedy):
 
 def test_unknown_names_the_half_and_one_remedy():
     message = sc.verify(SLOW, method="barrier", degree=1, tau=1, invariants="x <= 3").message
-    assert "The half that failed is the property itself" in message
+    assert "The property itself was not shown" in message
     assert message.endswith("Try a higher degree.")
