@@ -24,7 +24,7 @@ from sosclosure.search.regions.box_steps import BoxSteps
 from sosclosure.search.regions.ellipsoids import by_ellipsoids
 from sosclosure.search.regions.flowpipes import Flowpipe
 from sosclosure.search.regions.partition import label_nodes
-from sosclosure.search.regions.strides import Strides
+from sosclosure.search.regions.strides import LatticeStrides, Strides
 from sosclosure.simulation.equilibria import wraps
 from sosclosure.simulation.observation import enters, orbit
 from sosclosure.synthesis.prover import EFFORTS, prove_all
@@ -118,8 +118,12 @@ class Task:
     def _needs_a_region(self) -> bool:
         """Whether a certificate is unlikely or costly here, so that it can wait for the first lemmas."""
         update = self._system.update
-        if self._options.degree is not None or is_piecewise_affine(self._system):
+        bounded = any(side.is_bounded for side in self._steps.domain.values())
+        if self._options.degree is not None:
             return False
+        if is_piecewise_affine(self._system):
+            # Far out, a saturated loop is as good as open, and no polynomial falls along its runs.
+            return not bounded and self._goals == ["recurrent"] and any(v.calls for v in update)
         nested = any(
             arg.calls
             for value in update
@@ -127,7 +131,6 @@ class Task:
             for arg in inner.args
             if inner.name in SMOOTH
         )
-        bounded = any(side.is_bounded for side in self._steps.domain.values())
         if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
             return True
         is_hard = self._goals == ["recurrent"] or any(value.calls for value in update)
@@ -213,14 +216,20 @@ class Task:
     def _by_strides(self, level: int) -> Argument | None:
         return self._stride_for(_STRIDES[level])
 
+    @cached_property
+    def _lattice(self) -> Strides:
+        return LatticeStrides(self._steps)
+
     def _stride_for(self, steps: int) -> Argument | None:
-        for strides in self._strides:
-            share = steps // len(self._strides)
-            if strides.has_room(share):
-                self._journal.begin("boxes that take strides", f", up to {share:,} steps")
-                if found := strides.extend(share):
-                    return found
-        return None
+        shares = [(strides, steps // len(self._strides)) for strides in self._strides]
+        # With no disturbance, single boxes are better at telling when a set is visited.
+        if self._system.disturbances or self._goals == ["forbidden"]:
+            shares.insert(0, (self._lattice, steps))
+        elif steps >= _STRIDES[1]:
+            shares.append((self._lattice, steps))
+        if any(strides.has_room(share) for strides, share in shares):
+            self._journal.begin("boxes that take strides", f", up to {steps:,} steps")
+        return next(filter(None, (strides.extend(share) for strides, share in shares)), None)
 
     def _completed(self, nodes: tuple[Node, ...], level: int) -> Argument | None:
         obligations = cover_obligations(Product(self._system, self._monitor, nodes))

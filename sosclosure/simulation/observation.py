@@ -22,21 +22,27 @@ _LENGTHS = ((96, 300), (64, 1200), (32, 4800))
 _MOST_VALUES = 2_000_000
 # A cycle with fewer steps is a few points, not a curve.
 _SHORTEST_LAP = 24
+# In how many directions runs are pushed outwards.
+_PUSHES = 64
 
 
 @lru_cache(maxsize=32)
 def _runs(system: System) -> Floats:
     """Runs, for as long as they go somewhere new. States are nan once a run has left the state set."""
     for runs, steps in _LENGTHS:
-        states = simulate(system, runs=runs, steps=steps).states
-        inside = points_at(system.variables, states).holds(system.state) & np.isfinite(states).all(axis=-1)
-        states = np.where(np.logical_and.accumulate(inside, axis=0)[..., None], states, np.nan)
-        if not inside[-1].any() or states.size > _MOST_VALUES / 4:
+        states = _inside(system, runs, steps)
+        if np.isnan(states[-1]).all() or states.size > _MOST_VALUES / 4:
             break
         (low, high), (first_low, first_high) = _envelope(states), _envelope(states[: steps // 2])
         if high.max() - low.min() > 1e12 or (first_high - first_low >= 0.95 * (high - low)).all():
             break
     return states
+
+
+def _inside(system: System, runs: int, steps: int) -> Floats:
+    states = simulate(system, runs=runs, steps=steps).states
+    inside = points_at(system.variables, states).holds(system.state) & np.isfinite(states).all(axis=-1)
+    return np.where(np.logical_and.accumulate(inside, axis=0)[..., None], states, np.nan)
 
 
 def _envelope(states: Floats) -> tuple[Floats, Floats]:
@@ -48,6 +54,33 @@ def visited(system: System) -> Floats:
     """The states that runs reach before they leave the state set, in the order of time."""
     states = _runs(system)
     return states[~np.isnan(states[..., 0])]
+
+
+@lru_cache(maxsize=8)
+def settled(system: System) -> Floats:
+    """The states that runs reach in the second half of a long time, and can be pushed to from there."""
+    runs, steps = _LENGTHS[1]
+    states = _inside(system, runs, steps)[steps // 2 :]
+    states = states[~np.isnan(states[..., 0])]
+    return _pushed(system, states) if system.disturbances and len(states) else states
+
+
+def _pushed(system: System, states: Floats) -> Floats:
+    """Random disturbances seldom reach the rim, so runs start again and again from the outermost states."""
+    rng, stepper, found = np.random.default_rng(0), Stepper(system), [states]
+    choices = sample(system.disturbance_set, system.disturbances, 16, rng)
+    directions = rng.normal(size=(_PUSHES, states.shape[1])) / (np.ptp(states, axis=0) + 1e-100)
+    states = states[:: 1 + len(states) // 2000]
+    for steps in (64, 16, 32, 4) * 5:
+        rim = states[np.unique((directions @ states.T).argmax(axis=1))]
+        starts = rim[rng.integers(len(rim), size=2 * _PUSHES)]
+        runs = stepper.run(
+            starts, np.tile(choices[rng.integers(len(choices), size=len(starts))], (steps, 1, 1))
+        )
+        inside = points_at(system.variables, runs).holds(system.state) & (abs(runs) < 1e12).all(axis=-1)
+        states = np.concatenate([rim, runs[np.logical_and.accumulate(inside, axis=0)]])
+        found.append(states[:: 1 + steps // 16])
+    return np.concatenate(found)
 
 
 class Extent(NamedTuple):

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import prod
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
 from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import Box, Interval, box_contains, box_formula
+from sosclosure.algebra.rationals import round_nearest
 from sosclosure.algebra.sets import at_most, negate
 from sosclosure.check.arguments import Argument, start_name
 from sosclosure.check.emptiness import Cases, Intervals, Step
@@ -22,6 +23,12 @@ from sosclosure.simulation.floats import Floats
 Ends = list[tuple[float, float]]
 
 _MOST_PIECES = 48
+# The work of one step in interval arithmetic, in steps of a stride.
+SINGLE_STEP = 5
+
+
+class TooCoarse(Exception):
+    """A box that is as small as the grid allows still has a way to a violation."""
 
 
 class Cell:
@@ -104,6 +111,24 @@ class Graph:
     def withdraw(self, cell: Cell) -> None:
         self._states[cell.number], cell.replaced = -1, True
 
+    def halve(self, cell: Cell, grid: Mapping[str, fmpq]) -> list[Cell]:
+        """Cut a cell along a line of a grid, and return the halves that runs may enter."""
+        name = max(grid, key=lambda name: cell.box[name].radius / grid[name])
+        side = cell.box[name]
+        value = round_nearest(side.middle, grid[name])
+        halves = [
+            self.add(cell.state, cell.box | {name: half}, cell.start)
+            for half in (Interval(side.low, value), Interval(value, side.high))
+        ]
+        self.withdraw(cell)
+        cell.cut = name, value, halves[0], halves[1]
+        for half in halves:
+            if not (cell.entered or half.start):
+                self.withdraw(half)
+        needed = [half for half in halves if not half.replaced]
+        link(cell, needed, cell.entered)
+        return needed
+
     def offer(self, barred: Iterable[Cell]) -> Offer:
         states = self._states[: len(self.cells)].copy()
         states[[cell.number for cell in barred]] = -1
@@ -112,6 +137,11 @@ class Graph:
 
 def ends_of(box: Box) -> Ends:
     return [side.floats for side in box.values()]
+
+
+def ball_ends(ball: arb, least: float, most: float) -> tuple[float, float]:
+    middle, radius = float(ball), float(ball.rad())
+    return max(middle - radius, least), min(middle + radius, most)
 
 
 def _share(inner: Ends, outer: Ends) -> float:
@@ -137,7 +167,8 @@ def argument(roots: Sequence[Cell]) -> Argument:
     places = {cell: n for n, cell in enumerate(_closure(starts, lambda cell: _standing(cell.successors)))}
     nodes = []
     for cell, n in places.items():
-        successors = tuple(sorted(places[other] for other in _standing(cell.successors)))
+        # In the order of their places, they would cut an image into many more pieces when it is checked.
+        successors = tuple(places[other] for other in _standing(cell.successors))
         nodes.append(Node(cell.state, cell.region, successors, n < len(starts), False, cell.recurrent))
     evidence = {start_name(root.state): tuple(root.start_evidence()) for root in roots}
     return Argument(tuple(nodes), (), evidence, strides={n: c.steps for c, n in places.items() if c.steps})

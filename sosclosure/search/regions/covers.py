@@ -10,18 +10,28 @@ from math import inf, prod
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, fmpq
 
 from sosclosure.algebra.expressions import variable
 from sosclosure.algebra.facts import Facts
 from sosclosure.algebra.intervals import Box, Interval, box_contains
-from sosclosure.algebra.rationals import power_of_two_below, rational, round_down, round_nearest, round_up
+from sosclosure.algebra.rationals import power_of_two_below, rational, round_down, round_up
 from sosclosure.algebra.sets import FALSE
 from sosclosure.automata.graphs import reachable
 from sosclosure.check.strides.rule import Progress, Strider
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.search.regions.box_steps import BoxSteps
-from sosclosure.search.regions.cells import Cell, Ends, Graph, Offer, ancestors, ends_of, link
+from sosclosure.search.regions.cells import (
+    SINGLE_STEP,
+    Cell,
+    Ends,
+    Graph,
+    Offer,
+    TooCoarse,
+    ancestors,
+    ball_ends,
+    ends_of,
+    link,
+)
 from sosclosure.simulation.floats import Floats
 from sosclosure.simulation.observation import Extent
 
@@ -33,12 +43,6 @@ _NARROW = 3
 _LONGEST = 64
 # A grid is fine enough for a cycle if its boxes stay narrow for this many laps.
 _LAPS = 4
-# The work of one step in interval arithmetic, in steps of a stride.
-_SINGLE_STEP = 5
-
-
-class TooCoarse(Exception):
-    """A box that is as small as the grid allows still has a way to a violation."""
 
 
 class _Stop(NamedTuple):
@@ -89,7 +93,7 @@ class Cover:
         }
         sizes = []
         for progress in islice(self._strider.follow(self._steps.monitor.initial[0], box), _LAPS * lap):
-            sizes.append(self._spread([_ends(ball, -inf, inf) for ball in progress.balls.values()]))
+            sizes.append(self._spread([ball_ends(ball, -inf, inf) for ball in progress.balls.values()]))
             if sizes[-1] > self._resolution:
                 break
         return len(sizes), len(sizes) == _LAPS * lap and min(sizes[-lap:]) <= 2 * _NARROW
@@ -113,7 +117,7 @@ class Cover:
         """Give every cell its successors, yielding the work on the way."""
         while self._waiting:
             cell = self._waiting.pop()
-            yield _SINGLE_STEP + self._ranked * len(self.graph.cells) / 40
+            yield SINGLE_STEP + self._ranked * len(self.graph.cells) / 40
             offered = self._offered(cell)
             if not self._is_redundant(cell, offered[False]) and not self._steps_once(
                 cell, offered, grow=False
@@ -187,7 +191,7 @@ class Cover:
         ]
         for steps, progress in enumerate(self._strider.follow(cell.state, cell.box), 1):
             ends = [
-                side or _ends(ball, *bounds)
+                side or ball_ends(ball, *bounds)
                 for side, ball, bounds in zip(fixed, progress.balls.values(), self._domain, strict=True)
             ]
             has_left = any(low > high for low, high in ends)
@@ -268,21 +272,7 @@ class Cover:
         return self._lands(cell, images, stop.steps, recurrent, offered[recurrent], grow)
 
     def _halve(self, cell: Cell) -> None:
-        name = max(self._grid, key=lambda name: cell.box[name].radius / self._grid[name])
-        side = cell.box[name]
-        value: fmpq = round_nearest(side.middle, self._grid[name])
-        halves = [
-            self.graph.add(cell.state, cell.box | {name: half}, cell.start)
-            for half in (Interval(side.low, value), Interval(value, side.high))
-        ]
-        self.graph.withdraw(cell)
-        cell.cut = name, value, halves[0], halves[1]
-        for half in halves:
-            if not (cell.entered or half.start):
-                self.graph.withdraw(half)
-        needed = [half for half in halves if not half.replaced]
-        link(cell, needed, cell.entered)
-        self._waiting += needed
+        self._waiting += self.graph.halve(cell, self._grid)
 
     def _spread(self, ends: Ends) -> float:
         """The longest side, in units, apart from those of constants."""
@@ -297,11 +287,6 @@ def _idle_states(monitor: Monitor) -> set[int]:
     """The states that have no forbidden or recurrent set, and that no state with one leads to."""
     busy = [q for q in range(monitor.size) if (monitor.forbidden[q], monitor.recurrent[q]) != (FALSE, FALSE)]
     return set(range(monitor.size)) - reachable([list(edges) for edges in monitor.edges], busy)
-
-
-def _ends(ball: arb, least: float, most: float) -> tuple[float, float]:
-    middle, radius = float(ball), float(ball.rad())
-    return max(middle - radius, least), min(middle + radius, most)
 
 
 def _has_passed(before: _Stop, now: _Stop) -> bool:

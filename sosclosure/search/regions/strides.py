@@ -10,8 +10,8 @@ from flint import ctx
 
 from sosclosure.algebra.expressions import Expr
 from sosclosure.algebra.facts import Facts
-from sosclosure.algebra.intervals import REALS, Interval, box_formula
-from sosclosure.algebra.sets import negate, substitute
+from sosclosure.algebra.intervals import REALS, Box, Interval, box_formula
+from sosclosure.algebra.sets import FALSE, negate, substitute
 from sosclosure.check.arguments import Argument
 from sosclosure.check.emptiness import Cases, Evidence
 from sosclosure.check.strides.rule import PRECISION
@@ -19,15 +19,18 @@ from sosclosure.conditions.coordinates import Coordinates
 from sosclosure.model.system import System
 from sosclosure.search.regions.axes import relevant
 from sosclosure.search.regions.box_steps import BoxSteps
-from sosclosure.search.regions.cells import argument
-from sosclosure.search.regions.covers import COARSEST, Cover, TooCoarse
-from sosclosure.simulation.observation import extent, orbit, padded
+from sosclosure.search.regions.cells import TooCoarse, argument
+from sosclosure.search.regions.covers import COARSEST, Cover
+from sosclosure.search.regions.lattice import Lattice
+from sosclosure.simulation.observation import Extent, extent, orbit, padded, settled, visited
 from sosclosure.simulation.sampling import sample
 from sosclosure.synthesis.prover import EFFORTS, refute
 
 # The grids to try, as the number of units across the simulated runs, and those to try out on a cycle first.
 _RESOLUTIONS = tuple(COARSEST << k for k in range(11))
 _PROBED = _RESOLUTIONS[1:8:2]
+# The cells across a lattice: at first, and at most for 1, 2, ... variables.
+_COARSEST_LATTICE, _FINEST = 8, (20_000, 500, 64, 12)
 
 
 class Strides:
@@ -75,17 +78,12 @@ class Strides:
             return
         box, (opening, closing) = bounded
         weight = _weight(system, self._names)
-        grids = partial(Cover, self._steps, self._names, runs)
-        covers = map(grids, _RESOLUTIONS)
-        if not self._everywhere and (cycle := orbit(system, self._names)):
-            for resolution in _PROBED:
-                work, is_fine = grids(resolution).probe(*cycle)
-                yield work * weight
-                if is_fine:
-                    covers = map(partial(grids, lap=cycle[1]), _RESOLUTIONS[_RESOLUTIONS.index(resolution) :])
-                    break
-        for cover in covers:
-            roots = cover.tile(box, start) if self._everywhere else cover.begin(box, start)
+        for cover in self._covers(box, runs):
+            if isinstance(cover, int):
+                yield cover * weight
+                continue
+            tiles = self._everywhere and isinstance(cover, Cover)
+            roots = cover.tile(box, start) if tiles else cover.begin(box, start)
             try:
                 yield from (work * weight for work in cover.close())
             except TooCoarse:
@@ -100,6 +98,40 @@ class Strides:
                 axes=self._axes,
             )
             return
+
+    def _covers(self, start: Box, runs: Extent) -> Iterator[Cover | Lattice | int]:
+        """Ever finer attempts, and the work of choosing them."""
+        grids = partial(Cover, self._steps, self._names, runs)
+        if not self._everywhere and (cycle := orbit(self._steps.system, self._names)):
+            for resolution in _PROBED:
+                work, is_fine = grids(resolution).probe(*cycle)
+                yield work
+                if is_fine:
+                    yield from map(
+                        partial(grids, lap=cycle[1]), _RESOLUTIONS[_RESOLUTIONS.index(resolution) :]
+                    )
+                    return
+        yield from map(grids, _RESOLUTIONS)
+
+
+class LatticeStrides(Strides):
+    """For runs that fill a region of a few dimensions, as they do under disturbances or in chaos."""
+
+    def _covers(self, start: Box, runs: Extent) -> Iterator[Cover | Lattice | int]:
+        system, size = self._steps.system, len(self._names)
+        if size > len(_FINEST):
+            return
+        columns = list(map(system.variables.index, self._names))
+        seeds = settled(system)[:, columns]
+        if not len(seeds) or abs(seeds).max() > 1e12 or (np.ptp(seeds, axis=0) < 1e-3 * runs.widths).all():
+            return
+        if all(region == FALSE for region in self._steps.monitor.recurrent):
+            seeds = np.concatenate([seeds, visited(system)[:, columns]])
+        runs = runs._replace(widths=np.maximum(np.ptp(seeds, axis=0), 1e-2 * runs.widths))
+        resolution = _COARSEST_LATTICE
+        while resolution <= _FINEST[size - 1]:
+            yield Lattice(self._steps, start, seeds, runs, resolution)
+            resolution += resolution // 2
 
 
 def _bounded(
