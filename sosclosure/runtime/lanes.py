@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import select
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -50,8 +49,7 @@ class Lane(Generic[Item]):
     def _start(self, job: Job) -> None:
         job.share()
         reading, writing = os.pipe()
-        # Unbuffered, so that `select` knows of all that has arrived.
-        self._reader = open(reading, "rb", buffering=0)  # noqa: SIM115
+        self._reader = open(reading, "rb")  # noqa: SIM115
         try:
             self._child = fork(self._run_ahead, writing)
         finally:
@@ -69,13 +67,6 @@ class Lane(Generic[Item]):
     @property
     def is_parallel(self) -> bool:
         return bool(self._child)
-
-    def is_ready(self) -> bool:
-        """False while another core is still at work on the next item, so that `next` would only wait.
-
-        This depends on timing, so it may decide the order of work, and never its result.
-        """
-        return not self._child or bool(select.select([self._reader], [], [], 0)[0])
 
     def __iter__(self) -> "Lane[Item]":
         return self

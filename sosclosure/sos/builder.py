@@ -7,7 +7,7 @@ from sosclosure.check.squares import Poly
 from sosclosure.sos.backend import solvers
 from sosclosure.sos.backend.size import Size, refuse_if_too_large, size_of
 from sosclosure.sos.lowering.assembly import Assembly, Linear, assemble
-from sosclosure.sos.lowering.identity import Affine, Identity, Multipliers, zero_identity
+from sosclosure.sos.lowering.identity import Affine, Identity, Multipliers
 from sosclosure.sos.lowering.relaxation import Options, putinar_identity
 from sosclosure.sos.lowering.solution import Solution
 
@@ -58,10 +58,6 @@ class Builder:
         sparsity = "term" if by_terms else "correlative" if sparse else "dense"
         options = Options(degree, sparsity=sparsity, multiplier_degree=multiplier_degree, widest=widest)
         return self.add(putinar_identity(Claim(p, tuple(inequalities), tuple(equalities)), options)[0])
-
-    def equal_zero(self, p: Affine) -> None:
-        """Require every coefficient of p to vanish."""
-        self.add(zero_identity(p))
 
     def add(self, identity: Identity) -> int:
         """Require an identity whose layout the caller chose, and return its handle."""

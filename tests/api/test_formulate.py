@@ -1,6 +1,7 @@
 """The program behind a certificate: what it states, how it can be changed, and what its solutions prove."""
 
 import json
+import pickle
 from fractions import Fraction
 
 import cvxpy
@@ -214,3 +215,9 @@ def test_the_identities_hold_of_an_enclosed_function_itself():
         certificate = solution.certificate(constraint)
         total = sum(factor * multiplier for factor, multiplier in certificate.multipliers)
         assert sympy.expand(total + certificate.remainder - solution[constraint.expression]) == 0
+
+
+def test_a_program_and_its_solution_can_be_pickled():
+    program = pickle.loads(pickle.dumps(sc.formulate(HALVING, degree=1)))
+    solution = pickle.loads(pickle.dumps(program.solve()))
+    assert (solution.outcome, solution.result.verdict) == ("found", "proved")

@@ -82,7 +82,7 @@ def test_statuses():
     assert builder.solve({}).status == "solved"
     (a,) = builder.unknowns(1, low=1)
     assert builder.solve({a: 1}).status == "unbounded"
-    builder.equal_zero({a: x, None: -2 * x})
+    builder.linear({a: 1, None: -2}, equality=True)
     assert builder.solve({a: 1}).values[a] == pytest.approx(2)
     builder.nonnegative({a: -ONE})
     assert builder.solve({a: 1}).status == "infeasible"

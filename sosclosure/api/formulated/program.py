@@ -130,7 +130,7 @@ class FormulatedProgram(Program):
             self._conditions,
             list(zip(self._constraints, task.requirements, relaxations, strict=True)),
             written if isinstance(written, sympy.Expr) else None,
-            task.value if task.has_objective else lambda values: None,
+            task.value if task.has_objective else None,
             self._sign,
             "; cvxpy's own constraints hold only approximately" * self._has_unchecked_parts,
         )

@@ -52,7 +52,7 @@ class Solving(NamedTuple):
     additions: Sequence[tuple[Constraint, Requirement, Relaxation]]
     # The objective as the user wrote it, if that is in sympy, and its value to be maximised, if there is one.
     stated: sympy.Expr | None
-    goal: Callable[[Sequence[fmpq]], fmpq | None]
+    goal: Callable[[Sequence[fmpq]], fmpq | None] | None
     sign: int
     caveat: str
 
@@ -113,7 +113,7 @@ class FormulatedSolution(Solution):
         if answer is not None:
             point = answer.solved.solution.point
             report.margin, report.solver_status = answer.margin, point.message or point.status
-        report.estimate = state.goal(guess) if guess else None
+        report.estimate = state.goal(guess) if state.goal and guess else None
         constraints = [*state.conditions, *(constraint for constraint, _, _ in state.additions)]
         super().__init__(report, state.unknowns, constraints, state.sign, objective)
         self._seconds = time.perf_counter() - started
