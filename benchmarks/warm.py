@@ -4,6 +4,7 @@ The two processes take turns, and each case counts with its quickest run. The ex
 is wrong, or the median is above 1.3 times that of the release.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -25,6 +26,8 @@ for path in sys.stdin:
 
 def serve(checkout):
     """A process that imports the package from this checkout, in the checkout's own environment if any."""
+    # Both have their bytecode, as installed packages do.
+    compileall.compile_dir(checkout / "sosclosure", quiet=2)
     own = checkout / ".venv" / "bin" / "python"
     return subprocess.Popen(
         [own if own.exists() else sys.executable, "-c", SERVER],

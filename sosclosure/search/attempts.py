@@ -1,7 +1,9 @@
 """Trying certificates on one cover of the product, until every target has one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from math import comb, inf
 from operator import le
 
@@ -78,9 +80,14 @@ class CertificateSearch:
                 return None
         return self._argument(level)
 
-    def _planned(self, goal: Goal, level: int) -> list[Attempt]:
-        system, is_free = self.product.system, self._options.tau is None
-        return attempts(self._options, goal, level, len(system.variables), pace(system) if is_free else 1.0)
+    def _planned(self, goal: Goal, level: int) -> Iterable[Attempt]:
+        """The pace takes a simulation, which waits until an attempt depends on it."""
+        plan = partial(attempts, self._options, goal, level, len(self.product.system.variables))
+        if self._options.tau is not None:
+            yield from plan()
+            return
+        yield from (first := list(takewhile(lambda one: not 0 < abs(one.tau.step - 1) * 10**6 < 1, plan(0))))
+        yield from plan(pace(self.product.system))[len(first) :]
 
     @property
     def _has_enclosures(self) -> bool:

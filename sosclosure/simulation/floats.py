@@ -35,7 +35,8 @@ class Points:
     def __init__(self, coordinates: Mapping[str, ArrayLike]) -> None:
         self._known: dict[str, Floats] = {k: np.asarray(v, dtype=float) for k, v in coordinates.items()}
         self._values: dict[Expr, Floats] = {}
-        self.shape = np.broadcast_shapes(*{array.shape for array in self._known.values()})
+        shapes = {array.shape for array in self._known.values()}
+        self.shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
     def value(self, expr: Expr) -> Floats:
         if expr not in self._values:

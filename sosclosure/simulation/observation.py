@@ -46,8 +46,9 @@ def _inside(system: System, runs: int, steps: int) -> Floats:
 
 
 def _envelope(states: Floats) -> tuple[Floats, Floats]:
-    rows = states.reshape(-1, states.shape[-1])
-    return np.fmin.reduce(rows), np.fmax.reduce(rows)
+    # numpy reduces along long rows many times as fast as down narrow columns.
+    rows = np.ascontiguousarray(np.moveaxis(states, -1, 0)).reshape(states.shape[-1], -1)
+    return np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
 
 
 def visited(system: System) -> Floats:

@@ -45,7 +45,8 @@ class Stepper:
                 table[1 : size + 1] = states[step]
                 states[step + 1] = self._applied(table, chosen)
         states = states.transpose(0, 2, 1)
-        states[np.logical_or.accumulate(~np.isfinite(states).all(axis=2), axis=0)] = np.nan
+        if not np.isfinite(states).all():
+            states[np.logical_or.accumulate(~np.isfinite(states).all(axis=2), axis=0)] = np.nan
         return states
 
     def _applied(self, table: Floats, disturbances: Floats) -> Floats:

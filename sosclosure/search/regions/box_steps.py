@@ -1,5 +1,6 @@
 """What flowpipes and cells share: stepping a box of the product."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import fmpq
@@ -28,12 +29,16 @@ class BoxSteps:
         self.stepper = Stepper(system)
         known = self.stepper.facts.box if self.stepper.facts else {}
         self.domain = {name: known.get(name, REALS) for name in system.variables}
+
+    @cached_property
+    def landmarks(self) -> dict[str, list[fmpq]]:
+        """An invariant that is tight at all is usually tight at one of these."""
+        system, monitor = self.system, self.monitor
         sets = [system.state, *monitor.forbidden, *monitor.recurrent]
         sets += [guard for edges in monitor.edges for guard in edges.values()]
         bounds = [atom for atom in atoms(all_of(s for s in sets if s != FALSE)) if atom.term.is_variable]
-        # An invariant that is tight at all is usually tight at one of these.
         rest = resting_point(system)
-        self.landmarks: dict[str, list[fmpq]] = {
+        return {
             name: sorted(
                 {
                     ZERO,
