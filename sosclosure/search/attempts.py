@@ -86,7 +86,9 @@ class CertificateSearch:
         if self._options.tau is not None:
             yield from plan()
             return
-        yield from (first := list(takewhile(lambda one: not 0 < abs(one.tau.step - 1) * 10**6 < 1, plan(0))))
+        # At a pace of 0, the values of tau that depend on it are the only ones so near 1.
+        first = list(takewhile(lambda one: not 0 < abs(one.tau.step - 1) * 10**6 < 1, plan(0)))
+        yield from first
         yield from plan(pace(self.product.system))[len(first) :]
 
     @property

@@ -47,6 +47,7 @@ class Strategy:
         self._system, self._spec, self._options, self._tell = system, spec, options, announce
         self._later: Lane[Findings] | None = None
         self.journal, self._monitor = Journal("property", self._announce), violation_monitor(spec)
+        self._falsify: Callable[..., Findings]
         halves, self._falsify = _for_flows() if system.continuous else (Halves, falsify)
         self._fresh_halves = partial(
             halves, system, spec, options, self.journal, self._announce, given, proved
