@@ -22,6 +22,8 @@ _ROOMS = (0.05, 0.3, 1.0, 3.0)
 # The size of a hole, as a share of the largest that the runs avoid.
 _HOLES = (0.8, 0.4, 0.1)
 _SAMPLES = 400
+# With more than a few variables, samples miss the corners. So the worst are moved about, a number of times.
+_FEW_VARIABLES, _WORST, _CLIMBS = 3, 3, 10
 # With more variables, only their own bounds are candidates.
 _MOST_VARIABLES = 12
 
@@ -94,23 +96,38 @@ class Pool:
     def closed(self) -> list[Formula]:
         """Houdini's loop on samples: drop what fails after a step from inside them all, until none does."""
         while best := tightest(self._candidates):
-            before, after = self._steps(all_of(best))
-            inside = after.holds(self._system.state)
-            broken = [other for other in self._candidates if (inside & fails(after, other)).any()]
-            if not broken:
-                return self._needed(best, before)
+            region, rng = all_of([self._system.state, *best]), np.random.default_rng(0)
+            names = self._system.variables
+            inside = sample(region, names, _SAMPLES, rng)
+            beyond = inside + rng.uniform(0, 4, (len(inside), 1)) * (rng.permutation(inside) - inside)
+            states = np.concatenate([inside, _on_boundary(region, names, inside, beyond, 28)])
+            if not (broken := self._broken(best, states, inside, rng)):
+                return self._needed(best, points_at(names, states))
             self.discard(broken)
         return []
 
-    def _steps(self, region: Formula) -> tuple[Points, Points]:
-        system, rng = self._system, np.random.default_rng(0)
-        region = all_of([system.state, region])
-        states = sample(region, system.variables, _SAMPLES, rng)
-        states = np.concatenate([states, _on_boundary(region, system.variables, states, rng)])
+    def _broken(
+        self, best: list[Formula], states: Floats, inside: Floats, rng: np.random.Generator
+    ) -> list[Formula]:
+        """The candidates that fail after a step from some states, or from others near the worst of them."""
+        names, region = self._system.variables, all_of([self._system.state, *best])
+        for remaining in range(_CLIMBS * (_FEW_VARIABLES < len(names) <= _MOST_VARIABLES), -1, -1):
+            states, after = self._steps(states, rng)
+            broken = [other for other in self._candidates if fails(after, other).any()]
+            if broken or not remaining or not len(states):
+                break
+            worst = states[np.concatenate([after.depth(c).argsort()[:_WORST] for c in best])]
+            states = np.concatenate([worst, _near(region, names, worst, inside, rng)])
+        return broken
+
+    def _steps(self, states: Floats, rng: np.random.Generator) -> tuple[Floats, Points]:
+        """Those of some states from which a random step stays in the state set, and where it goes."""
+        system = self._system
         choices = sample(system.disturbance_set, system.disturbances, 16, rng)
         states = np.repeat(states, min(len(choices), 4), axis=0)
         following = self._stepper.run(states, choices[rng.integers(len(choices), size=(1, len(states)))])[1]
-        return points_at(system.variables, states), points_at(system.variables, following)
+        stays = points_at(system.variables, following).holds(system.state)
+        return states[stays], points_at(system.variables, following[stays])
 
     @cached_property
     def _stepper(self) -> Stepper:
@@ -132,10 +149,20 @@ class Pool:
         ]
 
 
-def _on_boundary(region: Formula, names: Sequence[str], inside: Floats, rng: np.random.Generator) -> Floats:
-    """Points where lines through pairs of samples leave the region, by bisection."""
-    outside = inside + rng.uniform(0, 4, (len(inside), 1)) * (rng.permutation(inside) - inside)
-    for _ in range(28):
+def _near(
+    region: Formula, names: Sequence[str], states: Floats, inside: Floats, rng: np.random.Generator
+) -> Floats:
+    """Points of the boundary near some states. Differences of samples follow the region's shape."""
+    first, second, origins = inside[rng.integers(len(inside), size=(3, _SAMPLES))]
+    aims = np.resize(states, first.shape) + rng.choice([0.1, 0.3], (_SAMPLES, 1)) * (first - second)
+    return _on_boundary(region, names, origins, 2 * aims - origins, 16)
+
+
+def _on_boundary(
+    region: Formula, names: Sequence[str], inside: Floats, outside: Floats, halvings: int
+) -> Floats:
+    """Where segments leave the region, by bisection."""
+    for _ in range(halvings):
         middle = (inside + outside) / 2
         holds = points_at(names, middle).holds(region)[:, None]
         inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)

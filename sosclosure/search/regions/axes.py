@@ -10,6 +10,7 @@ from sosclosure.algebra.sets import atoms
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.model.system import System
 from sosclosure.search.lemmas.quantities import changes, null_space
+from sosclosure.simulation.equilibria import equilibria
 
 _MOST_VARIABLES = 12
 
@@ -44,7 +45,13 @@ def _updates(system: System, names: Sequence[str]) -> list[tuple[str, Expr]]:
 
 
 def _sums(system: System, names: Sequence[str]) -> dict[str, Expr]:
-    """Each conserved sum takes the place of a variable that no other sum has."""
+    """Each conserved sum takes the place of a variable that no other sum has.
+
+    That is the slowest one, since the quick ones shrink the boxes along their own axes.
+    """
+    for _, jacobian, _, _ in equilibria(system)[:1]:
+        speeds = dict(zip(system.variables, abs(1 - jacobian.diagonal()).round(9), strict=True))
+        names = sorted(names, key=speeds.__getitem__, reverse=True)
     functions = list(map(variable, names))
     return {_pivot(form, names): form for form in null_space(functions, changes(system, functions))}
 
