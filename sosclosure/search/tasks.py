@@ -133,7 +133,10 @@ class Task:
         )
         if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
             return True
-        is_hard = self._goals == ["recurrent"] or any(value.calls for value in update)
+        has_calls = any(value.calls for value in update)
+        if has_calls and self._boxes_first and not all(s.is_bounded for s in self._steps.domain.values()):
+            return True
+        is_hard = self._goals == ["recurrent"] or has_calls
         return is_hard and orbit(self._system, self._system.variables) is not None
 
     @property

@@ -29,6 +29,8 @@ from sosclosure.synthesis.templates import Template
 _SHOWN = fmpq(1, 10**10)
 # Better multipliers cannot mend a condition with no premise, so it must hold from the first round on.
 _ALTERNATING = Aim(lambda condition: bool(condition.premises), 2 * LEAST_GAP)
+# No round of refitting begins once the rounds have cost this many times what one SDP may.
+_ROUNDS_SHARE = 1.5
 
 Rates = Sequence[Sequence[fmpq]]
 
@@ -38,6 +40,8 @@ class Synthesis:
 
     def __init__(self, conditions: Sequence[Condition], template: Template, settings: Settings) -> None:
         self._shared, self._settings = Part(Recipe(tuple(conditions), template, (), settings)), settings
+        # The estimated seconds that the SDPs of the last attempt took.
+        self.spent = 0.0
 
     def with_margin(self, rates: Rates) -> Outcome:
         """Maximise one margin over all conditions."""
@@ -64,12 +68,16 @@ class Synthesis:
             return _outcome(solver, way(solver))
         except TooCostly as error:
             return Outcome(too_costly=True, cost=error.args[0])
+        finally:
+            self.spent = solver.spent
 
     def _alternating(self, recipe: Recipe, rounds: int) -> Outcome:
-        best, outcome = -np.inf, Outcome()
+        best, outcome, solvers = -np.inf, Outcome(), list[Solver]()
         try:
             for remaining in range(rounds, -1, -1):
-                solver = self._solver(recipe)
+                if (spent := sum(solver.spent for solver in solvers)) > _ROUNDS_SHARE * self._settings.cost:
+                    raise TooCostly(spent)
+                solvers.append(solver := self._solver(recipe))
                 solved = solver.solve(_ALTERNATING)
                 if solved.margin is not None and solved.margin > -NO_MARGIN:
                     roomy = solver.solve(MARGIN) if solved.has_margin else solved
@@ -84,6 +92,8 @@ class Synthesis:
                 best, recipe = solved.margin, _refitted(solver, solved.values)
         except TooCostly as error:
             return replace(outcome, too_costly=True, cost=error.args[0])
+        finally:
+            self.spent = sum(solver.spent for solver in solvers)
         return outcome
 
 

@@ -61,6 +61,8 @@ class Solver:
         self.program, self.added, self.rounding = program, added or Additions(), Rounding(program)
         self._effort, self._cost, self._literal = effort, cost, literal
         self.statistics: dict[str, float] = {}
+        # The estimated seconds of all its SDPs so far.
+        self.spent = 0.0
 
     def solve(self, aim: Aim, limits: Sequence[Affine] = ()) -> Solved:
         builder, objective = self.program.posed(aim, self.added, limits)
@@ -75,6 +77,7 @@ class Solver:
     def run(self, builder: Builder, objective: dict[int, float]) -> Solution:
         if (cost := builder.size.cost) > self._cost:
             raise TooCostly(cost)
+        self.spent += cost
         return builder.solve(objective, solver=self._effort.solver, time_limit=self._effort.time_left)
 
     def with_margin(self) -> Answer:
