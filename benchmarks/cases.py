@@ -1,24 +1,39 @@
-"""Every problem in tests/cases but those of field.py, with no options. Seconds are without imports.
+"""Every problem in tests/cases but those of field.py, with no options, each as a whole process.
 
-The exit code is 1 if a verdict is wrong, or the median time is above both 1 s and that of the imports.
+Usage: python benchmarks/cases.py [FOLDER ...]. The exit code is 1 if a verdict is not the expected one, or
+a problem takes more than 30 times the imports, or a flow more than 20 times.
 """
 
 import sys
+from collections import defaultdict
 from statistics import median
 
 from measuring import cases, import_baseline, print_machine, print_table, verified
 
 print_machine()
-baseline, rows, times, passed = import_baseline(), [], [], True
+baseline, rows, folders, passed = import_baseline(), [], defaultdict(list), True
 for path, expected in cases(field=False):
-    command = "synthesize" if path.parent.name == "control" else "verify"
-    run, result = verified(path, "--timeout", 60, command=command)
-    cells = ["" if result[key] is None else result[key] for key in ("verdict", "method", "engine", "degree")]
+    folder = path.parent.name
+    if folder not in (sys.argv[1:] or [folder]):
+        continue
+    run, result = verified(path, command="synthesize" if folder == "control" else "verify")
+    ratio, right = run.seconds / baseline.seconds, result["verdict"] in expected.split("|")
+    rows.append([f"{folder}/{path.stem}", result["verdict"], f"{ratio:.1f}", f"{run.megabytes:.0f}"])
+    folders[folder].append((right, ratio, run.megabytes))
+    passed &= right and ratio <= (20 if folder == "flow" else 30)
+print_table(["Problem", "Verdict", "Times the imports", "Peak MB"], rows)
+rows = []
+for folder, runs in folders.items():
+    right, ratios, megabytes = zip(*runs, strict=True)
     rows.append(
-        [f"{path.parent.name}/{path.stem}", *cells, f"{result['seconds']:.2f}", f"{run.megabytes:.0f}"]
+        [
+            folder,
+            len(runs),
+            sum(right),
+            f"{median(ratios):.1f}",
+            f"{max(ratios):.1f}",
+            f"{max(megabytes):.0f}",
+        ]
     )
-    times.append(result["seconds"])
-    passed &= result["verdict"] == expected
-print_table(["Problem", "Verdict", "Method", "Engine", "Degree", "Seconds", "Peak MB"], rows)
-print(f"Median: {median(times):.2f} s. Longest: {max(times):.2f} s.")
-sys.exit(not (passed and median(times) <= max(1, baseline.seconds)))
+print_table(["Folder", "Problems", "Right verdicts", "Median", "Longest", "Peak MB"], rows)
+sys.exit(not passed)

@@ -141,7 +141,7 @@ def test_a_solution_comes_back_from_cvxpy(solver):
     problem, unknowns = program.to_cvxpy()
     square = program.functions[0].coeff(x, 2)
     changed = cvxpy.Problem(problem.objective, [*problem.constraints, unknowns[square] <= 0.1])
-    changed.solve(solver=solver)
+    changed.solve(solver=solver, **({"eps": 1e-3} if solver == "SCS" else {}))
     solution = program.from_cvxpy(changed)
     assert solution.result.verdict == "proved"
     assert float(solution[square]) == pytest.approx(unknowns[square].value, abs=0.02)

@@ -62,7 +62,7 @@ def test_the_degree_is_lowered_while_the_verdict_holds(below, expected):
     def search(name, bound, limit):
         return Findings("finished", "", 1, "proved", "barrier", min(bound, 4)) if bound >= 3 else below
 
-    row = comparison._least("barrier", search, 6, 10)
+    row = comparison._least("barrier", search, 6, 10, descends=True)
     assert (row["verdict"], row["degree"], row["status"]) == expected
 
 

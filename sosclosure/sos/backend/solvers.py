@@ -114,8 +114,6 @@ def _is_close(conic: Conic, point: Point) -> bool:
     """Whether all the residuals together are small beside the objective."""
     if point.x is None:
         return False
-    if point.x is None:
-        return False
     total = np.abs(conic.matrix @ point.x - conic.rhs).sum() + conic.error(point)
     return bool(total <= 3e-6 * abs(conic.objective @ point.x))
 
