@@ -34,6 +34,8 @@ from sosclosure.synthesis.templates import MANY_VARIABLES
 _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
 # For each level, the steps that strides may take in all.
 _STRIDES = (0, 40_000, 100_000, 500_000)
+# A lattice that is too coarse fails early, so one that is still growing deserves more steps.
+_LATTICE_SHARE = 1.5
 _LOW_DEGREE = 5
 
 
@@ -224,12 +226,12 @@ class Task:
         return LatticeStrides(self._steps)
 
     def _stride_for(self, steps: int) -> Argument | None:
-        shares = [(strides, steps // len(self._strides)) for strides in self._strides]
+        shares = [(strides, steps / len(self._strides)) for strides in self._strides]
         # With no disturbance, single boxes are better at telling when a set is visited.
         if self._system.disturbances or self._goals == ["forbidden"]:
-            shares.insert(0, (self._lattice, steps))
+            shares.insert(0, (self._lattice, _LATTICE_SHARE * steps))
         elif steps >= _STRIDES[1]:
-            shares.append((self._lattice, steps))
+            shares.append((self._lattice, _LATTICE_SHARE * steps))
         if any(strides.has_room(share) for strides, share in shares):
             self._journal.begin("boxes that take strides", f", up to {steps:,} steps")
         return next(filter(None, (strides.extend(share) for strides, share in shares)), None)
