@@ -18,7 +18,7 @@ from sosclosure.conditions.rules import conditions
 from sosclosure.errors import LimitError, Rejected
 from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
-from sosclosure.search.plan import SDP_COSTS, Attempt, attempts
+from sosclosure.search.plan import LEVELS, SDP_COSTS, Attempt, attempts
 from sosclosure.simulation.equilibria import pace
 from sosclosure.sos.backend.size import size_of
 from sosclosure.synthesis.charting import PRECISIONS
@@ -34,6 +34,8 @@ _CONDITIONS = (60, 200, 1000, 5000)
 _INDUCTION_DEGREE = 8
 # The paper's form gets costlier programs than this level's only if their degree is asked for.
 _LAST_PAPER_LEVEL = 2
+# While boxes wait for their turn, a level's attempts together may cost this many times what one SDP may.
+_LEVEL_SHARE = 4
 
 
 class CertificateSearch:
@@ -48,6 +50,7 @@ class CertificateSearch:
         self._tried: set[tuple[Goal, Attempt, int]] = set()
         self._latest: tuple[object, list[Condition], Synthesis] | None = None
         self._costs: dict[object, dict[tuple[int, ...], float]] = {}
+        self._spent = 0.0
         self._cegis = None
         if options.engine == "cegis":
             from sosclosure.search.cegis.trials import Trials
@@ -59,7 +62,12 @@ class CertificateSearch:
         return [goal for goal in GOALS if goal not in self._found and self.product.targets(goal)]
 
     def advance(self, level: int, hopeless: Callable[[Goal], bool] = lambda goal: False) -> Argument | None:
-        """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates."""
+        """`hopeless` tells if runs are known to enter a goal set, which leaves only ranked certificates.
+
+        Attempts that the level cannot afford come first at the next one.
+        """
+        shares = self._options.may_use_boxes and self._options.degree is None and level < LEVELS - 1
+        limit = self._spent + _LEVEL_SHARE * self._budget(level) if shares else inf
         for goal in self.open_goals:
             planned = self._planned(goal, level)
             for attempt in self._cegis.distinct(planned) if self._cegis else planned:
@@ -68,6 +76,8 @@ class CertificateSearch:
                 trial = goal, attempt, min(level, 2) if refinable else 0
                 if trial in self._tried or (not attempt.ranked and hopeless(goal)):
                     continue
+                if self._spent > limit:
+                    return None
                 outcome = self._try(goal, attempt, level)
                 if not outcome.too_costly:
                     self._tried.add(trial)
@@ -135,8 +145,11 @@ class CertificateSearch:
         _, required, synthesis = self._latest
         weights = rates(self.product, form, required, attempt.tau, attempt.shape == "separable")
         if attempt.rounds is None:
-            return synthesis.with_margin(weights)
-        return synthesis.pinned(weights, attempt.rounds)
+            outcome = synthesis.with_margin(weights)
+        else:
+            outcome = synthesis.pinned(weights, attempt.rounds)
+        self._spent += synthesis.spent
+        return outcome
 
     def _template(self, form: Form, required: list[Condition], attempt: Attempt) -> Template:
         if basis := self._options.basis:

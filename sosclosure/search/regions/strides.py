@@ -123,10 +123,12 @@ class LatticeStrides(Strides):
             return
         columns = list(map(system.variables.index, self._names))
         seeds = settled(system)[:, columns]
-        if not len(seeds) or abs(seeds).max() > 1e12 or (np.ptp(seeds, axis=0) < 1e-3 * runs.widths).all():
+        if len(seeds) and (abs(seeds).max() > 1e12 or (np.ptp(seeds, axis=0) < 1e-3 * runs.widths).all()):
             return
         if all(region == FALSE for region in self._steps.monitor.recurrent):
             seeds = np.concatenate([seeds, visited(system)[:, columns]])
+        if not len(seeds):
+            return
         runs = runs._replace(widths=np.maximum(np.ptp(seeds, axis=0), 1e-2 * runs.widths))
         resolution = _COARSEST_LATTICE
         while resolution <= _FINEST[size - 1]:
