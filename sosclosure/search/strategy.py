@@ -115,7 +115,7 @@ class Strategy:
         """What the checker rejects is a failed attempt, and the search goes on without its parts."""
         if proof is None:
             return None
-        self._announce("checking exactly")
+        self._tell("checking exactly")
         try:
             return Conclusion(establish(self._system, self._spec, proof), proof)
         except (LimitError, Rejected) as error:
