@@ -1,6 +1,6 @@
 """Searching for an argument that no run inside the state set is bad for one monitor."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Protocol, TypeVar
@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 from sosclosure.algebra.expressions import SMOOTH
 from sosclosure.algebra.sets import FALSE, TRUE, any_of
 from sosclosure.check.arguments import Argument, cover_obligations
+from sosclosure.check.emptiness import Evidence
 from sosclosure.conditions.monitor import Monitor
 from sosclosure.conditions.product import Goal, Node, Product, whole_nodes
 from sosclosure.errors import LimitError, Rejected
@@ -21,12 +22,14 @@ from sosclosure.search.journal import Journal
 from sosclosure.search.options import Options
 from sosclosure.search.regions.axes import neutral_axes
 from sosclosure.search.regions.box_steps import BoxSteps
+from sosclosure.search.regions.cells import SINGLE_STEP
 from sosclosure.search.regions.ellipsoids import by_ellipsoids
 from sosclosure.search.regions.flowpipes import Flowpipe
+from sosclosure.search.regions.grid import Subdivision
 from sosclosure.search.regions.partition import label_nodes
 from sosclosure.search.regions.strides import LatticeStrides, Strides
 from sosclosure.simulation.equilibria import wraps
-from sosclosure.simulation.observation import enters, orbit
+from sosclosure.simulation.observation import enters, extent, orbit
 from sosclosure.synthesis.prover import EFFORTS, prove_all
 from sosclosure.synthesis.templates import MANY_VARIABLES
 
@@ -36,6 +39,8 @@ _FLOWPIPES = ((64, 2), (256, 4), (4096, 8), (0, 0))
 _STRIDES = (0, 40_000, 100_000, 500_000)
 # A lattice that is too coarse fails early, so one that is still growing deserves more steps.
 _LATTICE_SHARE = 1.5
+# Runs are quick if they could cross their range in fewer steps than this.
+_QUICK_CROSSING = 6
 _LOW_DEGREE = 5
 
 
@@ -60,7 +65,7 @@ class Task:
         self._goals = self._whole.open_goals
         self._hopeless = cache(self._is_entered)
         self._powers = PowerSearch(system, monitor)
-        self._level = -1
+        self._level, self._boxes = -1, 0
         self.argument: Argument | None = None
 
     def advance(self, level: int, strides: int = 0) -> Argument | None:
@@ -70,7 +75,7 @@ class Task:
             self._level = level
             self.argument = next(filter(None, (self._tried(way, level) for way in self._ways(level))), None)
         if self.argument is None and strides and self._options.may_use_boxes:
-            self.argument = self._tried(self._stride_for, strides)
+            self.argument = self._tried(self._by_boxes, strides)
         return self.argument
 
     def _tried(self, way: Callable[[int], Argument | None], level: int) -> Argument | None:
@@ -123,9 +128,12 @@ class Task:
         bounded = any(side.is_bounded for side in self._steps.domain.values())
         if self._options.degree is not None:
             return False
+        has_calls, is_recurrent = any(value.calls for value in update), self._goals == ["recurrent"]
+        # Far out a saturated loop is as good as open, and disturbances blur every seam.
+        if has_calls and is_recurrent and (self._system.disturbances or not bounded):
+            return True
         if is_piecewise_affine(self._system):
-            # Far out, a saturated loop is as good as open, and no polynomial falls along its runs.
-            return not bounded and self._goals == ["recurrent"] and any(v.calls for v in update)
+            return False
         nested = any(
             arg.calls
             for value in update
@@ -135,11 +143,9 @@ class Task:
         )
         if nested or not bounded or max(value.degree for value in update) > _LOW_DEGREE:
             return True
-        has_calls = any(value.calls for value in update)
         if has_calls and self._boxes_first and not all(s.is_bounded for s in self._steps.domain.values()):
             return True
-        is_hard = self._goals == ["recurrent"] or has_calls
-        return is_hard and orbit(self._system, self._system.variables) is not None
+        return (is_recurrent or has_calls) and orbit(self._system, self._system.variables) is not None
 
     @property
     def _powers_first(self) -> bool:
@@ -219,11 +225,18 @@ class Task:
         return [*tiled, Strides(self._steps, neutral_axes(system, monitor))]
 
     def _by_strides(self, level: int) -> Argument | None:
-        return self._stride_for(_STRIDES[level])
+        return self._by_boxes(_STRIDES[level])
 
     @cached_property
     def _lattice(self) -> Strides:
         return LatticeStrides(self._steps)
+
+    def _by_boxes(self, steps: int) -> Argument | None:
+        """Single steps suit runs that move quickly, and strides those that creep."""
+        runs = extent(self._system, self._system.variables)
+        if runs is None or runs.crossing < _QUICK_CROSSING:
+            return self._by_cells(steps) or self._stride_for(steps)
+        return self._stride_for(steps) or (self._by_cells(steps) if steps >= _STRIDES[1] else None)
 
     def _stride_for(self, steps: int) -> Argument | None:
         shares = [(strides, steps / len(self._strides)) for strides in self._strides]
@@ -236,7 +249,22 @@ class Task:
             self._journal.begin("boxes that take strides", f", up to {steps:,} steps")
         return next(filter(None, (strides.extend(share) for strides, share in shares)), None)
 
-    def _completed(self, nodes: tuple[Node, ...], level: int) -> Argument | None:
+    @cached_property
+    def _cells(self) -> Subdivision:
+        return Subdivision(self._steps)
+
+    def _by_cells(self, steps: int) -> Argument | None:
+        sides, boxes = self._steps.domain.values(), steps // SINGLE_STEP
+        if boxes <= self._boxes or len(sides) > MANY_VARIABLES or not all(side.is_bounded for side in sides):
+            return None
+        self._boxes = boxes
+        self._journal.begin("cells", f", up to {boxes:,}")
+        cover = self._cells.refine(boxes)
+        return cover and self._completed(cover.nodes, 1, cover.evidence)
+
+    def _completed(
+        self, nodes: tuple[Node, ...], level: int, offered: Mapping[str, Evidence] | None = None
+    ) -> Argument | None:
         obligations = cover_obligations(Product(self._system, self._monitor, nodes))
-        evidence = prove_all(obligations, EFFORTS[level])
+        evidence = prove_all(obligations, EFFORTS[level], offered)
         return None if evidence is None else Argument(nodes, (), evidence)
