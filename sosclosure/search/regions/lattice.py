@@ -82,8 +82,8 @@ class Lattice:
         self._distances = distance_transform_edt(unvisited)
         # For each state of the monitor: the distances, with 0 for the cells of the core.
         self._prices: dict[int, Floats] = {}
-        # Past this many steps, a box around the image loses more than the fewer roundings gain.
-        self._long = 2 + 0.3 * runs.crossing
+        # Past this many steps, a box around what disturbances add loses more than fewer roundings gain.
+        self._long = 2 + 0.3 * runs.crossing if system.disturbances else inf
         self._patience = round((8 + 2 * runs.crossing) * (resolution / 16) ** 0.5)
         self._cells: dict[tuple[int, _Index, bool], Cell] = {}
         self._waiting: list[tuple[bool, float, int]] = []

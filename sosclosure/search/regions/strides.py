@@ -82,8 +82,10 @@ class Strides:
             if isinstance(cover, int):
                 yield cover * weight
                 continue
-            tiles = self._everywhere and isinstance(cover, Cover)
-            roots = cover.tile(box, start) if tiles else cover.begin(box, start)
+            if isinstance(cover, Cover) and self._everywhere:
+                roots = cover.tile(box, start)
+            else:
+                roots = cover.begin(box, start)
             try:
                 yield from (work * weight for work in cover.close())
             except TooCoarse:
