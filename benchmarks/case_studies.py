@@ -10,7 +10,7 @@ from measuring import import_baseline, print_machine, print_table, verified
 print_machine()
 baseline, rows, passed = import_baseline(), [], True
 for name in ("kuramoto-1d", "kuramoto-2d", "two-room"):
-    for route, flags in (("default", []), ("Clarabel through cvxpy", ["--solver", "CLARABEL"])):
+    for route, flags in (("default", []), ("CLARABEL", ["--solver", "CLARABEL"])):
         run, result = verified("--example", name, *flags, repeats=3)
         ratio = run.seconds / baseline.seconds
         rows.append(
