@@ -122,6 +122,13 @@ class Task:
         return safety and liveness and replace(liveness, safety=safety)
 
     @property
+    def _bends(self) -> bool:
+        """Whether a function or a switch acts on the state. Modes that a disturbance picks do not count."""
+        calls = (inner for value in self._system.update for inner in value.calls)
+        inputs = (arg for inner in calls for arg in (inner.args[:1] if inner.name == "if" else inner.args))
+        return any(name in self._system.variables for arg in inputs for name in arg.variables)
+
+    @property
     def _needs_a_region(self) -> bool:
         """Whether a certificate is unlikely or costly here, so that it can wait for the first lemmas."""
         update = self._system.update
@@ -130,7 +137,7 @@ class Task:
             return False
         has_calls, is_recurrent = any(value.calls for value in update), self._goals == ["recurrent"]
         # Far out a saturated loop is as good as open, and disturbances blur every seam.
-        if has_calls and is_recurrent and (self._system.disturbances or not bounded):
+        if self._bends and is_recurrent and (self._system.disturbances or not bounded):
             return True
         if is_piecewise_affine(self._system):
             return False

@@ -131,6 +131,8 @@ class Lattice:
             if best.distance >= reach or best.cells > (2 * self._resolution) ** len(self._units):
                 for half in self.graph.halve(cell, self._grid):
                     self._queued(half)
+                # A cell that cannot take even one step would otherwise be halved at no cost.
+                yield SINGLE_STEP * (chosen is None)
                 return
         elif best.distance >= goal:
             yield SINGLE_STEP
