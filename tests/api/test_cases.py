@@ -15,7 +15,8 @@ SAMPLE = [
     "heavy-ball-cycles",
 ]
 FLOWS = ["prajna-jadbabaie", "duffing-undamped", "pendulum-settles", "protect-hi-ord-4", "stiff-slow-escape"]
-QUICK = [name for name in EXPECTED if not name.startswith(("field/", "control/", "noise/", "flow/"))]
+SLOW = ("field/", "fresh/", "control/", "noise/", "flow/")
+QUICK = [name for name in EXPECTED if not name.startswith(SLOW)]
 QUICK += [f"field/{name}.toml" for name in SAMPLE]
 QUICK += [f"flow/{name}.toml" for name in FLOWS]
 
